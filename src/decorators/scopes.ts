@@ -1,0 +1,52 @@
+import type { ObjectLiteral } from 'typeorm';
+import { patchSelectQueryBuilder } from '../patch/install.js';
+import { declareScopes } from '../scopes/definitions.js';
+import type { Declarable } from '../scopes/registry.js';
+import type { DefaultScopeMap, ScopeMap } from '../scopes/types.js';
+
+/** Decorates a class, or is called with an `EntitySchema`. */
+export type EntityDecorator = (target: Declarable) => void;
+
+/**
+ * Declares scopes that apply when `scoped()` names them.
+ *
+ * @example
+ * \@Scopes<Post>({
+ *   drafts: { status: 'draft' },
+ *   popular: (qb, alias, { min = 100 }) => qb.andWhere(`${alias}.views >= :min`, { min }),
+ * })
+ * class Post {}
+ */
+export function Scopes<Entity = ObjectLiteral>(
+  scopes: NoInferred<ScopeMap<Entity>>,
+): EntityDecorator {
+  patchSelectQueryBuilder();
+  return (target) => {
+    declareScopes(target, scopes, { kind: 'named' });
+  };
+}
+
+export interface DefaultScopeOptions {
+  /** Marks a boundary: only `unscoped(name)` or `withoutScopes([name], body)` lifts these scopes. */
+  required?: boolean;
+}
+
+/**
+ * Declares scopes that every query on the entity obeys, also where it is joined.
+ *
+ * @example
+ * \@DefaultScopes<Post>({ published: { status: 'published' } })
+ * class Post {}
+ */
+export function DefaultScopes<Entity = ObjectLiteral>(
+  scopes: NoInferred<DefaultScopeMap<Entity>>,
+  options: DefaultScopeOptions = {},
+): EntityDecorator {
+  patchSelectQueryBuilder();
+  return (target) => {
+    declareScopes(target, scopes, { kind: 'default', required: options.required });
+  };
+}
+
+/** `NoInfer`, which TypeScript before 5.4 lacks. A scope says too little about its entity. */
+type NoInferred<T> = [T][T extends unknown ? 0 : never];

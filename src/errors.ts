@@ -1,0 +1,60 @@
+/** The stable codes of {@link ScopekitError}. `docs/errors.md` explains each. */
+export type ScopekitErrorCode =
+  | 'ASYNC_SCOPE'
+  | 'INVALID_ARGUMENT'
+  | 'INVALID_DECLARATION'
+  | 'INVALID_PAGINATION'
+  | 'MISSING_SCOPE_PARAMETERS'
+  | 'NOT_SOFT_DELETABLE'
+  | 'UNDEFINED_IN_SCOPE'
+  | 'UNKNOWN_RELATION'
+  | 'UNKNOWN_SCOPE'
+  | 'UNSUPPORTED_QUERY'
+  | 'UNSUPPORTED_SCOPE'
+  | 'UNSUPPORTED_TYPEORM';
+
+const BRAND = Symbol.for('typeorm-scopekit.error');
+
+/**
+ * Every error that this package throws.
+ *
+ * @example
+ * if (error instanceof ScopekitError && error.status) response.status(error.status);
+ */
+export class ScopekitError extends Error {
+  override readonly name = 'ScopekitError';
+  readonly code: ScopekitErrorCode;
+  /** The HTTP status to answer with. Set only when a request's input caused the error. */
+  declare readonly status?: number;
+
+  constructor(
+    code: ScopekitErrorCode,
+    message: string,
+    options: { status?: number; cause?: unknown } = {},
+  ) {
+    super(message, options);
+    this.code = code;
+    if (options.status !== undefined) this.status = options.status;
+    Object.defineProperty(this, BRAND, { value: true });
+  }
+
+  /** Holds across the ESM and the CommonJS build, which each have their own copy of the class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== ScopekitError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return typeof value === 'object' && value !== null && BRAND in value;
+  }
+}
+
+export function invalidArgument(call: string, expected: string, value: unknown): ScopekitError {
+  return new ScopekitError('INVALID_ARGUMENT', `${call} takes ${expected}, not ${show(value)}.`);
+}
+
+/** A short description of a value for a message. It never prints the contents of an object. */
+export function show(value: unknown): string {
+  if (typeof value === 'string') {
+    return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  }
+  if (typeof value === 'function') return 'a function';
+  if (Array.isArray(value)) return 'a list';
+  return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}

@@ -1,0 +1,21 @@
+import { selectPage } from '../pagination/page-numbers.js';
+import { takeStep } from '../scopes/builder-state.js';
+import { setScope } from '../scopes/steps.js';
+import { hookPoints } from '../typeorm/hook-points.js';
+import { replace } from './replace.js';
+
+/** TypeORM ignores the find options that it does not know: `scope`, `current` and `size`. */
+export function hookFindOptions(): void {
+  replace(
+    hookPoints.setFindOptions,
+    (original) =>
+      function (options) {
+        original.call(this, options);
+        const { scope, current, size } = options;
+        if (scope !== undefined) takeStep(this, setScope(scope));
+        if (current !== undefined || size !== undefined)
+          selectPage(this, 'entities', current, size);
+        return this;
+      },
+  );
+}

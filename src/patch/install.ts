@@ -1,0 +1,60 @@
+import { SelectQueryBuilder } from 'typeorm';
+import { ScopekitError } from '../errors.js';
+import { type PaginationDefaults, setPaginationDefaults } from '../pagination/defaults.js';
+import { missingMembers } from '../typeorm/hook-points.js';
+import { addBuilderMethods } from './builder-methods.js';
+import { hookClone } from './clone.js';
+import { hookFindOptions } from './find-options.js';
+import { hookFindWhere } from './find-where.js';
+import { hookImplicitJoins } from './implicit-joins.js';
+import { hookJoin } from './join.js';
+import { hookJunctionJoin } from './junction-join.js';
+import { hookLoadEntities } from './load-entities.js';
+import { hookMetadata } from './metadata.js';
+import { hookRelationLoaders } from './relation-loaders.js';
+import { hookSelectRun } from './select-run.js';
+import { hookSelectSql } from './select-sql.js';
+import { hookTreeQueries } from './tree-queries.js';
+import { hookWithRepository } from './with-repository.js';
+
+/** On TypeORM's class and not in our state, since a test runner may load TypeORM anew. */
+const INSTALLED = Symbol.for('typeorm-scopekit.installed');
+
+const hooks = [
+  addBuilderMethods,
+  hookClone,
+  hookSelectSql,
+  hookSelectRun,
+  hookJoin,
+  hookJunctionJoin,
+  hookImplicitJoins,
+  hookFindOptions,
+  hookFindWhere,
+  hookLoadEntities,
+  hookRelationLoaders,
+  hookTreeQueries,
+  hookWithRepository,
+  hookMetadata,
+];
+
+/**
+ * Makes TypeORM obey scopes, and sets defaults. The decorators and `ScopeRepository` call it too,
+ * and calling it again is harmless.
+ *
+ * @example
+ * patchSelectQueryBuilder({ maxLimit: 500 });
+ */
+export function patchSelectQueryBuilder(defaults?: PaginationDefaults): void {
+  if (defaults !== undefined) setPaginationDefaults(defaults);
+  if (INSTALLED in SelectQueryBuilder) return;
+
+  const missing = missingMembers();
+  if (missing.length > 0) {
+    throw new ScopekitError(
+      'UNSUPPORTED_TYPEORM',
+      `The installed TypeORM lacks ${missing.join(', ')}, so scopes cannot be enforced. Use a version of TypeORM that this release of typeorm-scopekit supports (0.3.20 and later, or 1.x), or upgrade typeorm-scopekit.`,
+    );
+  }
+  for (const hook of hooks) hook();
+  Object.defineProperty(SelectQueryBuilder, INSTALLED, { value: true });
+}

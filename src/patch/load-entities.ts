@@ -1,0 +1,45 @@
+import { setRootChoices, stateOf, updateState } from '../scopes/builder-state.js';
+import { type Choices, relationChoices } from '../scopes/choices.js';
+import { rememberLazyChoices } from '../scopes/lazy-choices.js';
+import { hookPoints } from '../typeorm/hook-points.js';
+import { type Select, shallowCopy } from '../typeorm/members.js';
+import { type SideLoad, sideLoadListsOf } from '../typeorm/side-loads.js';
+import { replace } from './replace.js';
+
+/** Relation ids, relation counts and lazy relations are loaded by builders that know no handle. */
+export function hookLoadEntities(): void {
+  replace(
+    hookPoints.loadEntities,
+    (original) =>
+      function (runner) {
+        const choicesByAlias = stateOf(this)?.applied;
+        const loading = original.call(this, runner);
+        if (!choicesByAlias) return loading;
+
+        // By its first await TypeORM has listed those of the decorators, and has used none yet.
+        for (const list of sideLoadListsOf(this.expressionMap)) {
+          list.forEach((load, index) => {
+            const choices = relationChoices(choicesByAlias.get(load.parentAlias), load.relation);
+            if (!load.relation.isWithJoinColumn) list[index] = withChoices(load, choices);
+          });
+        }
+
+        const choices = choicesByAlias.get(this.alias);
+        if (!choices?.relations.size) return loading;
+        return loading.then((result) => {
+          rememberLazyChoices(result.entities, choices);
+          return result;
+        });
+      },
+  );
+}
+
+function withChoices(load: SideLoad, choices: Choices | undefined): SideLoad {
+  return Object.assign(shallowCopy(load), {
+    queryBuilderFactory: (builder: Select): Select => {
+      updateState(builder, { filterOnly: true });
+      if (choices) setRootChoices(builder, choices);
+      return load.queryBuilderFactory?.(builder) ?? builder;
+    },
+  });
+}

@@ -1,0 +1,31 @@
+import type { DataSource, EntityMetadata } from 'typeorm';
+import { runInFrame } from '../context.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
+import { scopedSelect } from '../scopes/scoped-select.js';
+import { hookPoints } from '../typeorm/hook-points.js';
+import type { Select } from '../typeorm/members.js';
+import { replace } from './replace.js';
+
+/** Once the entities are known: reports bad declarations, and keeps scopes out of views' DDL. */
+export function hookMetadata(): void {
+  replace(
+    hookPoints.buildMetadata,
+    (original) =>
+      async function () {
+        await original.call(this);
+        for (const entity of this.entityMetadatas) {
+          scopesOf(entity);
+          unscopeView(entity);
+        }
+      },
+  );
+}
+
+function unscopeView(entity: EntityMetadata): void {
+  const { expression } = entity;
+  if (typeof expression !== 'function') return;
+  entity.expression = (dataSource: DataSource) =>
+    runInFrame({ lifts: 'all' }, () =>
+      scopedSelect(expression(dataSource) as Select, 'rows', 'paste'),
+    );
+}

@@ -1,0 +1,34 @@
+import { outsideHandleCalls } from '../scopes/handle-calls.js';
+import { scopedSelect } from '../scopes/scoped-select.js';
+import type { Purpose } from '../scopes/shape.js';
+import { type HookPoint, hookPoints, type Runs } from '../typeorm/hook-points.js';
+import type { Select } from '../typeorm/members.js';
+import { replace } from './replace.js';
+
+/**
+ * A select runs as its scoped copy. One call may make several statements from clones, and decides
+ * from the joins and limits how to page and count, so the scopes must be in before it starts.
+ */
+export function hookSelectRun(): void {
+  hook(hookPoints.getRawAndEntities, 'entities');
+  hook(hookPoints.getManyAndCount, 'entities');
+  hook(hookPoints.getRawMany, 'rows');
+  hook(hookPoints.getCount, 'count');
+  hook(hookPoints.getExists, 'count');
+}
+
+function hook(point: HookPoint<Runs>, purpose: Purpose): void {
+  replace(
+    point,
+    (original) =>
+      function (...args) {
+        let query: Select;
+        try {
+          query = scopedSelect(this, purpose, 'run');
+        } catch (error) {
+          return Promise.reject(error as Error);
+        }
+        return outsideHandleCalls(() => original.apply(query, args));
+      },
+  );
+}

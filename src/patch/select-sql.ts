@@ -1,0 +1,62 @@
+import { InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { missingScopeParameters } from '../scopes/errors.js';
+import { hasUnboundScopeParameter, isScopeParameter } from '../scopes/parameters.js';
+import { scopedSelect } from '../scopes/scoped-select.js';
+import { hookPoints } from '../typeorm/hook-points.js';
+import { bindParameters } from '../typeorm/driver.js';
+import { parentOf, type Select } from '../typeorm/members.js';
+import { replace } from './replace.js';
+
+/** Wherever a select becomes text, the text is that of its scoped copy. */
+export function hookSelectSql(): void {
+  replace(
+    hookPoints.getQuery,
+    (original) =>
+      function () {
+        const query = scopedSelect(this, 'rows', 'paste');
+        const sql = original.call(query);
+        // Nobody asks a `subQuery()` for its parameters: TypeORM hands them up as they are set.
+        const parent = query === this ? undefined : parentOf(this);
+        parent?.setParameters(pick(query.expressionMap.parameters, isScopeParameter));
+        return sql;
+      },
+  );
+
+  replace(
+    hookPoints.getParameters,
+    (original) =>
+      function () {
+        return original.call(scopedSelect(this, 'rows', 'paste'));
+      },
+  );
+
+  replace(
+    hookPoints.getQueryAndParameters,
+    (original) =>
+      function () {
+        const isSelect = InstanceChecker.isSelectQueryBuilder(this);
+        const result = original.call(isSelect ? scopedSelect(this as Select, 'rows', 'run') : this);
+        if (hasUnboundScopeParameter(result[0])) throw missingScopeParameters();
+        return result;
+      },
+  );
+
+  // Pasted into its parent, a subquery's `$1` or `?` would take one of the parent's values.
+  replace(
+    hookPoints.getSql,
+    (original) =>
+      function () {
+        if (!parentOf(this)) return original.call(this);
+        const sql = this.getQuery();
+        return bindParameters(
+          this,
+          sql,
+          pick(this.getParameters(), (name) => !isScopeParameter(name)),
+        );
+      },
+  );
+}
+
+function pick(parameters: ObjectLiteral, wanted: (name: string) => boolean): ObjectLiteral {
+  return Object.fromEntries(Object.entries(parameters).filter(([name]) => wanted(name)));
+}

@@ -1,0 +1,112 @@
+import {
+  BaseEntity,
+  type DataSource,
+  type EntityTarget,
+  type Repository,
+  type SaveOptions,
+} from 'typeorm';
+import type { Page, PaginateOptions } from './pagination/paginate.js';
+import { patchSelectQueryBuilder } from './patch/install.js';
+import { ScopeRepository } from './scope-repository.js';
+import { bindingOf, deriveHandle, markAsFace, originalOf } from './scopes/handle.js';
+import { chosenClass } from './scopes/handle-class.js';
+import * as steps from './scopes/steps.js';
+import type {
+  ChooseRelation,
+  DefaultScopeName,
+  PlainScopeName,
+  ScopeArguments,
+  ScopeName,
+  Typed,
+} from './scopes/types.js';
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- an entity may have any constructor
+type ClassOf<Entity = BaseEntity> = abstract new (...args: any[]) => Entity;
+
+/**
+ * An active-record entity with scopes, soft delete and pagination. The statics that choose scopes
+ * return a new handle of the class, which can be kept and shared.
+ *
+ * @example
+ * await Post.scoped('popular').paginate({ page: 2 });
+ */
+export class ScopeEntity extends BaseEntity {
+  /** Adds a named scope with its arguments, or several named scopes. */
+  static scoped<Class, Named, Name extends ScopeName<Named>>(
+    this: Class & ClassOf<Typed<Named, unknown>>,
+    name: Name,
+    ...args: ScopeArguments<Named, Name>
+  ): Class;
+  static scoped<Class, Named>(
+    this: Class & ClassOf<Typed<Named, unknown>>,
+    ...names: PlainScopeName<Named>[]
+  ): Class;
+  static scoped(this: ClassOf, ...given: unknown[]): ClassOf {
+    return chosenClass(this, steps.scoped(given));
+  }
+
+  /** Lifts the named default scopes of this entity or, without names, all the ordinary ones. */
+  static unscoped<Class extends ClassOf, Defaults>(
+    this: Class & ClassOf<Typed<unknown, Defaults>>,
+    ...names: DefaultScopeName<Defaults>[]
+  ): Class {
+    return chosenClass(this, steps.unscoped(names));
+  }
+
+  /** Includes the soft-deleted rows of this entity, but not those of its relations. */
+  static withDeleted<Class extends ClassOf>(this: Class): Class {
+    return chosenClass(this, steps.withDeleted);
+  }
+
+  /** Keeps only the soft-deleted rows of this entity. */
+  static onlyDeleted<Class extends ClassOf>(this: Class): Class {
+    return chosenClass(this, steps.onlyDeleted);
+  }
+
+  /** Chooses the scopes of a related entity, however it is joined or loaded. */
+  static scopeRelation<Class extends ClassOf, Path extends string>(
+    this: Class,
+    path: Path,
+    choose: ChooseRelation<InstanceType<Class>, Path>,
+  ): Class {
+    return chosenClass(this, steps.scopeRelation(path, choose));
+  }
+
+  /** Loads one numbered page. */
+  static paginate<Entity extends ScopeEntity>(
+    this: ClassOf<Entity>,
+    options?: PaginateOptions<Entity>,
+  ): Promise<Page<Entity>> {
+    return repositoryOf(this).paginate(options);
+  }
+
+  static override useDataSource(dataSource: DataSource | null): void {
+    patchSelectQueryBuilder();
+    super.useDataSource(dataSource);
+  }
+
+  /** Brings this entity back after a soft delete. The same as `recover`. */
+  restore(options?: SaveOptions): Promise<this> {
+    return this.recover(options);
+  }
+}
+
+markAsFace(ScopeEntity);
+
+// Every inherited static goes through this one. TypeScript cannot type an override of it.
+Object.defineProperty(ScopeEntity, 'getRepository', {
+  writable: true,
+  configurable: true,
+  value(this: typeof BaseEntity): Repository<BaseEntity> {
+    return bindingOf(this) ? repositoryOf(this) : BaseEntity.getRepository.call(this);
+  },
+});
+
+function repositoryOf<Entity extends BaseEntity>(
+  receiver: ClassOf<Entity>,
+): ScopeRepository<Entity> {
+  const entityClass = originalOf(receiver) as unknown as typeof BaseEntity;
+  const { target, manager } = BaseEntity.getRepository.call(entityClass);
+  const repository = new ScopeRepository(target as EntityTarget<Entity>, manager);
+  return deriveHandle(repository, bindingOf(receiver) ?? {});
+}

@@ -1,0 +1,142 @@
+import {
+  type DataSource,
+  type EntityManager,
+  type EntityTarget,
+  InstanceChecker,
+  type ObjectLiteral,
+  type QueryRunner,
+  Repository,
+  type UpdateResult,
+} from 'typeorm';
+import { type Page, paginate, type PaginateOptions } from './pagination/paginate.js';
+import { patchSelectQueryBuilder } from './patch/install.js';
+import { deriveHandle, markAsFace } from './scopes/handle.js';
+import { chosenRepository, obeyHandles, repositoryFor } from './scopes/handle-repository.js';
+import * as steps from './scopes/steps.js';
+import type {
+  ChooseRelation,
+  DefaultScopeName,
+  PlainScopeName,
+  ScopeArguments,
+  ScopeName,
+  Typed,
+} from './scopes/types.js';
+import { restore } from './soft-delete/restore.js';
+
+interface Finds<Entity> {
+  findBy(where: never): Promise<Entity[]>;
+}
+
+type Criteria<Entity extends ObjectLiteral> = Parameters<Repository<Entity>['restore']>[0];
+
+/**
+ * A repository with scopes, soft delete and pagination. The methods that choose scopes return a new
+ * handle of the same class, which can be kept and shared; the repository itself never changes.
+ *
+ * @example
+ * class PostRepository extends ScopeRepository<Post> {
+ *   constructor(dataSource: DataSource) {
+ *     super(Post, dataSource.createEntityManager());
+ *   }
+ * }
+ */
+export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<Entity> {
+  constructor(target: EntityTarget<Entity>, manager: EntityManager, queryRunner?: QueryRunner) {
+    super(target, manager, queryRunner);
+    patchSelectQueryBuilder();
+  }
+
+  /**
+   * Adds a named scope with its arguments, or several named scopes.
+   *
+   * @example
+   * posts.scoped('popular', { min: 5 }).scoped('newest').find();
+   */
+  scoped<Named, Name extends ScopeName<Named>>(
+    this: Finds<Typed<Named, unknown>>,
+    name: Name,
+    ...args: ScopeArguments<Named, Name>
+  ): this;
+  scoped<Named>(this: Finds<Typed<Named, unknown>>, ...names: PlainScopeName<Named>[]): this;
+  scoped(...given: unknown[]): this {
+    return chosenRepository(this, steps.scoped(given));
+  }
+
+  /**
+   * Lifts the named default scopes of this entity or, without names, all the ordinary ones.
+   *
+   * @example
+   * posts.unscoped('published').find();
+   */
+  unscoped<Defaults>(
+    this: Finds<Typed<unknown, Defaults>>,
+    ...names: DefaultScopeName<Defaults>[]
+  ): this;
+  unscoped(...names: unknown[]): this {
+    return chosenRepository(this, steps.unscoped(names));
+  }
+
+  /** Includes the soft-deleted rows of this entity, but not those of its relations. */
+  withDeleted(): this {
+    return chosenRepository(this, steps.withDeleted);
+  }
+
+  /** Keeps only the soft-deleted rows of this entity. */
+  onlyDeleted(): this {
+    return chosenRepository(this, steps.onlyDeleted);
+  }
+
+  /**
+   * Chooses the scopes of a related entity, however it is joined or loaded.
+   *
+   * @example
+   * posts.scopeRelation('author', (r) => r.withDeleted()).find({ relations: { author: true } });
+   */
+  scopeRelation<Root, Path extends string>(
+    this: Finds<Root>,
+    path: Path,
+    choose: ChooseRelation<Root, Path>,
+  ): this;
+  scopeRelation(path: unknown, choose: unknown): this {
+    return chosenRepository(this, steps.scopeRelation(path, choose));
+  }
+
+  /**
+   * Loads one numbered page.
+   *
+   * @example
+   * const { items, meta } = await posts.paginate({ page: 2, limit: 20 });
+   */
+  paginate(options?: PaginateOptions<Entity>): Promise<Page<Entity>> {
+    return paginate(this, options);
+  }
+
+  /** Brings back soft-deleted rows: those of the given entities, or those that match the criteria. */
+  override restore<Given extends Entity | Entity[]>(entities: Given): Promise<Given>;
+  override restore(criteria: Criteria<Entity>): Promise<UpdateResult>;
+  override restore(given: unknown): Promise<unknown> {
+    return restore(repositoryFor(this), given);
+  }
+
+  /** As in TypeORM, but the result keeps this handle's scopes and this object's fields. */
+  override extend<Custom>(customs: Custom & ThisType<this & Custom>): this & Custom {
+    return deriveHandle(this, { members: { ...(customs as object) } }) as this & Custom;
+  }
+}
+
+markAsFace(ScopeRepository.prototype);
+obeyHandles(ScopeRepository.prototype);
+
+/**
+ * A {@link ScopeRepository} without a subclass. Give it a transaction's manager to work inside it.
+ *
+ * @example
+ * const posts = scopeRepository(dataSource, Post);
+ */
+export function scopeRepository<Entity extends ObjectLiteral>(
+  source: DataSource | EntityManager,
+  target: EntityTarget<Entity>,
+): ScopeRepository<Entity> {
+  const manager = InstanceChecker.isDataSource(source) ? source.manager : source;
+  return new ScopeRepository(target, manager, manager.queryRunner);
+}

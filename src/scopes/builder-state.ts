@@ -1,0 +1,82 @@
+import type { EntityMetadata } from 'typeorm';
+import { ScopekitError } from '../errors.js';
+import { nextId } from '../shared-state.js';
+import type { Alias, Builder, ExpressionMap } from '../typeorm/members.js';
+import { type Choices, noChoices } from './choices.js';
+import type { Step } from './steps.js';
+
+/** What we know about a builder. It lives on the expression map and never changes, so clones share it. */
+export interface BuilderState {
+  /** The choices made on the builder or by its handle, by alias. */
+  readonly chosen?: ReadonlyMap<string, Choices>;
+  /** Gives the choices for a builder that had no entity yet when it was marked. */
+  readonly chooseFor?: (entity: EntityMetadata) => Choices | undefined;
+  /** The builder loads the rows of a relation, so a scope's order, selection and limit are left out. */
+  readonly filterOnly?: boolean;
+  /** Its joins by entity only find owners that the caller already holds, so they hide nothing. */
+  readonly joinsOwners?: boolean;
+  /** The scopes are part of its SQL already. Holds the choices that each alias was given. */
+  readonly applied?: ReadonlyMap<string, Choices>;
+  /** The choices of the query whose relation this builder is about to load. */
+  readonly ownerChoices?: Choices | undefined;
+}
+
+const STATE: unique symbol = Symbol.for('typeorm-scopekit.builder');
+const LINEAGE: unique symbol = Symbol.for('typeorm-scopekit.lineage');
+
+type Carrier = ExpressionMap & { [STATE]?: BuilderState; [LINEAGE]?: number };
+
+export const NOTHING_CHOSEN: ReadonlyMap<string, Choices> = new Map();
+
+export function stateOf(builder: Builder): BuilderState | undefined {
+  return (builder.expressionMap as Carrier)[STATE];
+}
+
+export function updateState(builder: Builder, changes: BuilderState): void {
+  const map: Carrier = builder.expressionMap;
+  map[STATE] = { ...map[STATE], ...changes };
+}
+
+/** Keeps the patch away from a builder whose SQL is final as it stands. */
+export function markApplied(builder: Builder): void {
+  updateState(builder, { applied: NOTHING_CHOSEN });
+}
+
+/** A number that a builder shares with its clones only. */
+export function lineageOf(map: ExpressionMap): number {
+  return ((map as Carrier)[LINEAGE] ??= nextId());
+}
+
+export function copyState(from: ExpressionMap, to: ExpressionMap): void {
+  const state = (from as Carrier)[STATE];
+  if (state) (to as Carrier)[STATE] = state;
+  (to as Carrier)[LINEAGE] = lineageOf(from);
+}
+
+export function choicesOfAlias(builder: Builder, alias: Alias | undefined): Choices | undefined {
+  const state = stateOf(builder);
+  if (!state || alias?.type !== 'from' || !alias.hasMetadata) return undefined;
+  const own = state.chosen?.get(alias.name);
+  if (own?.entity.tablePath === alias.metadata.tablePath) return own;
+  return state.chooseFor?.(alias.metadata);
+}
+
+export function rootChoices(builder: Builder): Choices | undefined {
+  return choicesOfAlias(builder, builder.expressionMap.mainAlias);
+}
+
+export function setRootChoices(builder: Builder, choices: Choices): void {
+  updateState(builder, { chosen: new Map(stateOf(builder)?.chosen).set(builder.alias, choices) });
+}
+
+export function takeStep<B extends Builder>(builder: B, step: Step): B {
+  const { mainAlias } = builder.expressionMap;
+  if (!mainAlias?.hasMetadata) {
+    throw new ScopekitError(
+      'UNSUPPORTED_QUERY',
+      'Scopes belong to an entity, and this builder selects from none. Call from(Entity, alias) first.',
+    );
+  }
+  setRootChoices(builder, step(rootChoices(builder) ?? noChoices(mainAlias.metadata)));
+  return builder;
+}

@@ -1,0 +1,90 @@
+import { types } from 'node:util';
+import type { ObjectLiteral } from 'typeorm';
+import { show } from '../errors.js';
+import { nextId, shared } from '../shared-state.js';
+import type { Select } from '../typeorm/members.js';
+import { asyncScope, invalidDeclaration } from './errors.js';
+import { type Declarable, nameOf, Registry } from './registry.js';
+
+export type ScopeFunction = (qb: Select, alias: string, third: object) => unknown;
+
+export interface ScopeDefinition {
+  readonly id: number;
+  readonly name: string;
+  readonly kind: 'named' | 'default';
+  readonly body: ScopeFunction | ObjectLiteral | ObjectLiteral[];
+  readonly required: boolean;
+  readonly writes: boolean;
+  /** Setting this key of the context ends a `withoutScopes` that named the scope. */
+  readonly contextKey?: string;
+}
+
+export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
+  Partial<Pick<ScopeDefinition, 'required' | 'writes' | 'contextKey'>>;
+
+export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
+
+export function isRecord(value: unknown): value is ObjectLiteral {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isPlainObject(value: unknown): value is ObjectLiteral {
+  if (!isRecord(value)) return false;
+  // Compared by depth, since a test runner's sandbox has an `Object.prototype` of its own.
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+function isScopeBody(body: unknown): body is ScopeDefinition['body'] {
+  if (typeof body === 'function') return true;
+  return Array.isArray(body) ? body.every(isPlainObject) : isPlainObject(body);
+}
+
+function define(owner: string, name: string, body: unknown, traits: ScopeTraits): ScopeDefinition {
+  if (!isScopeBody(body)) {
+    throw invalidDeclaration(
+      owner,
+      `scope "${name}" is ${show(body)}. Use a function, a plain where object, or a list of those objects.`,
+    );
+  }
+  if (types.isAsyncFunction(body)) throw asyncScope({ entity: { name: owner }, scope: { name } });
+  const { kind, required = false, writes = true, contextKey } = traits;
+  return { id: nextId(), name, kind, body, required, writes, contextKey };
+}
+
+export function declareScopes(target: Declarable, bodies: unknown, traits: ScopeTraits): void {
+  const owner = nameOf(target);
+  if (!isRecord(bodies)) {
+    throw invalidDeclaration(owner, `scopes are an object of names, not ${show(bodies)}.`);
+  }
+  if (traits.required && traits.writes === false) {
+    throw invalidDeclaration(owner, 'a required scope always guards writes. Drop "writes: false".');
+  }
+  const scopes = Object.entries(bodies).map(([name, body]) => define(owner, name, body, traits));
+  for (const { name, kind } of scopes) {
+    // Letting one of the two win would make the order of decorators matter.
+    if (scopeRegistry.on(target).some((other) => other.name === name && other.kind === kind)) {
+      throw invalidDeclaration(owner, `scope "${name}" is declared twice. Rename one of them.`);
+    }
+  }
+  for (const scope of scopes) scopeRegistry.add(target, scope);
+}
+
+const staticScopes = shared('staticScopes', () => new WeakMap<object, ScopeDefinition[]>());
+
+/** The scopes of a class's own `static scope = { default, ...named }`. */
+export function staticScopesOf(target: Declarable): readonly ScopeDefinition[] {
+  if (typeof target !== 'function' || !Object.hasOwn(target, 'scope')) return [];
+  const bodies: unknown = Reflect.get(target, 'scope');
+  // An entity may well have a static of this name for reasons of its own.
+  if (!isPlainObject(bodies) || !Object.values(bodies).some(isScopeBody)) return [];
+
+  let scopes = staticScopes.get(bodies);
+  if (!scopes) {
+    scopes = Object.entries(bodies).map(([name, body]) =>
+      define(target.name, name, body, { kind: name === 'default' ? 'default' : 'named' }),
+    );
+    staticScopes.set(bodies, scopes);
+  }
+  return scopes;
+}

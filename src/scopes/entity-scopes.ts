@@ -1,0 +1,64 @@
+import type { EntityMetadata } from 'typeorm';
+import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
+import { perEntity } from './registry.js';
+
+export interface DefaultScope {
+  readonly scope: ScopeDefinition;
+  /** The class whose properties the scope speaks of. */
+  readonly entity: EntityMetadata;
+  /** In a table of several classes: the rows that the scope leaves alone, by discriminator. */
+  readonly exempts?: { readonly test: 'IN' | 'NOT IN'; readonly values: readonly unknown[] };
+}
+
+export interface EntityScopes {
+  readonly named: ReadonlyMap<string, ScopeDefinition>;
+  readonly defaults: readonly DefaultScope[];
+  readonly declared: boolean;
+}
+
+function inherited(
+  entity: EntityMetadata,
+  kind: ScopeDefinition['kind'],
+): Map<string, ScopeDefinition> {
+  const scopes = scopeRegistry
+    .lineageOf(entity)
+    .flatMap((target) => [...staticScopesOf(target), ...scopeRegistry.on(target)])
+    .filter((scope) => scope.kind === kind);
+  return new Map(scopes.map((scope) => [scope.name, scope]));
+}
+
+export function subclassesInTable(entity: EntityMetadata): EntityMetadata[] {
+  if (!entity.discriminatorColumn) return [];
+  return entity.childEntityMetadatas.filter((child) => child.tablePath === entity.tablePath);
+}
+
+/** Each row obeys the default scopes of its own class, whichever class the query names. */
+function defaultsOf(entity: EntityMetadata): DefaultScope[] {
+  const own = [...inherited(entity, 'default').values()];
+  const children = subclassesInTable(entity)
+    .sort((a, b) => scopeRegistry.lineageOf(a).length - scopeRegistry.lineageOf(b).length)
+    .map((child) => ({ child, scopes: [...inherited(child, 'default').values()] }));
+
+  const defaults = own.map((scope): DefaultScope => {
+    const overriding = children.filter(({ scopes }) => !scopes.includes(scope));
+    const values = overriding.map(({ child }) => child.discriminatorValue);
+    return values.length > 0
+      ? { scope, entity, exempts: { test: 'IN', values } }
+      : { scope, entity };
+  });
+  for (const { child, scopes } of children) {
+    for (const scope of scopes) {
+      if (defaults.some((known) => known.scope === scope)) continue;
+      const holders = children.filter((other) => other.scopes.includes(scope));
+      const values = holders.map((holder) => holder.child.discriminatorValue);
+      defaults.push({ scope, entity: child, exempts: { test: 'NOT IN', values } });
+    }
+  }
+  return defaults;
+}
+
+export const scopesOf = perEntity((entity): EntityScopes => {
+  const named = inherited(entity, 'named');
+  const defaults = defaultsOf(entity);
+  return { named, defaults, declared: named.size > 0 || defaults.length > 0 };
+});

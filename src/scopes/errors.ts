@@ -1,0 +1,77 @@
+import type { EntityMetadata } from 'typeorm';
+import { ScopekitError, show } from '../errors.js';
+import { nearestName } from './nearest-name.js';
+
+/** A scope as an error names it. */
+export interface Culprit {
+  readonly entity: { readonly name: string };
+  readonly scope: { readonly name: string };
+}
+
+function describe({ entity, scope }: Culprit): string {
+  return `Scope "${scope.name}" of ${entity.name}`;
+}
+
+function suggestion(name: string, known: readonly string[]): string {
+  const nearest = nearestName(name, known);
+  return nearest === undefined
+    ? 'None is declared.'
+    : `Did you mean "${nearest}"? Declared: ${known.join(', ')}.`;
+}
+
+export function unknownScope(
+  owner: string,
+  kind: 'named' | 'default',
+  name: string,
+  known: readonly string[],
+  remark = '',
+): ScopekitError {
+  return new ScopekitError(
+    'UNKNOWN_SCOPE',
+    `${owner} has no ${kind} scope ${show(name)}. ${remark || suggestion(name, known)}`,
+  );
+}
+
+export function unknownRelation(entity: EntityMetadata, path: string): ScopekitError {
+  const known = entity.relations.map((relation) => relation.propertyPath);
+  return new ScopekitError(
+    'UNKNOWN_RELATION',
+    `${entity.name} has no relation ${show(path)}. ${suggestion(path, known)}`,
+  );
+}
+
+export function notSoftDeletable(entity: EntityMetadata, call: string): ScopekitError {
+  return new ScopekitError(
+    'NOT_SOFT_DELETABLE',
+    `${call} needs a @DeleteDateColumn(), and ${entity.name} has none.`,
+  );
+}
+
+export function invalidDeclaration(entityName: string, problem: string): ScopekitError {
+  return new ScopekitError('INVALID_DECLARATION', `${entityName}: ${problem}`);
+}
+
+export function asyncScope(culprit: Culprit): ScopekitError {
+  return new ScopekitError(
+    'ASYNC_SCOPE',
+    `${describe(culprit)} is asynchronous. Load what it needs first, and pass that as an argument or through runWithContext().`,
+  );
+}
+
+export function undefinedInScope(culprit: Culprit, what: string): ScopekitError {
+  return new ScopekitError(
+    'UNDEFINED_IN_SCOPE',
+    `${describe(culprit)} has no value for ${what}. Pass the argument or set it with runWithContext(); to match NULL, use IsNull().`,
+  );
+}
+
+export function unsupportedScope(culprit: Culprit, problem: string): ScopekitError {
+  return new ScopekitError('UNSUPPORTED_SCOPE', `${describe(culprit)} ${problem}`);
+}
+
+export function missingScopeParameters(): ScopekitError {
+  return new ScopekitError(
+    'MISSING_SCOPE_PARAMETERS',
+    'This query holds the SQL of a scoped builder without the values of its scopes. Beside other.getQuery(), call setParameters(other.getParameters()) in the same context.',
+  );
+}

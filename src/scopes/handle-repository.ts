@@ -1,0 +1,70 @@
+import { type EntityManager, type EntityTarget, type ObjectLiteral, Repository } from 'typeorm';
+import { dataSourceOf, type Select } from '../typeorm/members.js';
+import { markingManager, repositoryOn, standIn, withDataSource } from '../typeorm/stand-ins.js';
+import { setRootChoices, updateState } from './builder-state.js';
+import { type Choices, choicesAbout } from './choices.js';
+import { bindingOf, choicesOf, chosenHandle } from './handle.js';
+import type { Step } from './steps.js';
+
+type AnyRepository = Repository<ObjectLiteral>;
+
+/** A manager whose builders start with `choices`. */
+function choosingManager(manager: EntityManager, choices: Choices): EntityManager {
+  const mark = (builder: Select): void => {
+    if (builder.expressionMap.mainAlias) setRootChoices(builder, choices);
+    else
+      updateState(builder, {
+        chooseFor: (entity) =>
+          entity.tablePath === choices.entity.tablePath ? choices : undefined,
+      });
+  };
+  return markingManager(manager, mark, {
+    preload: (target: EntityTarget<ObjectLiteral>, entityLike: ObjectLiteral) => {
+      // TypeORM preloads through the data source's manager, one query for each entity in the object.
+      const dataSource = dataSourceOf(manager);
+      const loader = markingManager(dataSource.manager, (builder) => {
+        updateState(builder, {
+          chooseFor: (entity) => choicesAbout(choices, entity),
+          filterOnly: true,
+        });
+      });
+      return withDataSource(manager, standIn(dataSource, { manager: loader })).preload(
+        target,
+        entityLike,
+      );
+    },
+  });
+}
+
+export function chosenRepository<R extends AnyRepository>(receiver: R, step: Step): R {
+  const isKnown = dataSourceOf(receiver.manager).entityMetadatas.length > 0;
+  return chosenHandle(receiver, step, isKnown ? receiver.metadata : undefined);
+}
+
+/** What TypeORM's own repository methods run on for this receiver. */
+export function repositoryFor(receiver: AnyRepository): AnyRepository {
+  const binding = bindingOf(receiver);
+  if (!binding?.steps.length) return receiver;
+  const manager = choosingManager(receiver.manager, choicesOf(binding, receiver.metadata));
+  return repositoryOn(manager, receiver.target, receiver.queryRunner);
+}
+
+/**
+ * Makes each method that `prototype` inherits from `Repository` obey a handle. They are found by
+ * reflection, so a method that a later TypeORM adds does too.
+ */
+export function obeyHandles(prototype: object): void {
+  const inherited = Repository.prototype as unknown as Record<
+    string,
+    (...args: unknown[]) => unknown
+  >;
+  for (const [name, member] of Object.entries(Object.getOwnPropertyDescriptors(inherited))) {
+    if (typeof member.value !== 'function' || Object.hasOwn(prototype, name)) continue;
+    Object.defineProperty(prototype, name, {
+      ...member,
+      value(this: AnyRepository, ...args: unknown[]): unknown {
+        return inherited[name]?.apply(repositoryFor(this), args);
+      },
+    });
+  }
+}

@@ -1,0 +1,74 @@
+import { type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
+import { invalidArgument } from '../errors.js';
+import { shared } from '../shared-state.js';
+import { dataSourceOf } from '../typeorm/members.js';
+
+/** What a declaration is made on: an entity class, a base class of one, or an `EntitySchema`. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as in TypeORM's decorators
+export type Declarable = Function | EntitySchema;
+
+const revision = shared('revision', () => ({ current: 0 }));
+
+export function nameOf(target: Declarable): string {
+  if (typeof target === 'function') return target.name;
+  if (InstanceChecker.isEntitySchema(target)) return target.options.name;
+  throw invalidArgument('A declaration', 'an entity class or an EntitySchema', target);
+}
+
+/** The declarations of one kind, by the class or schema that they were made on. */
+export class Registry<T> {
+  private readonly byTarget: Map<Declarable, T[]>;
+
+  constructor(kind: string) {
+    this.byTarget = shared(`registry.${kind}`, () => new Map<Declarable, T[]>());
+  }
+
+  add(target: Declarable, declaration: T): void {
+    this.byTarget.set(target, [...this.on(target), declaration]);
+    revision.current++;
+  }
+
+  on(target: Declarable): readonly T[] {
+    return this.byTarget.get(target) ?? [];
+  }
+
+  all(): T[] {
+    return [...this.byTarget.values()].flat();
+  }
+
+  /** The classes and schemas that speak for an entity, from its furthest base class to itself. */
+  lineageOf(entity: EntityMetadata): Declarable[] {
+    if (typeof entity.target === 'string') return this.schemasOf(entity.target, entity);
+    const lineage: Declarable[] = [];
+    let current: unknown = entity.target;
+    while (typeof current === 'function' && current !== Function.prototype) {
+      lineage.unshift(current, ...this.schemasOf(current, entity));
+      current = Object.getPrototypeOf(current);
+    }
+    return lineage;
+  }
+
+  private schemasOf(target: unknown, entity: EntityMetadata): Declarable[] {
+    const describes = (candidate: unknown): candidate is EntitySchema =>
+      InstanceChecker.isEntitySchema(candidate) &&
+      (candidate.options.target ?? candidate.options.name) === target;
+    // Metadata does not point back to its schema, and another data source may use the same name.
+    const listed = Object.values(dataSourceOf(entity).options.entities ?? {}).filter(describes);
+    return listed.length > 0 ? listed : [...this.byTarget.keys()].filter(describes);
+  }
+}
+
+/** Remembers what `compute` makes of an entity until the next declaration. */
+export function perEntity<T>(
+  compute: (entity: EntityMetadata) => T,
+): (entity: EntityMetadata) => T {
+  const cache = new WeakMap<EntityMetadata, { revision: number; value: T }>();
+  return (entity) => {
+    let entry = cache.get(entity);
+    if (entry?.revision !== revision.current) {
+      entry = { revision: revision.current, value: compute(entity) };
+      cache.set(entity, entry);
+    }
+    return entry.value;
+  };
+}

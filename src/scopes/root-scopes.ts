@@ -1,0 +1,103 @@
+import { copyJoin } from '../typeorm/copies.js';
+import type { Select } from '../typeorm/members.js';
+import { avoidAliases, mentions, referringText, rewriteSql } from './alias-names.js';
+import type { Choices } from './choices.js';
+import type { Rendering } from './conditions.js';
+import { unsupportedScope } from './errors.js';
+import { conditionOf, groups, settle } from './row-filter.js';
+import type { ScopeRun } from './scope-runs.js';
+import {
+  addShapes,
+  FILTER_ONLY,
+  hasShape,
+  type Purpose,
+  shapeRules,
+  type ShapeRules,
+} from './shape.js';
+
+/**
+ * Merges the scopes of the root into a working copy and returns their conditions. A scope's joins
+ * become joins of the query only if something needs their columns. Otherwise they go into a
+ * subquery, where a to-many join cannot repeat a row in a sum or a raw result.
+ */
+export function mergeRootScopes(
+  rendering: Rendering,
+  query: Select,
+  runs: readonly ScopeRun[],
+  choicesByAlias: Map<string, Choices>,
+  purpose: Purpose | 'filter',
+): string[] {
+  if (!runs.some(({ builder }) => hasShape(builder))) {
+    return runs.map((run) => conditionOf(rendering, run));
+  }
+  const map = query.expressionMap;
+  const rules = purpose === 'filter' ? FILTER_ONLY : shapeRules(query, purpose);
+  const shared = runs.filter((run) => !run.exempts && sharesJoins(query, run, runs, rules));
+  const callerJoins = map.joinAttributes;
+  const shapes: Select[] = [];
+  map.joinAttributes = [];
+
+  const conditions = runs.map((run) => {
+    const { builder } = run;
+    const own = builder.expressionMap;
+    if (!shared.includes(run)) {
+      const condition = conditionOf(rendering, run);
+      if (!run.exempts && rules.orderAndLimit && hasShape(builder)) {
+        rewriteSql(builder, rendering.parameters.adopt(own.parameters, run.place));
+        shapes.push(builder);
+      }
+      return condition;
+    }
+    if (groups(builder)) {
+      throw unsupportedScope(
+        run.use,
+        'groups by a join whose columns are needed. Select or order by a subquery instead.',
+      );
+    }
+    avoidAliases(
+      builder,
+      map.aliases.map(({ name }) => name),
+    );
+    const condition = settle(rendering, run, builder, choicesByAlias);
+    map.aliases = [...map.aliases, ...own.aliases.slice(1)];
+    map.joinAttributes.push(...own.joinAttributes.map((join) => copyJoin(join, map)));
+    shapes.push(builder);
+    return condition;
+  });
+
+  // Last, because of two joins that load one relation the later fills it.
+  map.joinAttributes.push(...callerJoins);
+  if (purpose !== 'filter') addShapes(query, shapes, rules, purpose);
+  return conditions;
+}
+
+function sharesJoins(
+  query: Select,
+  run: ScopeRun,
+  runs: readonly ScopeRun[],
+  rules: ShapeRules,
+): boolean {
+  const own = run.builder.expressionMap;
+  if (own.joinAttributes.length === 0) return false;
+
+  const ordered = Object.keys(own.orderBys).map(
+    (key) => own.selects.find(({ aliasName }) => aliasName === key)?.selection ?? key,
+  );
+  const ownOutput = [
+    ...(rules.selection ? own.selects.map(({ selection }) => `${selection}.`) : []),
+    ...(rules.orderAndLimit ? ordered : []),
+  ].join(' ');
+  const others = [query, ...runs.filter((other) => other !== run).map(({ builder }) => builder)];
+
+  return own.joinAttributes.some(
+    ({ alias: { name } }) =>
+      mentions(ownOutput, name) || others.some((other) => borrows(other, name)),
+  );
+}
+
+/** Whether a builder uses an alias that it did not join itself. */
+function borrows(builder: Select, alias: string): boolean {
+  const map = builder.expressionMap;
+  if (map.aliases.some(({ name }) => name === alias)) return false;
+  return mentions(referringText(builder), alias);
+}

@@ -1,0 +1,121 @@
+import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
+import { avoidAliases, mayRedeclare, rewriteSql } from './alias-names.js';
+import { markApplied, rootChoices } from './builder-state.js';
+import { type Choices, noChoices } from './choices.js';
+import { allOf, type Rendering, type RowFilter } from './conditions.js';
+import { unsupportedScope } from './errors.js';
+import { scopeJoins } from './joins.js';
+import { type CountClause, scopedClauses } from './relation-counts.js';
+import { nestingDepth, runScope, within } from './scope-builder.js';
+import { runScopes, type ScopeRun, type Subject } from './scope-runs.js';
+
+/** The conditions that a row of the subject must meet. They need no join in the query itself. */
+export function rowFilter(rendering: Rendering, subject: Subject): RowFilter {
+  const { runs, deleted } = runScopes(rendering.host, subject);
+  return { conditions: runs.map((run) => conditionOf(rendering, run)).filter(Boolean), deleted };
+}
+
+export function groups(builder: Select): boolean {
+  const { groupBys, havings } = builder.expressionMap;
+  return groupBys.length > 0 || havings.length > 0;
+}
+
+/** A scope's row filter as one condition, or nothing if it lets every row pass. */
+export function conditionOf(rendering: Rendering, run: ScopeRun): string {
+  const condition = ownCondition(rendering, run);
+  const column = run.subject.entity.discriminatorColumn;
+  if (!condition || !run.exempts || !column) return condition;
+
+  const values = rendering.parameters.add(run.exempts.values, `${run.place}_classes`);
+  const discriminator = escapedColumn(rendering.host, run.subject.alias, column);
+  return `${discriminator} ${run.exempts.test} (:...${values}) OR (${condition})`;
+}
+
+function ownCondition(rendering: Rendering, run: ScopeRun): string {
+  const { builder, subject } = run;
+  const { wheres, joinAttributes, parameters } = builder.expressionMap;
+  const where = whereText(builder, wheres);
+
+  if (groups(builder) || joinAttributes.some((join) => join.direction !== 'LEFT')) {
+    return subqueryCondition(rendering, run);
+  }
+  if (!where) return '';
+  if (joinAttributes.length > 0) return subqueryCondition(rendering, run);
+  if (subject.entity.primaryColumns.length > 0 && mayRedeclare(where, subject.alias)) {
+    return subqueryCondition(rendering, run);
+  }
+  if (wheres.some((clause: CountClause) => clause.scopekitCount)) {
+    return settle(rendering, run, builder, new Map());
+  }
+  return rendering.parameters.adopt(parameters, run.place)(where);
+}
+
+/**
+ * Makes a scope's builder ready to be merged or rendered: its parameters become private and its
+ * joins get their own entities' scopes. Returns its condition.
+ */
+export function settle(
+  rendering: Rendering,
+  run: ScopeRun,
+  builder: Select,
+  choicesByAlias: Map<string, Choices>,
+): string {
+  rewriteSql(builder, rendering.parameters.adopt(builder.expressionMap.parameters, run.place));
+  const own = new Map([[builder.alias, choicesForJoins(run, builder)]]);
+  return within(run.use, () => {
+    const { place } = run;
+    scopeJoins(rendering, builder, own, { place, needsExactRows: () => true });
+    for (const [alias, choices] of own)
+      if (alias !== builder.alias) choicesByAlias.set(alias, choices);
+    return whereText(builder, scopedClauses(rendering, builder, own, place));
+  });
+}
+
+/**
+ * The caller's `scopeRelation` reaches the joins of a named scope and those that load something.
+ * It must not reach those by which a default scope filters, or it would widen the root.
+ */
+function choicesForJoins(run: ScopeRun, builder: Select): Choices {
+  const { joinAttributes, wheres } = builder.expressionMap;
+  const onlyLoads =
+    wheres.length === 0 && joinAttributes.every((join) => join.direction === 'LEFT');
+  const fromCaller = !run.automatic || onlyLoads ? run.subject.choices?.relations : undefined;
+  return {
+    ...noChoices(run.use.entity),
+    relations: new Map([...(rootChoices(builder)?.relations ?? []), ...(fromCaller ?? [])]),
+  };
+}
+
+/** Joins stay inside an EXISTS on the row's own key, where they can neither repeat nor clash. */
+function subqueryCondition(rendering: Rendering, run: ScopeRun): string {
+  const { use, subject } = run;
+  const keys = use.entity.primaryColumns;
+  if (keys.length === 0) {
+    throw unsupportedScope(use, 'joins, which needs a primary key here. Use a subquery instead.');
+  }
+  const alias = `scope_row_${nestingDepth()}`;
+  const query = runScope(rendering.host, use, alias);
+  avoidAliases(query, [subject.alias]);
+  const where = settle(rendering, run, query, new Map());
+  const sameRow = keys.map(
+    (key) => `${escapedColumn(query, alias, key)} = ${escapedColumn(query, subject.alias, key)}`,
+  );
+
+  markApplied(query);
+  query.expressionMap.parameters = {};
+  query.expressionMap.lockMode = undefined;
+  query
+    .select('1')
+    .distinct(false)
+    .where(allOf([sameRow.join(' AND '), where]))
+    .withDeleted()
+    .orderBy()
+    .setOption('disable-global-order')
+    .limit()
+    .offset()
+    .take()
+    .skip();
+  // A subclass in a shared table has a parameter for its discriminator.
+  const rename = rendering.parameters.adopt(query.getParameters(), `${run.place}_class`);
+  return `EXISTS (${rename(query.getQuery())})`;
+}

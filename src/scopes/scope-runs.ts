@@ -1,0 +1,99 @@
+import type { EntityMetadata } from 'typeorm';
+import { currentFrame } from '../context.js';
+import type { Builder, Select } from '../typeorm/members.js';
+import { rootChoices } from './builder-state.js';
+import { type Choices, isLifted, type NamedUse, noChoices } from './choices.js';
+import { type DefaultScope, scopesOf } from './entity-scopes.js';
+import { unsupportedScope } from './errors.js';
+import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';
+
+/** An entity under an alias, whose rows are to be filtered. */
+export interface Subject {
+  readonly entity: EntityMetadata;
+  readonly alias: string;
+  readonly choices: Choices | undefined;
+  /** Tells the parameters of its scopes from all others in the query. */
+  readonly place: string;
+  readonly access?: 'read' | 'write';
+}
+
+/** One scope after it ran. */
+export interface ScopeRun {
+  readonly use: ScopeUse;
+  readonly subject: Subject;
+  readonly builder: Select;
+  readonly place: string;
+  readonly exempts: DefaultScope['exempts'];
+  /** It is a default scope, or one that a default scope called. */
+  readonly automatic: boolean;
+}
+
+export interface ScopeRuns {
+  /** The named scopes in the order of their calls, then the default scopes. */
+  readonly runs: readonly ScopeRun[];
+  readonly deleted: Choices['deleted'];
+}
+
+/** Runs each scope that applies to the subject in the current context. */
+export function runScopes(host: Builder, subject: Subject): ScopeRuns {
+  const runs: ScopeRun[] = [];
+  const frame = currentFrame();
+  let { choices } = subject;
+  let deleted = choices?.deleted ?? (choices?.replacement === undefined ? undefined : 'with');
+
+  const run = (use: ScopeUse, automatic: boolean, exempts?: DefaultScope['exempts']): void => {
+    const builder = runScope(host, use, subject.alias);
+    const place = `${subject.place}_${use.scope.id}_${runs.length}`;
+    runs.push({ use, subject, builder, place, exempts, automatic });
+
+    const inner = rootChoices(builder);
+    if (inner?.deleted === 'only' || (builder.expressionMap.withDeleted && !deleted)) {
+      deleted = inner?.deleted ?? 'with';
+    }
+    if (!inner) return;
+    choices = withLiftsOf(inner, choices, use, automatic);
+    within(use, () => {
+      for (const { scope, args } of inner.named) {
+        if (isUnderWay(scope, use.entity)) throw unsupportedScope(use, 'calls itself in a circle.');
+        run({ scope, entity: use.entity, third: args }, automatic, exempts);
+      }
+    });
+  };
+
+  for (const { scope, args } of namedUses(choices)) {
+    run({ scope, entity: subject.entity, third: args }, false);
+  }
+  for (const { scope, entity, exempts } of scopesOf(subject.entity).defaults) {
+    if (subject.access === 'write' && !scope.writes) continue;
+    if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
+    run({ scope, entity, third: frame.context }, true, exempts);
+  }
+  return { runs, deleted };
+}
+
+function namedUses(choices: Choices | undefined): readonly NamedUse[] {
+  if (!choices) return [];
+  return choices.replacement ? [choices.replacement, ...choices.named] : choices.named;
+}
+
+/** A named scope may call `unscoped()`, as one for drafts must where `published` is the default. */
+function withLiftsOf(
+  inner: Choices,
+  outer: Choices | undefined,
+  use: ScopeUse,
+  automatic: boolean,
+): Choices | undefined {
+  if (inner.replacement !== undefined) {
+    throw unsupportedScope(use, 'calls setScope(). Use scoped() and unscoped() inside a scope.');
+  }
+  if (inner.lifts === 'none' && inner.lifted.length === 0) return outer;
+  if (automatic) {
+    throw unsupportedScope(use, 'calls unscoped() for a default scope. Only a named scope may.');
+  }
+  const before = outer ?? noChoices(inner.entity);
+  return {
+    ...before,
+    lifts: before.lifts === 'none' ? inner.lifts : before.lifts,
+    lifted: [...before.lifted, ...inner.lifted],
+  };
+}

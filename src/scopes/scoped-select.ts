@@ -1,0 +1,136 @@
+import { InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { workingCopy } from '../typeorm/copies.js';
+import {
+  type Alias,
+  type Select,
+  separatelyLoadedRelations,
+  whereText,
+} from '../typeorm/members.js';
+import { declaresSideLoads, gatherSideLoads, sideLoadListsOf } from '../typeorm/side-loads.js';
+import { mentions } from './alias-names.js';
+import { choicesOfAlias, stateOf, updateState } from './builder-state.js';
+import type { Choices } from './choices.js';
+import { allOf, deletionTest, type Rendering } from './conditions.js';
+import { scopesOf } from './entity-scopes.js';
+import { scopeJoins } from './joins.js';
+import { ScopeParameters } from './parameters.js';
+import { countsScopedRows, scopedClauses } from './relation-counts.js';
+import { mergeRootScopes } from './root-scopes.js';
+import { rowFilter } from './row-filter.js';
+import { runScopes } from './scope-runs.js';
+import type { Purpose } from './shape.js';
+
+/**
+ * A copy of the builder that has its scopes written in, as of now and in the current context; or
+ * the builder itself if no scope concerns it. The caller's builder is never changed, so it can be
+ * run again, by another request or at the same time.
+ */
+export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'paste'): Select {
+  if (stateOf(builder)?.applied) return builder;
+  const concerned = isConcerned(builder);
+  if (!concerned && !(purpose === 'entities' && loadsMore(builder))) return builder;
+
+  const query = workingCopy(builder);
+  const map = query.expressionMap;
+  const choicesByAlias = new Map<string, Choices>();
+  updateState(query, { applied: choicesByAlias });
+  if (purpose === 'entities') gatherSideLoads(map, [map]);
+  if (!concerned) return query;
+
+  const parameters =
+    use === 'run'
+      ? ScopeParameters.toRun(map.parameters)
+      : ScopeParameters.toPaste(map.parameters, builder);
+  writeScopesIn({ host: query, parameters, rowFilter }, query, choicesByAlias, purpose);
+  if (map.commonTableExpressions.length > 0) scopeCommonTables(query);
+  return query;
+}
+
+function declares(alias: Alias): boolean {
+  return alias.hasMetadata && scopesOf(alias.metadata).declared;
+}
+
+export function isConcerned(builder: Select): boolean {
+  const { aliases, wheres, commonTableExpressions } = builder.expressionMap;
+  return (
+    aliases.some((alias) => declares(alias) || choicesOfAlias(builder, alias)) ||
+    wheres.some(countsScopedRows) ||
+    commonTableExpressions.some(
+      ({ queryBuilder }) =>
+        InstanceChecker.isSelectQueryBuilder(queryBuilder) && isConcerned(queryBuilder as Select),
+    )
+  );
+}
+
+/** Whether further queries follow, on entities that this one does not join. */
+function loadsMore(builder: Select): boolean {
+  const map = builder.expressionMap;
+  return (
+    separatelyLoadedRelations(builder).length > 0 ||
+    sideLoadListsOf(map).some((list) => list.length > 0) ||
+    map.aliases.some((alias) => alias.hasMetadata && declaresSideLoads(alias.metadata))
+  );
+}
+
+function writeScopesIn(
+  rendering: Rendering,
+  query: Select,
+  choicesByAlias: Map<string, Choices>,
+  purpose: Purpose,
+): void {
+  const map = query.expressionMap;
+  const roots = map.aliases.filter((alias) => alias.type === 'from' && alias.hasMetadata);
+  for (const alias of roots) {
+    const choices = choicesOfAlias(query, alias);
+    if (choices) choicesByAlias.set(alias.name, choices);
+  }
+
+  if (map.joinAttributes.length > 0) {
+    // Entities come out the same with or without the rows of NULLs, unless a condition sees them.
+    const needsExactRows = (alias: string): boolean =>
+      purpose === 'rows' ||
+      (map.limit ?? map.offset) !== undefined ||
+      map.havings.length > 0 ||
+      mentions(`${whereText(query, map.wheres)} ${Object.keys(map.orderBys).join(' ')}`, alias);
+    scopeJoins(rendering, query, choicesByAlias, { needsExactRows });
+  }
+
+  const conditions = [whereText(query, scopedClauses(rendering, query, choicesByAlias))];
+  const otherwise = map.withDeleted ? 'any' : 'live';
+  for (const root of roots) {
+    const { name: alias, metadata: entity } = root;
+    const choices = choicesByAlias.get(alias);
+    if (!choices && !declares(root)) continue;
+
+    const { runs, deleted } = runScopes(query, {
+      entity,
+      alias,
+      choices,
+      place: `${choices?.id ?? 0}`,
+    });
+    const isMain = alias === query.alias;
+    const shaped = isMain && !stateOf(query)?.filterOnly ? purpose : 'filter';
+    conditions.push(
+      ...mergeRootScopes(rendering, query, runs, choicesByAlias, shaped),
+      // TypeORM itself tests the main alias, and that only.
+      deletionTest(entity, alias, deleted, isMain ? 'any' : otherwise),
+    );
+    if (isMain && deleted) map.withDeleted = true;
+  }
+  const condition = allOf(conditions);
+  map.wheres = condition ? [{ type: 'simple', condition }] : [];
+}
+
+/** TypeORM collects a CTE's parameters while rendering, and so loses them when a clone renders. */
+function scopeCommonTables(query: Select): void {
+  const map = query.expressionMap;
+  map.commonTableExpressions = map.commonTableExpressions.map((table) => {
+    const { queryBuilder } = table;
+    if (typeof queryBuilder === 'string') return table;
+    const scoped = InstanceChecker.isSelectQueryBuilder(queryBuilder)
+      ? scopedSelect(queryBuilder as Select, 'rows', 'paste')
+      : queryBuilder;
+    Object.assign<ObjectLiteral, ObjectLiteral>(map.parameters, scoped.getParameters());
+    return { ...table, queryBuilder: scoped };
+  });
+}

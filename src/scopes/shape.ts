@@ -1,0 +1,166 @@
+import { escapedColumn, type ExpressionMap, type Select } from '../typeorm/members.js';
+import { columnAlias } from '../typeorm/driver.js';
+import { gatherSideLoads, sideLoadListsOf } from '../typeorm/side-loads.js';
+
+/** What a select is run for. A count or an existence test needs no more than the row filter. */
+export type Purpose = 'entities' | 'rows' | 'count';
+
+/** Which parts of its scopes, beside their row filters, the root of a query takes. */
+export interface ShapeRules {
+  readonly selection: boolean;
+  readonly orderAndLimit: boolean;
+}
+
+export const FILTER_ONLY: ShapeRules = { selection: false, orderAndLimit: false };
+
+const SUMMARY =
+  /^\s*distinct\b|\b(?:count|sum|avg|min|max|total|every|\w+_agg|\w+agg|bool_\w+|group_concat|json_group_\w+)\s*\(/i;
+const SUBQUERY = /^\s*\(\s*select\b/i;
+
+/** Settings that a scope may make for the query, unless the caller made them. */
+const SETTINGS = [
+  'selectDistinct',
+  'lockMode',
+  'lockTables',
+  'onLocked',
+  'cache',
+  'cacheId',
+  'cacheDuration',
+  'comment',
+  'maxExecutionTime',
+  'useIndex',
+] as const;
+
+export function shapeRules(builder: Select, purpose: Purpose): ShapeRules {
+  const { selects, options, groupBys, selectDistinct } = builder.expressionMap;
+  if (purpose === 'count' || options.includes('disable-global-order')) return FILTER_ONLY;
+  if (selects.some(({ selection }) => selection === builder.alias)) {
+    return { selection: true, orderAndLimit: true };
+  }
+  // A column that a scope orders by or selects would be an error in a summary.
+  const summarizes =
+    selectDistinct ||
+    groupBys.length > 0 ||
+    selects.some(({ selection }) => SUMMARY.test(selection) && !SUBQUERY.test(selection));
+  return summarizes ? FILTER_ONLY : { selection: purpose === 'entities', orderAndLimit: true };
+}
+
+/** Whether a scope's builder holds more than conditions and joins. */
+export function hasShape(scope: Select): boolean {
+  const map = scope.expressionMap;
+  return (
+    map.selects.length !== 1 ||
+    map.selects[0]?.selection !== scope.alias ||
+    Object.keys(map.orderBys).length > 0 ||
+    (map.limit ?? map.take ?? map.offset ?? map.skip ?? map.cache) !== undefined ||
+    map.aliases.length > 1 ||
+    sideLoadListsOf(map).some((list) => list.length > 0) ||
+    Boolean(
+      map.selectDistinct || map.lockMode || map.comment || map.maxExecutionTime || map.useIndex,
+    )
+  );
+}
+
+/** Adds the selections, orders and limits of `scopes` to a working copy. The caller's come first. */
+export function addShapes(
+  query: Select,
+  scopes: readonly Select[],
+  rules: ShapeRules,
+  purpose: Purpose,
+): void {
+  const map = query.expressionMap;
+  if (rules.selection) {
+    for (const scope of scopes) addSelection(query, scope);
+    gatherSideLoads(map, [map, ...scopes.map((scope) => scope.expressionMap)]);
+  }
+  if (!rules.orderAndLimit) return;
+  for (const { expressionMap: own } of scopes) {
+    addLimit(map, own, purpose);
+    for (const setting of SETTINGS) {
+      if (own[setting] && !map[setting] && !(setting === 'cache' && map.cache === false)) {
+        Object.assign(map, { [setting]: own[setting] });
+      }
+    }
+  }
+  const pagesByKey =
+    purpose === 'entities' && map.joinAttributes.length > 0 && Boolean(map.take ?? map.skip);
+  for (const scope of scopes) addOrder(query, scope.expressionMap, pagesByKey);
+}
+
+function addSelection(query: Select, scope: Select): void {
+  const map = query.expressionMap;
+  const { alias } = query;
+  const isRoot = ({ selection }: { selection: string }): boolean => selection === alias;
+  let added = scope.expressionMap.selects.filter((select) => !isRoot(select));
+
+  if (!scope.expressionMap.selects.some(isRoot)) {
+    // The scope narrowed the columns, which holds unless the caller chose columns too.
+    if (map.selects.some(isRoot)) map.selects = map.selects.filter((select) => !isRoot(select));
+    else
+      added = added.filter(
+        ({ selection, aliasName }) => aliasName ?? !selection.startsWith(`${alias}.`),
+      );
+  }
+  const isNew = (select: (typeof added)[number]): boolean =>
+    !map.selects.some(
+      (other) => other.selection === select.selection && other.aliasName === select.aliasName,
+    );
+  map.selects = [...map.selects, ...added.filter(isNew)];
+}
+
+/** A scope counts entities, so it must not cut the joined rows of one, whichever pair it used. */
+function addLimit(map: ExpressionMap, own: ExpressionMap, purpose: Purpose): void {
+  const callerCountsRows = (map.limit ?? map.offset) !== undefined;
+  const callerCountsEntities = (map.take ?? map.skip) !== undefined;
+  const [size, start] =
+    !callerCountsRows && (purpose === 'entities' || callerCountsEntities)
+      ? (['take', 'skip'] as const)
+      : (['limit', 'offset'] as const);
+  map[size] ??= own.take ?? own.limit;
+  map[start] ??= own.skip ?? own.offset;
+}
+
+function addOrder(query: Select, own: ExpressionMap, pagesByKey: boolean): void {
+  const map = query.expressionMap;
+  for (const [name, direction] of Object.entries(own.orderBys)) {
+    if (name in map.orderBys) continue;
+    const isSelected = map.selects.some(({ aliasName }) => aliasName === name);
+    // An order may name a selection of the scope that this query does not take.
+    const key = isSelected
+      ? name
+      : (own.selects.find(({ aliasName }) => aliasName === name)?.selection ?? name);
+    map.orderBys = {
+      ...map.orderBys,
+      [pagesByKey && !isSelected ? selectedKey(query, key) : key]: direction,
+    };
+  }
+}
+
+/** With joins, TypeORM's `take` sorts the result of a subquery, so that must select each key. */
+function selectedKey(query: Select, key: string): string {
+  const map = query.expressionMap;
+  const alias = map.aliases.find(
+    ({ name, hasMetadata }) => hasMetadata && key.startsWith(`${name}.`),
+  );
+  const column = alias?.metadata.findColumnWithPropertyPath(key.slice(alias.name.length + 1));
+  if (!alias || !column) {
+    const aliasName = `scope_order_${map.selects.length}`;
+    map.selects = [...map.selects, { selection: key, aliasName }];
+    return aliasName;
+  }
+  const aliasName = columnAlias(query, alias.name, column);
+  const isSelected = map.selects.some(
+    (select) =>
+      select.aliasName === aliasName ||
+      (select.selection === key && !select.aliasName) ||
+      (select.selection === alias.name && column.isSelect),
+  );
+  // Escaped, it is not taken for a property to be loaded.
+  if (!isSelected) {
+    map.selects = [
+      ...map.selects,
+      { selection: escapedColumn(query, alias.name, column), aliasName },
+    ];
+  }
+  return key;
+}

@@ -1,0 +1,14 @@
+import { type FindOptionsWhere, type ObjectLiteral, Repository } from 'typeorm';
+
+/** TypeORM's `restore` takes criteria only, and would match an entity by each of its values. */
+export function restore(repository: Repository<ObjectLiteral>, given: unknown): Promise<unknown> {
+  const { target } = repository.metadata;
+  const items = [given].flat();
+  const areEntities =
+    typeof target === 'function' &&
+    items.length > 0 &&
+    items.every((item) => item instanceof target);
+  return areEntities
+    ? repository.recover(given as ObjectLiteral)
+    : Repository.prototype.restore.call(repository, given as FindOptionsWhere<ObjectLiteral>);
+}

@@ -1,0 +1,28 @@
+import type { DataSource } from 'typeorm';
+import {
+  dataSourceOf,
+  type ExpressionMap,
+  type Join,
+  type Select,
+  shallowCopy,
+} from './members.js';
+
+/**
+ * A builder that runs exactly as this one would. Unlike `clone()` it keeps the find options and the
+ * parent, and it is shallow: replace a list of its expression map, never change one in place.
+ */
+export function workingCopy(builder: Select): Select {
+  const BuilderClass = builder.constructor as new (dataSource: DataSource) => Select;
+  const copy = new BuilderClass(dataSourceOf(builder));
+  const expressionMap = Object.assign(copy.expressionMap, builder.expressionMap);
+  expressionMap.parameters = { ...expressionMap.parameters };
+  return Object.assign(copy, builder, { expressionMap });
+}
+
+/** A copy of a join that asks `map` whether it is selected. */
+export function copyJoin<T extends Join>(join: T, map: ExpressionMap): T {
+  return Object.assign(shallowCopy<Join>(join), {
+    queryExpressionMap: map,
+    isSelectedEvaluated: false,
+  });
+}

@@ -1,0 +1,21 @@
+import { DriverUtils } from 'typeorm/driver/DriverUtils.js';
+import { type Builder, type Column, dataSourceOf } from './members.js';
+
+/** The name under which TypeORM selects a column of an alias. Long ones are hashed. */
+export function columnAlias(builder: Builder, alias: string, column: Column): string {
+  return DriverUtils.buildAlias(
+    dataSourceOf(builder).driver,
+    undefined,
+    alias,
+    column.databaseName,
+  );
+}
+
+/** The SQL with the driver's placeholders for these parameters. 0.3 has a third, native kind. */
+export function bindParameters(builder: Builder, sql: string, parameters: object): string {
+  const driver = dataSourceOf(builder).driver as {
+    escapeQueryWithParameters(sql: string, parameters: object, native: object): [string, unknown];
+  };
+  const { nativeParameters = {} } = builder.expressionMap as { nativeParameters?: object };
+  return driver.escapeQueryWithParameters(sql, parameters, nativeParameters)[0];
+}

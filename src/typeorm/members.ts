@@ -1,0 +1,96 @@
+import {
+  type DataSource,
+  type EntityManager,
+  type EntityMetadata,
+  type FindOperator,
+  InstanceChecker,
+  type ObjectLiteral,
+  type QueryBuilder,
+  type SelectQueryBuilder,
+} from 'typeorm';
+
+export type Builder = QueryBuilder<ObjectLiteral>;
+export type Select = SelectQueryBuilder<ObjectLiteral>;
+export type ExpressionMap = Builder['expressionMap'];
+export type Alias = ExpressionMap['aliases'][number];
+export type Join = ExpressionMap['joinAttributes'][number];
+export type WhereClause = ExpressionMap['wheres'][number];
+export type Column = EntityMetadata['columns'][number];
+export type Relation = EntityMetadata['relations'][number];
+
+/** The members of TypeORM's builders that its declarations keep from us. */
+interface BuilderMembers {
+  parentQueryBuilder?: Builder;
+  relationMetadatas: Relation[];
+  createWhereClausesExpression(clauses: readonly WhereClause[]): string;
+  replacePropertyNamesForTheWholeQuery(sql: string): string;
+  getTableName(tablePath: string): string;
+}
+
+/** The methods among them, which start-up checks for. */
+export const BUILDER_METHODS = [
+  'createWhereClausesExpression',
+  'replacePropertyNamesForTheWholeQuery',
+  'getTableName',
+] as const satisfies readonly (keyof BuilderMembers)[];
+
+function membersOf(builder: Builder): BuilderMembers {
+  return builder as unknown as BuilderMembers;
+}
+
+/** TypeORM 0.3 calls it `connection`. */
+export function dataSourceOf(
+  holder: Builder | EntityManager | EntityMetadata | object,
+): DataSource {
+  const names = holder as { dataSource?: DataSource; connection: DataSource };
+  return names.dataSource ?? names.connection;
+}
+
+/** The builder that a subquery hands its parameters to. */
+export function parentOf(builder: Builder): Builder | undefined {
+  return membersOf(builder).parentQueryBuilder;
+}
+
+/** The relations that will be loaded by queries of their own. */
+export function separatelyLoadedRelations(builder: Select): readonly Relation[] {
+  return membersOf(builder).relationMetadatas;
+}
+
+/** The SQL of these clauses, with property paths still unresolved. Empty if they say nothing. */
+export function whereText(builder: Builder, clauses: readonly WhereClause[]): string {
+  if (clauses.length === 0) return '';
+  const text = membersOf(builder).createWhereClausesExpression(clauses);
+  return text === '1=1' ? '' : text;
+}
+
+/** Turns each `alias.property` of this builder's aliases into an escaped column. */
+export function resolveProperties(builder: Builder, sql: string): string {
+  return membersOf(builder).replacePropertyNamesForTheWholeQuery(sql);
+}
+
+export function escapedTable(builder: Builder, entity: EntityMetadata): string {
+  return membersOf(builder).getTableName(entity.tablePath);
+}
+
+export function escapedColumn(builder: Builder, alias: string, column: Column): string {
+  return `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
+}
+
+/** Finding by an operator runs the column's transformer over it in place, so each use needs a copy. */
+export function copyOperator(operator: FindOperator<unknown>): FindOperator<unknown> {
+  const copyValue = (value: unknown): unknown =>
+    InstanceChecker.isFindOperator(value) ? copyOperator(value) : value;
+  const { _value: value } = operator as unknown as { _value: unknown };
+  return Object.assign(shallowCopy(operator), {
+    _value: Array.isArray(value) ? value.map(copyValue) : copyValue(value),
+  });
+}
+
+export function shallowCopy<T extends object>(original: T): T {
+  return Object.assign(Object.create(Object.getPrototypeOf(original) as object) as T, original);
+}
+
+/** The data source of an active-record class, once one that lists it was initialized. */
+export function dataSourceOfClass(entityClass: object): DataSource | undefined {
+  return (entityClass as { dataSource?: DataSource | null }).dataSource ?? undefined;
+}

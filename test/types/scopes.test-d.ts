@@ -1,0 +1,179 @@
+import {
+  type DataSource,
+  EntitySchema,
+  type FindOptionsWhere,
+  type ObjectLiteral,
+  type Repository,
+  type SelectQueryBuilder,
+  type UpdateResult,
+} from 'typeorm';
+import {
+  type DefaultScopeMap,
+  DefaultScopes,
+  type Page,
+  ScopeEntity,
+  type ScopeMap,
+  type ScopeObjectKeys,
+  type ScopeQB,
+  ScopeRepository,
+  scopeRepository,
+  Scopes,
+  type ScopeTypes,
+} from 'typeorm-scopekit';
+import { expectTypeOf, test } from 'vitest';
+
+const scopes = {
+  drafts: { status: 'draft' },
+  newest: (qb, alias) => qb.orderBy(`${alias}.id`, 'DESC'),
+  popular: (qb, alias, { min = 100 }: { min?: number }) =>
+    qb.andWhere(`${alias}.views >= :min`, { min }),
+  by: (qb, alias, { name }: { name: string }) => qb.andWhere(`${alias}.title = :name`, { name }),
+} satisfies ScopeMap<Post>;
+
+const defaultScopes = {
+  published: { status: 'published' },
+  mine: (qb, alias, context) => qb.andWhere(`${alias}.id = :id`, { id: context.userId }),
+} satisfies DefaultScopeMap<Post>;
+
+@Scopes<Post>(scopes)
+@DefaultScopes<Post>(defaultScopes)
+class Post extends ScopeEntity {
+  declare scopeTypes?: ScopeTypes<{ named: typeof scopes; defaults: typeof defaultScopes }>;
+  id!: number;
+  status!: string;
+  author!: Author | null;
+}
+
+@Scopes<Author>({
+  named: (qb, alias, { name = '' }) => qb.where(`${alias}.name = :name`, { name }),
+})
+class Author extends ScopeEntity {
+  id!: number;
+  name!: string;
+  posts!: Promise<Post[]>;
+}
+
+class PostRepository extends ScopeRepository<Post> {
+  titles(): string[] {
+    // @ts-expect-error: checked inside a subclass too
+    this.scoped('draft');
+    return [];
+  }
+}
+
+declare const dataSource: DataSource;
+declare const posts: PostRepository;
+declare const builder: SelectQueryBuilder<Post>;
+const authors = scopeRepository(dataSource, Author);
+
+test('names are checked once an entity opts in', () => {
+  posts.scoped('drafts', 'newest', 'popular').unscoped('published', 'mine').unscoped();
+  Post.scoped('drafts', 'newest').unscoped('published');
+  builder.scoped('drafts', 'newest').unscoped('published');
+
+  // @ts-expect-error: no such scope
+  posts.scoped('draft');
+  // @ts-expect-error: no such scope
+  Post.scoped('newest', 'draft');
+  // @ts-expect-error: no such scope
+  builder.scoped('draft');
+  // @ts-expect-error: a named scope cannot be lifted
+  posts.unscoped('drafts');
+  // @ts-expect-error: a named scope cannot be lifted
+  Post.unscoped('drafts');
+  // @ts-expect-error: a named scope cannot be lifted
+  builder.unscoped('drafts');
+});
+
+test('arguments are checked', () => {
+  posts.scoped('popular').scoped('popular', { min: 5 }).scoped('by', { name: 'a' });
+  Post.scoped('by', { name: 'a' });
+  builder.scoped('by', { name: 'a' });
+
+  // @ts-expect-error: wrong type
+  posts.scoped('popular', { min: '5' });
+  // @ts-expect-error: unknown argument
+  posts.scoped('popular', { max: 5 });
+  // @ts-expect-error: a required argument is missing
+  posts.scoped('by');
+  // @ts-expect-error: a required argument is missing
+  Post.scoped('newest', 'by');
+  // @ts-expect-error: it takes none
+  builder.scoped('drafts', { min: 1 });
+});
+
+test('the scopes of a relation are those of the entity at its path', () => {
+  authors.scopeRelation('posts', (r) =>
+    r.scoped('by', { name: 'a' }).unscoped('mine').withDeleted(),
+  );
+  Post.scopeRelation('author', (r) => r.scoped('anything'));
+
+  // @ts-expect-error: no such scope
+  authors.scopeRelation('posts', (r) => r.scoped('draft'));
+  // @ts-expect-error: no such scope
+  builder.scopeRelation('author.posts', (r) => r.unscoped('drafts'));
+  // @ts-expect-error: the choice must be returned
+  Author.scopeRelation('posts', () => {});
+});
+
+test('an entity that has not opted in takes any name', () => {
+  expectTypeOf(authors.scoped('a', { b: 1 }).scoped('a', 'b').unscoped('c')).toEqualTypeOf(authors);
+  expectTypeOf(Author.scoped('a', { b: 1 }).unscoped('c').find()).resolves.toEqualTypeOf<
+    Author[]
+  >();
+});
+
+test('a handle keeps its type', () => {
+  expectTypeOf(posts.scoped('drafts').withDeleted()).toEqualTypeOf<PostRepository>();
+  expectTypeOf(Post.scoped('drafts').onlyDeleted()).toEqualTypeOf<typeof Post>();
+  expectTypeOf(Post.scoped('drafts').paginate()).resolves.toEqualTypeOf<Page<Post>>();
+  expectTypeOf(
+    posts
+      .extend({ one: () => 1 })
+      .unscoped()
+      .one(),
+  ).toBeNumber();
+  expectTypeOf(posts.restore(new Post())).resolves.toEqualTypeOf<Post>();
+  expectTypeOf(posts.restore({ id: 1 })).resolves.toEqualTypeOf<UpdateResult>();
+});
+
+test('a where object is checked against the entity', () => {
+  // @ts-expect-error: no such property
+  Scopes<Post>({ wrong: { state: 'draft' } });
+  // @ts-expect-error: wrong type
+  DefaultScopes<Post>({ wrong: [{ id: 'one' }] });
+  Scopes({ untyped: { anything: 1 } })(
+    new EntitySchema<{ id: number }>({ name: 'A', columns: {} }),
+  );
+});
+
+test('generic code compiles as it does without the package', () => {
+  class Base<T extends ObjectLiteral> extends ScopeRepository<T> {
+    all(where: FindOptionsWhere<T>): Promise<T[]> {
+      const plain: Repository<ObjectLiteral> = this.scoped('a', { b: 1 }).unscoped('c');
+      const query: SelectQueryBuilder<ObjectLiteral> = this.createQueryBuilder().scoped('a');
+      void [plain, query];
+      return this.scopeRelation('d', (r) => r.scoped('e')).findBy(where);
+    }
+  }
+  expectTypeOf(new Base(Post, dataSource.manager).all({})).resolves.toEqualTypeOf<Post[]>();
+  expectTypeOf(builder).toExtend<SelectQueryBuilder<ObjectLiteral>>();
+});
+
+test("typeorm-scoped's types and typeorm-plus's forms compile", () => {
+  const adult: ScopeQB<Author> = (qb, alias, context) =>
+    qb.andWhere(`${alias}.age >= :age`, { age: context.age || 18 });
+  const all: ScopeObjectKeys<Author> = { adult, again: (qb, alias) => adult(qb, alias) };
+  Scopes<Author>(all);
+  DefaultScopes<Author>(all);
+  const reusable = <T>(): ScopeObjectKeys<T> => ({ live: (qb) => qb.andWhere('1 = 1') });
+  Scopes<Author>(reusable<Author>());
+
+  expectTypeOf(
+    builder
+      .setScope(false)
+      .paginate(1, '15')
+      .when(1, (qb) => qb),
+  ).toEqualTypeOf(builder);
+  expectTypeOf(posts.find({ scope: 'a', current: 1, size: 15 })).resolves.toEqualTypeOf<Post[]>();
+});

@@ -1,0 +1,49 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+// `typeorm-0.3` and `typeorm-oldest` are other versions of TypeORM, installed under those names.
+const typeorm = process.env.TEST_TYPEORM || 'typeorm';
+const databases = ['postgres', 'sqlite', ...(process.env.TEST_MYSQL_URL ? ['mysql'] : [])];
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^typeorm(?=$|\/)/, replacement: typeorm },
+      {
+        find: 'typeorm-scopekit',
+        replacement: fileURLToPath(new URL('src/index.ts', import.meta.url)),
+      },
+    ],
+  },
+  oxc: {
+    decorator: { legacy: true },
+    assumptions: { setPublicClassFields: true },
+    typescript: { removeClassFieldsWithoutInitializer: true },
+  },
+  test: {
+    globalSetup: 'test/support/servers.ts',
+    testTimeout: 30_000,
+    hookTimeout: 60_000,
+    projects: [
+      ...databases.map((name) => ({
+        extends: true,
+        test: {
+          name,
+          globalSetup: [],
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/package/**'],
+          provide: { database: name },
+        },
+      })),
+      {
+        extends: true,
+        test: {
+          name: 'package',
+          globalSetup: [],
+          include: ['test/package/*.test.ts'],
+          typecheck: { enabled: true, include: ['test/types/*.test-d.ts'] },
+        },
+      },
+    ],
+  },
+});
