@@ -34,7 +34,7 @@ export function stateOf(builder: Builder): BuilderState | undefined {
 
 export function updateState(builder: Builder, changes: BuilderState): void {
   const map: Carrier = builder.expressionMap;
-  map[STATE] = { ...map[STATE], ...changes };
+  map[STATE] = Object.assign({}, map[STATE], changes);
 }
 
 /** Keeps the patch away from a builder whose SQL is final as it stands. */

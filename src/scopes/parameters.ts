@@ -6,11 +6,18 @@ import { lineageOf } from './builder-state.js';
 export const PARAMETER_PREFIX = 'scopekit_';
 
 /** TypeORM's placeholders, but not PostgreSQL's `::type`. */
-const PLACEHOLDER = /(?<!:):(\.\.\.)?([\w.]+)/g;
+const PLACEHOLDER = /(?<!:):(?:\.\.\.)?([\w.]+)/g;
 
 export type Rename = (sql: string) => string;
 
 const unchanged: Rename = (sql) => sql;
+
+const countedNames: string[] = [];
+
+/** Kept, because using a newly built string as a key costs a look-up in the engine's string table. */
+function countedName(count: number): string {
+  return (countedNames[count] ??= `${PARAMETER_PREFIX}${count}`);
+}
 
 /** Collects the parameters of all the scopes of one query under names that clash with nothing. */
 export class ScopeParameters {
@@ -39,17 +46,25 @@ export class ScopeParameters {
     const keys = Object.keys(parameters);
     if (keys.length === 0) return unchanged;
     const names = keys.map((key, index) => this.add(parameters[key], place, index));
-    return (sql) =>
-      sql.replace(PLACEHOLDER, (placeholder, spread: string | undefined, key: string) => {
+    return (sql) => {
+      let result = '';
+      let done = 0;
+      PLACEHOLDER.lastIndex = 0;
+      for (let match; (match = PLACEHOLDER.exec(sql));) {
+        const key = match[1] ?? '';
         const name = names[keys.indexOf(key)];
-        return name === undefined ? placeholder : `:${spread ?? ''}${name}`;
-      });
+        if (name === undefined) continue;
+        result += sql.slice(done, PLACEHOLDER.lastIndex - key.length) + name;
+        done = PLACEHOLDER.lastIndex;
+      }
+      return result + sql.slice(done);
+    };
   }
 
   add(value: unknown, place: string, index = 0): string {
     const name =
       this.origin === undefined
-        ? `${PARAMETER_PREFIX}${this.count++}`
+        ? countedName(this.count++)
         : `${PARAMETER_PREFIX}${this.origin}_${place}_${index}`;
     this.values[name] = value;
     return name;
@@ -64,5 +79,5 @@ const UNBOUND = new RegExp(`:(?:\\.\\.\\.)?${PARAMETER_PREFIX}\\d`);
 
 /** SQLite would take a leftover placeholder for NULL and shift the other values. */
 export function hasUnboundScopeParameter(sql: string): boolean {
-  return sql.includes(PARAMETER_PREFIX) && UNBOUND.test(sql);
+  return UNBOUND.test(sql);
 }

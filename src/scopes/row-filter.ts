@@ -11,8 +11,9 @@ import { runScopes, type ScopeRun, type Subject } from './scope-runs.js';
 
 /** The conditions that a row of the subject must meet. They need no join in the query itself. */
 export function rowFilter(rendering: Rendering, subject: Subject): RowFilter {
-  const { runs, deleted } = runScopes(rendering.host, subject);
-  return { conditions: runs.map((run) => conditionOf(rendering, run)).filter(Boolean), deleted };
+  const { runs, equalities, deleted } = runScopes(rendering, subject);
+  const conditions = runs.map((run) => conditionOf(rendering, run)).filter(Boolean);
+  return { conditions: [...equalities, ...conditions], deleted };
 }
 
 export function groups(builder: Select): boolean {

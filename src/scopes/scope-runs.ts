@@ -4,7 +4,9 @@ import type { Builder, Select } from '../typeorm/members.js';
 import { rootChoices } from './builder-state.js';
 import { type Choices, isLifted, type NamedUse, noChoices } from './choices.js';
 import { type DefaultScope, scopesOf } from './entity-scopes.js';
+import { equalitiesOf } from './equalities.js';
 import { unsupportedScope } from './errors.js';
+import type { ScopeParameters } from './parameters.js';
 import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';
 
 /** An entity under an alias, whose rows are to be filtered. */
@@ -31,19 +33,30 @@ export interface ScopeRun {
 export interface ScopeRuns {
   /** The named scopes in the order of their calls, then the default scopes. */
   readonly runs: readonly ScopeRun[];
+  /** The conditions of the scopes that needed no run. */
+  readonly equalities: readonly string[];
   readonly deleted: Choices['deleted'];
 }
 
 /** Runs each scope that applies to the subject in the current context. */
-export function runScopes(host: Builder, subject: Subject): ScopeRuns {
+export function runScopes(
+  { host, parameters }: { host: Builder; parameters: ScopeParameters },
+  subject: Subject,
+): ScopeRuns {
   const runs: ScopeRun[] = [];
+  const equalities: string[] = [];
   const frame = currentFrame();
   let { choices } = subject;
   let deleted = choices?.deleted ?? (choices?.replacement === undefined ? undefined : 'with');
 
   const run = (use: ScopeUse, automatic: boolean, exempts?: DefaultScope['exempts']): void => {
+    const place = `${subject.place}_${use.scope.id}_${runs.length + equalities.length}`;
+    const plain = !exempts && equalitiesOf(use.scope, use.entity, subject.alias, parameters, place);
+    if (plain) {
+      equalities.push(plain);
+      return;
+    }
     const builder = runScope(host, use, subject.alias);
-    const place = `${subject.place}_${use.scope.id}_${runs.length}`;
     runs.push({ use, subject, builder, place, exempts, automatic });
 
     const inner = rootChoices(builder);
@@ -68,7 +81,7 @@ export function runScopes(host: Builder, subject: Subject): ScopeRuns {
     if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
     run({ scope, entity, third: frame.context }, true, exempts);
   }
-  return { runs, deleted };
+  return { runs, equalities, deleted };
 }
 
 function namedUses(choices: Choices | undefined): readonly NamedUse[] {

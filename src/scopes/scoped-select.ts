@@ -28,13 +28,14 @@ import type { Purpose } from './shape.js';
 export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'paste'): Select {
   if (stateOf(builder)?.applied) return builder;
   const concerned = isConcerned(builder);
-  if (!concerned && !(purpose === 'entities' && loadsMore(builder))) return builder;
+  const hasFollowUps = purpose === 'entities' && loadsMore(builder);
+  if (!concerned && !hasFollowUps) return builder;
 
   const query = workingCopy(builder);
   const map = query.expressionMap;
   const choicesByAlias = new Map<string, Choices>();
   updateState(query, { applied: choicesByAlias });
-  if (purpose === 'entities') gatherSideLoads(map, [map]);
+  if (hasFollowUps) gatherSideLoads(map, [map]);
   if (!concerned) return query;
 
   const parameters =
@@ -102,7 +103,7 @@ function writeScopesIn(
     const choices = choicesByAlias.get(alias);
     if (!choices && !declares(root)) continue;
 
-    const { runs, deleted } = runScopes(query, {
+    const { runs, equalities, deleted } = runScopes(rendering, {
       entity,
       alias,
       choices,
@@ -111,6 +112,7 @@ function writeScopesIn(
     const isMain = alias === query.alias;
     const shaped = isMain && !stateOf(query)?.filterOnly ? purpose : 'filter';
     conditions.push(
+      ...equalities,
       ...mergeRootScopes(rendering, query, runs, choicesByAlias, shaped),
       // TypeORM itself tests the main alias, and that only.
       deletionTest(entity, alias, deleted, isMain ? 'any' : otherwise),

@@ -15,7 +15,8 @@ export function workingCopy(builder: Select): Select {
   const BuilderClass = builder.constructor as new (dataSource: DataSource) => Select;
   const copy = new BuilderClass(dataSourceOf(builder));
   const expressionMap = Object.assign(copy.expressionMap, builder.expressionMap);
-  expressionMap.parameters = { ...expressionMap.parameters };
+  // Not spread: V8 is many times slower at adding keys to an object that was made that way.
+  expressionMap.parameters = Object.assign({}, expressionMap.parameters);
   return Object.assign(copy, builder, { expressionMap });
 }
 

@@ -1,0 +1,52 @@
+export type Contenders = Record<string, () => unknown>;
+
+export interface Plan {
+  /** How often each contender is timed. */
+  rounds: number;
+  /** Calls in one timing. */
+  calls: number;
+  /** Runs before each timing, outside it. */
+  prepare?: () => unknown;
+}
+
+function median(values: number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN;
+}
+
+/** The median microseconds for one call of each contender. They take turns, in rotating order. */
+export async function measure(contenders: Contenders, plan: Plan): Promise<Map<string, number>> {
+  const entries = Object.entries(contenders).map(([name, call]) => ({
+    name,
+    call,
+    times: [] as number[],
+  }));
+  const warmUp = Math.ceil(plan.rounds / 5);
+
+  for (let round = -warmUp; round < plan.rounds; round++) {
+    for (const { call, times } of entries) {
+      await plan.prepare?.();
+      const start = performance.now();
+      for (let index = 0; index < plan.calls; index++) {
+        const result = call();
+        if (result instanceof Promise) await result;
+      }
+      if (round >= 0) times.push(((performance.now() - start) * 1000) / plan.calls);
+    }
+    entries.push(...entries.splice(0, 1));
+  }
+  const byName = new Map(entries.map(({ name, times }) => [name, median(times)]));
+  return new Map(Object.keys(contenders).map((name) => [name, byName.get(name) ?? NaN]));
+}
+
+/** Prints each contender's time, and its ratio to the first one's. */
+export async function compare(title: string, contenders: Contenders, plan: Plan): Promise<void> {
+  const times = await measure(contenders, plan);
+  const [baseline = NaN] = times.values();
+  console.log(`\n${title}`);
+  for (const [name, time] of times) {
+    const amount = time < 10_000 ? `${time.toFixed(1)} µs` : `${(time / 1000).toFixed(1)} ms`;
+    console.log(
+      `  ${name.padEnd(44)}${amount.padStart(12)}${(time / baseline).toFixed(3).padStart(10)}×`,
+    );
+  }
+}

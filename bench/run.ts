@@ -1,0 +1,18 @@
+import { availableParallelism, cpus } from 'node:os';
+import { startPostgres } from '../examples/embedded-postgres.js';
+import { benchScopes } from './scopes.js';
+
+const benchmarks: Record<string, (url: string) => Promise<void>> = { scopes: benchScopes };
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
+const unknown = chosen.find((name) => !(name in benchmarks));
+if (unknown)
+  throw new Error(`No benchmark "${unknown}". Choose from: ${Object.keys(benchmarks).join(', ')}.`);
+
+console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
+const postgres = await startPostgres();
+try {
+  for (const name of chosen) await benchmarks[name]?.(postgres.url);
+} finally {
+  await postgres.stop();
+}
