@@ -1,0 +1,67 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'tsup';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+
+let folder;
+
+// Under node_modules, where the build finds TypeORM.
+beforeAll(async () => {
+  mkdirSync('node_modules/.cache', { recursive: true });
+  folder = mkdtempSync('node_modules/.cache/scopekit-');
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
+  await build({ outDir: join(folder, 'dist'), dts: false, silent: true });
+});
+afterAll(() => rmSync(folder, { recursive: true }));
+
+function run(program) {
+  const file = join(folder, 'app.js');
+  writeFileSync(file, program);
+  return JSON.parse(execFileSync(process.execPath, [file], { encoding: 'utf8' }));
+}
+
+test('the ESM and the CommonJS build share scopes, context, patch and errors', () => {
+  const result = run(`
+    import { DataSource, EntitySchema, SelectQueryBuilder } from 'typeorm';
+    import * as esm from './dist/index.js';
+    import cjs from './dist/index.cjs';
+
+    const Note = new EntitySchema({
+      name: 'note',
+      columns: { id: { type: 'int', primary: true }, owner: { type: 'int' } },
+    });
+    esm.DefaultScopes({ mine: (qb, alias, { owner }) => qb.where({ owner }) })(Note);
+    const { getQuery } = SelectQueryBuilder.prototype;
+    cjs.Scopes({ late: (qb, alias) => qb.where(alias + '.id > 1') })(Note);
+
+    const source = new DataSource({ type: 'sqljs', entities: [Note], synchronize: true });
+    await source.initialize();
+    await source.query('INSERT INTO note VALUES (1, 7), (2, 7), (3, 8)');
+    const notes = esm.scopeRepository(source, Note).scoped('late');
+    const error = await notes.find().catch((thrown) => thrown);
+    console.log(JSON.stringify({
+      twoCopies: esm.ScopekitError !== cjs.ScopekitError,
+      rows: await cjs.runWithContext({ owner: 7 }, () => notes.find()),
+      onePatch: getQuery === SelectQueryBuilder.prototype.getQuery,
+      caught: [error instanceof esm.ScopekitError, error instanceof cjs.ScopekitError],
+    }));
+  `);
+  expect(result).toEqual({
+    twoCopies: true,
+    rows: [{ id: 2, owner: 7 }],
+    onePatch: true,
+    caught: [true, true],
+  });
+});
+
+test("the core entry loads nothing but TypeORM and Node's own modules", () => {
+  const names = run(`
+    import { readFileSync } from 'node:fs';
+    import { isBuiltin } from 'node:module';
+    const code = readFileSync(new URL('dist/index.cjs', import.meta.url), 'utf8');
+    const loaded = [...code.matchAll(/require\\("([^"]+)"\\)/g)].map(([, name]) => name);
+    console.log(JSON.stringify(loaded.filter((name) => !isBuiltin(name))));
+  `);
+  expect(new Set(names.map((name) => name.split('/')[0]))).toEqual(new Set(['typeorm']));
+});
