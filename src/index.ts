@@ -1,3 +1,6 @@
+// For its declarations, which add methods to TypeORM's builder.
+import './patch/builder-methods.js';
+
 export { getContext, type RequestContext, runWithContext } from './context.js';
 export { DefaultScopes, Scopes } from './decorators/scopes.js';
 export { ScopekitError, type ScopekitErrorCode } from './errors.js';
