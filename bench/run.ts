@@ -1,8 +1,12 @@
 import { availableParallelism, cpus } from 'node:os';
 import { startPostgres } from '../examples/embedded-postgres.js';
 import { benchScopes } from './scopes.js';
+import { benchTenancy } from './tenancy.js';
 
-const benchmarks: Record<string, (url: string) => Promise<void>> = { scopes: benchScopes };
+const benchmarks: Record<string, (url: string) => Promise<void>> = {
+  scopes: benchScopes,
+  tenancy: benchTenancy,
+};
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 const unknown = chosen.find((name) => !(name in benchmarks));

@@ -1,14 +1,19 @@
 /** The stable codes of {@link ScopekitError}. `docs/errors.md` explains each. */
 export type ScopekitErrorCode =
+  | 'AMBIGUOUS_NULL'
   | 'ASYNC_SCOPE'
   | 'INVALID_ARGUMENT'
   | 'INVALID_DECLARATION'
   | 'INVALID_PAGINATION'
+  | 'INVALID_TENANT'
   | 'MISSING_SCOPE_PARAMETERS'
+  | 'MISSING_TENANT'
   | 'NOT_SOFT_DELETABLE'
+  | 'OUT_OF_SCOPE'
   | 'UNDEFINED_IN_SCOPE'
   | 'UNKNOWN_RELATION'
   | 'UNKNOWN_SCOPE'
+  | 'UNSUPPORTED_DATABASE'
   | 'UNSUPPORTED_QUERY'
   | 'UNSUPPORTED_SCOPE'
   | 'UNSUPPORTED_TYPEORM';

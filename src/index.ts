@@ -3,6 +3,7 @@ import './patch/builder-methods.js';
 
 export { getContext, type RequestContext, runWithContext } from './context.js';
 export { DefaultScopes, Scopes } from './decorators/scopes.js';
+export { TenantScope } from './decorators/tenant-scope.js';
 export { ScopekitError, type ScopekitErrorCode } from './errors.js';
 export type { Page, PaginateOptions } from './pagination/paginate.js';
 export { patchSelectQueryBuilder } from './patch/install.js';

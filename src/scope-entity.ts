@@ -10,6 +10,7 @@ import { patchSelectQueryBuilder } from './patch/install.js';
 import { ScopeRepository } from './scope-repository.js';
 import { bindingOf, deriveHandle, markAsFace, originalOf } from './scopes/handle.js';
 import { chosenClass } from './scopes/handle-class.js';
+import { reload } from './scopes/reload.js';
 import * as steps from './scopes/steps.js';
 import type {
   ChooseRelation,
@@ -83,6 +84,11 @@ export class ScopeEntity extends BaseEntity {
   static override useDataSource(dataSource: DataSource | null): void {
     patchSelectQueryBuilder();
     super.useDataSource(dataSource);
+  }
+
+  /** As in TypeORM, but the entity is addressed by key, so ordinary default scopes do not hide it. */
+  override reload(): Promise<void> {
+    return reload(repositoryOf(this.constructor as ClassOf).unscoped(), this);
   }
 
   /** Brings this entity back after a soft delete. The same as `recover`. */

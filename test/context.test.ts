@@ -99,3 +99,17 @@ test("scopes that join each other's entities end, and scopeRelation does not wid
     expect(ids(await files.find())).toEqual([2]);
     expect(ids(await files.scopeRelation('folder', (r) => r.unscoped('mine')).find())).toEqual([2]);
   }));
+
+test('a subquery that got a required scope in another context is refused', async () => {
+  const inner = (qb) => qb.select('f.id', 'id').from(Folder, 'f');
+  const outer = () => db.source.createQueryBuilder();
+  for (const build of [
+    () => outer().select('x.id', 'id').from(inner, 'x'),
+    () => outer().select('1', 'id').fromDummy().whereExists(inner(outer())),
+  ]) {
+    const builder = asUser(1, build);
+    await refused(() => asUser(2, () => builder.getRawMany()), 'UNSUPPORTED_QUERY', '"userId"');
+    const sameUser = runWithContext({ userId: '1', other: 1 }, () => builder.getRawMany());
+    expect(ids(await sameUser).map(Number)).toEqual([1]);
+  }
+});

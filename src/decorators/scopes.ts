@@ -29,6 +29,8 @@ export function Scopes<Entity = ObjectLiteral>(
 export interface DefaultScopeOptions {
   /** Marks a boundary: only `unscoped(name)` or `withoutScopes([name], body)` lifts these scopes. */
   required?: boolean;
+  /** `false` leaves these scopes out of `update`, `delete` and the other writes by criteria. */
+  writes?: boolean;
 }
 
 /**
@@ -44,7 +46,8 @@ export function DefaultScopes<Entity = ObjectLiteral>(
 ): EntityDecorator {
   patchSelectQueryBuilder();
   return (target) => {
-    declareScopes(target, scopes, { kind: 'default', required: options.required });
+    const { required, writes } = options;
+    declareScopes(target, scopes, { kind: 'default', required, writes });
   };
 }
 

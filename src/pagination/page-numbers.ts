@@ -38,8 +38,9 @@ export function selectPage(
   unit: 'entities' | 'rows',
   givenPage: unknown,
   givenSize: unknown,
+  pageName = 'page',
 ): Select {
   const size = pageSize('size', givenSize, Infinity);
-  const start = (pageNumber('page', givenPage, size) - 1) * size;
+  const start = (pageNumber(pageName, givenPage, size) - 1) * size;
   return unit === 'entities' ? builder.skip(start).take(size) : builder.offset(start).limit(size);
 }

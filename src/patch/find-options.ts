@@ -14,7 +14,7 @@ export function hookFindOptions(): void {
         const { scope, current, size } = options;
         if (scope !== undefined) takeStep(this, setScope(scope));
         if (current !== undefined || size !== undefined)
-          selectPage(this, 'entities', current, size);
+          selectPage(this, 'entities', current, size, 'current');
         return this;
       },
   );

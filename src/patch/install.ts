@@ -3,7 +3,9 @@ import { ScopekitError } from '../errors.js';
 import { type PaginationDefaults, setPaginationDefaults } from '../pagination/defaults.js';
 import { missingMembers } from '../typeorm/hook-points.js';
 import { addBuilderMethods } from './builder-methods.js';
+import { hookClear } from './clear.js';
 import { hookClone } from './clone.js';
+import { hookDerive } from './derive.js';
 import { hookFindOptions } from './find-options.js';
 import { hookFindWhere } from './find-where.js';
 import { hookImplicitJoins } from './implicit-joins.js';
@@ -11,11 +13,17 @@ import { hookJoin } from './join.js';
 import { hookJunctionJoin } from './junction-join.js';
 import { hookLoadEntities } from './load-entities.js';
 import { hookMetadata } from './metadata.js';
+import { hookPersist } from './persist.js';
+import { hookRelationBuilder } from './relation-builder.js';
 import { hookRelationLoaders } from './relation-loaders.js';
+import { hookReload } from './reload.js';
+import { hookResultCache } from './result-cache.js';
 import { hookSelectRun } from './select-run.js';
 import { hookSelectSql } from './select-sql.js';
 import { hookTreeQueries } from './tree-queries.js';
 import { hookWithRepository } from './with-repository.js';
+import { hookWriteRun } from './write-run.js';
+import { hookWriteSql } from './write-sql.js';
 
 /** On TypeORM's class and not in our state, since a test runner may load TypeORM anew. */
 const INSTALLED = Symbol.for('typeorm-scopekit.installed');
@@ -23,6 +31,7 @@ const INSTALLED = Symbol.for('typeorm-scopekit.installed');
 const hooks = [
   addBuilderMethods,
   hookClone,
+  hookDerive,
   hookSelectSql,
   hookSelectRun,
   hookJoin,
@@ -34,6 +43,13 @@ const hooks = [
   hookRelationLoaders,
   hookTreeQueries,
   hookWithRepository,
+  hookWriteSql,
+  hookWriteRun,
+  hookPersist,
+  hookReload,
+  hookRelationBuilder,
+  hookClear,
+  hookResultCache,
   hookMetadata,
 ];
 

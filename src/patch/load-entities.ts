@@ -1,12 +1,17 @@
 import { setRootChoices, stateOf, updateState } from '../scopes/builder-state.js';
 import { type Choices, relationChoices } from '../scopes/choices.js';
 import { rememberLazyChoices } from '../scopes/lazy-choices.js';
+import { rememberSeenRelations } from '../scopes/seen-relations.js';
 import { hookPoints } from '../typeorm/hook-points.js';
-import { type Select, shallowCopy } from '../typeorm/members.js';
+import { type Select, separatelyLoadedRelations, shallowCopy } from '../typeorm/members.js';
 import { type SideLoad, sideLoadListsOf } from '../typeorm/side-loads.js';
+import { mainEntityOf } from '../typeorm/writes.js';
 import { replace } from './replace.js';
 
-/** Relation ids, relation counts and lazy relations are loaded by builders that know no handle. */
+/**
+ * Relation ids, relation counts and lazy relations are loaded by builders that know no handle. And a
+ * later `save` must know which related rows the caller got to see.
+ */
 export function hookLoadEntities(): void {
   replace(
     hookPoints.loadEntities,
@@ -25,9 +30,14 @@ export function hookLoadEntities(): void {
         }
 
         const choices = choicesByAlias.get(this.alias);
-        if (!choices?.relations.size) return loading;
+        const entity = mainEntityOf(this);
+        const loadsRelations =
+          this.expressionMap.joinAttributes.length > 0 ||
+          separatelyLoadedRelations(this).length > 0;
+        if (!entity || !(loadsRelations || choices?.relations.size)) return loading;
         return loading.then((result) => {
-          rememberLazyChoices(result.entities, choices);
+          if (choices) rememberLazyChoices(result.entities, choices);
+          rememberSeenRelations(entity, result.entities, choices);
           return result;
         });
       },

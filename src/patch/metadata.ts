@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { runInFrame } from '../context.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
+import { validateTenant } from '../tenancy/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
@@ -14,7 +14,7 @@ export function hookMetadata(): void {
       async function () {
         await original.call(this);
         for (const entity of this.entityMetadatas) {
-          scopesOf(entity);
+          validateTenant(entity);
           unscopeView(entity);
         }
       },

@@ -1,8 +1,9 @@
-import { rootChoices, stateOf, updateState } from '../scopes/builder-state.js';
+import { stateOf, updateState } from '../scopes/builder-state.js';
 import { type Choices, everyRow, noChoices, relationChoices } from '../scopes/choices.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
-import { handOver, takeHandedOver } from '../scopes/handover.js';
+import { takeHandedOver } from '../scopes/handover.js';
 import { lazyChoices } from '../scopes/lazy-choices.js';
+import { rememberSeenRows } from '../scopes/seen-relations.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Relation, Select } from '../typeorm/members.js';
 import { markingLoader } from '../typeorm/stand-ins.js';
@@ -13,26 +14,6 @@ import { replace } from './replace.js';
  * entity as a root and join its owner, which must be found even if a scope hides it.
  */
 export function hookRelationLoaders(): void {
-  replace(
-    hookPoints.deriveBuilder,
-    (original) =>
-      function (runner) {
-        const derived = original.call(this, runner);
-        const { mainAlias } = this.expressionMap;
-        const ownerChoices = mainAlias && stateOf(this)?.applied?.get(mainAlias.name);
-        if (ownerChoices) updateState(derived, { ownerChoices });
-        return derived;
-      },
-  );
-
-  replace(
-    hookPoints.loadByRelationBuilder,
-    (original) =>
-      function () {
-        return handOver(rootChoices(this), () => original.call(this));
-      },
-  );
-
   replace(
     hookPoints.loadRelation,
     (original) =>
@@ -46,7 +27,19 @@ export function hookRelationLoaders(): void {
           markAsRelationQuery(query, relation, choices);
         };
         if (builder) mark(builder);
-        return original.call(markingLoader(this, mark), relation, owners, runner, builder, ...rest);
+        const loading = original.call(
+          markingLoader(this, mark),
+          relation,
+          owners,
+          runner,
+          builder,
+          ...rest,
+        );
+        if (owner || !relation.isLazy || Array.isArray(owners)) return loading;
+        return loading.then((rows) => {
+          rememberSeenRows(owners, relation, [...rows]);
+          return rows;
+        });
       },
   );
 

@@ -1,6 +1,7 @@
-import { InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { InstanceChecker } from 'typeorm';
 import { missingScopeParameters } from '../scopes/errors.js';
-import { hasUnboundScopeParameter, isScopeParameter } from '../scopes/parameters.js';
+import { hasUnboundScopeParameter, isScopeParameter, pick } from '../scopes/parameters.js';
+import { assertSameContext } from '../scopes/pasted-context.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { bindParameters } from '../typeorm/driver.js';
@@ -34,6 +35,7 @@ export function hookSelectSql(): void {
     hookPoints.getQueryAndParameters,
     (original) =>
       function () {
+        assertSameContext(this);
         const isSelect = InstanceChecker.isSelectQueryBuilder(this);
         const result = original.call(isSelect ? scopedSelect(this as Select, 'rows', 'run') : this);
         if (hasUnboundScopeParameter(result[0])) throw missingScopeParameters();
@@ -55,8 +57,4 @@ export function hookSelectSql(): void {
         );
       },
   );
-}
-
-function pick(parameters: ObjectLiteral, wanted: (name: string) => boolean): ObjectLiteral {
-  return Object.fromEntries(Object.entries(parameters).filter(([name]) => wanted(name)));
 }

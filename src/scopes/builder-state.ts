@@ -11,6 +11,8 @@ export interface BuilderState {
   readonly chosen?: ReadonlyMap<string, Choices>;
   /** Gives the choices for a builder that had no entity yet when it was marked. */
   readonly chooseFor?: (entity: EntityMetadata) => Choices | undefined;
+  /** The builders that are made from this one get its `chooseFor` too. */
+  readonly handsDown?: boolean;
   /** The builder loads the rows of a relation, so a scope's order, selection and limit are left out. */
   readonly filterOnly?: boolean;
   /** Its joins by entity only find owners that the caller already holds, so they hide nothing. */
@@ -19,7 +21,13 @@ export interface BuilderState {
   readonly applied?: ReadonlyMap<string, Choices>;
   /** The choices of the query whose relation this builder is about to load. */
   readonly ownerChoices?: Choices | undefined;
+  /** The foreign keys that it writes were checked together with those of other statements. */
+  readonly linksChecked?: boolean;
+  /** It is a write that runs as part of another statement. */
+  readonly inCommonTable?: boolean;
 }
+
+type HasMap = Pick<Builder, 'expressionMap'>;
 
 const STATE: unique symbol = Symbol.for('typeorm-scopekit.builder');
 const LINEAGE: unique symbol = Symbol.for('typeorm-scopekit.lineage');
@@ -28,7 +36,7 @@ type Carrier = ExpressionMap & { [STATE]?: BuilderState; [LINEAGE]?: number };
 
 export const NOTHING_CHOSEN: ReadonlyMap<string, Choices> = new Map();
 
-export function stateOf(builder: Builder): BuilderState | undefined {
+export function stateOf(builder: HasMap): BuilderState | undefined {
   return (builder.expressionMap as Carrier)[STATE];
 }
 
@@ -63,6 +71,16 @@ export function choicesOfAlias(builder: Builder, alias: Alias | undefined): Choi
 
 export function rootChoices(builder: Builder): Choices | undefined {
   return choicesOfAlias(builder, builder.expressionMap.mainAlias);
+}
+
+/** `update(Post)` and `from(Post)` make a new alias, so a write goes by the table. */
+export function writeChoices(builder: HasMap, entity: EntityMetadata): Choices | undefined {
+  const state = stateOf(builder);
+  const chosen = [...(state?.chosen?.values() ?? [])];
+  return (
+    chosen.find((choices) => choices.entity.tablePath === entity.tablePath) ??
+    state?.chooseFor?.(entity)
+  );
 }
 
 export function setRootChoices(builder: Builder, choices: Choices): void {

@@ -39,6 +39,19 @@ export function everyRow(entity: EntityMetadata): Choices {
   return { ...noChoices(entity), lifts: 'all', deleted: 'with' };
 }
 
+/** For rows that are addressed by key: only the required scopes count, unless they were lifted. */
+export function byKey(entity: EntityMetadata, choices: Choices | undefined): Choices {
+  const lifts = choices?.lifts === 'all' ? 'all' : 'ordinary';
+  return {
+    ...(choices ?? noChoices(entity)),
+    entity,
+    named: [],
+    replacement: undefined,
+    lifts,
+    deleted: 'with',
+  };
+}
+
 export function relationChoices(
   choices: Choices | undefined,
   relation: Relation,

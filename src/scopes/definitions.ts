@@ -17,10 +17,12 @@ export interface ScopeDefinition {
   readonly writes: boolean;
   /** Setting this key of the context ends a `withoutScopes` that named the scope. */
   readonly contextKey?: string;
+  /** Set for `@TenantScope`: the column or relation that holds the tenant. */
+  readonly tenantProperty?: string;
 }
 
 export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
-  Partial<Pick<ScopeDefinition, 'required' | 'writes' | 'contextKey'>>;
+  Partial<Pick<ScopeDefinition, 'required' | 'writes' | 'contextKey' | 'tenantProperty'>>;
 
 export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
 
@@ -48,8 +50,8 @@ function define(owner: string, name: string, body: unknown, traits: ScopeTraits)
     );
   }
   if (types.isAsyncFunction(body)) throw asyncScope({ entity: { name: owner }, scope: { name } });
-  const { kind, required = false, writes = true, contextKey } = traits;
-  return { id: nextId(), name, kind, body, required, writes, contextKey };
+  const { kind, required = false, writes = true, contextKey, tenantProperty } = traits;
+  return { id: nextId(), name, kind, body, required, writes, contextKey, tenantProperty };
 }
 
 export function declareScopes(target: Declarable, bodies: unknown, traits: ScopeTraits): void {

@@ -1,4 +1,5 @@
-import type { EntityMetadata } from 'typeorm';
+import type { DataSource, EntityMetadata } from 'typeorm';
+import { dataSourceOf } from '../typeorm/members.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 import { perEntity } from './registry.js';
 
@@ -62,3 +63,11 @@ export const scopesOf = perEntity((entity): EntityScopes => {
   const defaults = defaultsOf(entity);
   return { named, defaults, declared: named.size > 0 || defaults.length > 0 };
 });
+
+const anyDeclared = perEntity((entity) =>
+  dataSourceOf(entity).entityMetadatas.some((other) => scopesOf(other).declared),
+);
+
+export function declaresScopes({ entityMetadatas: [first] }: DataSource): boolean {
+  return first !== undefined && anyDeclared(first);
+}

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError, show } from '../errors.js';
+import type { Relation } from '../typeorm/members.js';
 import { nearestName } from './nearest-name.js';
 
 /** A scope as an error names it. */
@@ -73,5 +74,19 @@ export function missingScopeParameters(): ScopekitError {
   return new ScopekitError(
     'MISSING_SCOPE_PARAMETERS',
     'This query holds the SQL of a scoped builder without the values of its scopes. Beside other.getQuery(), call setParameters(other.getParameters()) in the same context.',
+  );
+}
+
+export function pastedInAnotherContext(scope: string, contextKey: string): ScopekitError {
+  return new ScopekitError(
+    'UNSUPPORTED_QUERY',
+    `This query holds a subquery that got its scope "${scope}" in a context with another "${contextKey}". Build the query in the context in which it runs.`,
+  );
+}
+
+export function ambiguousNull({ entityMetadata, propertyPath }: Relation): ScopekitError {
+  return new ScopekitError(
+    'AMBIGUOUS_NULL',
+    `${entityMetadata.name}.${propertyPath} is null, but the stored row points to one that a scope hides, so the null may only stand for that. To keep the link, save the loaded entity itself or leave the property out. To remove it, use update() or relation().set(null).`,
   );
 }

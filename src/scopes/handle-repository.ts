@@ -4,6 +4,7 @@ import { markingManager, repositoryOn, standIn, withDataSource } from '../typeor
 import { setRootChoices, updateState } from './builder-state.js';
 import { type Choices, choicesAbout } from './choices.js';
 import { bindingOf, choicesOf, chosenHandle } from './handle.js';
+import { handOver } from './handover.js';
 import type { Step } from './steps.js';
 
 type AnyRepository = Repository<ObjectLiteral>;
@@ -18,7 +19,17 @@ function choosingManager(manager: EntityManager, choices: Choices): EntityManage
           entity.tablePath === choices.entity.tablePath ? choices : undefined,
       });
   };
+  const methods = manager as unknown as Record<string, (...args: unknown[]) => unknown>;
+  const handingOver =
+    (name: string) =>
+    (...args: unknown[]): unknown =>
+      handOver(choices, () => methods[name]?.(...args));
   return markingManager(manager, mark, {
+    save: handingOver('save'),
+    remove: handingOver('remove'),
+    softRemove: handingOver('softRemove'),
+    recover: handingOver('recover'),
+    clear: handingOver('clear'),
     preload: (target: EntityTarget<ObjectLiteral>, entityLike: ObjectLiteral) => {
       // TypeORM preloads through the data source's manager, one query for each entity in the object.
       const dataSource = dataSourceOf(manager);

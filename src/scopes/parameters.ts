@@ -5,6 +5,9 @@ import { lineageOf } from './builder-state.js';
 
 export const PARAMETER_PREFIX = 'scopekit_';
 
+/** A parameter that no SQL uses. It marks a builder that holds scoped SQL, also if that was pasted. */
+export const SCOPED = `${PARAMETER_PREFIX}scoped`;
+
 /** TypeORM's placeholders, but not PostgreSQL's `::type`. */
 const PLACEHOLDER = /(?<!:):(?:\.\.\.)?([\w.]+)/g;
 
@@ -19,6 +22,10 @@ function countedName(count: number): string {
   return (countedNames[count] ??= `${PARAMETER_PREFIX}${count}`);
 }
 
+function originOf(builder: Builder): string {
+  return `${lineageOf(builder.expressionMap)}_${currentFrame().id}`;
+}
+
 /** Collects the parameters of all the scopes of one query under names that clash with nothing. */
 export class ScopeParameters {
   private count = 0;
@@ -26,6 +33,7 @@ export class ScopeParameters {
   private constructor(
     readonly values: ObjectLiteral,
     private readonly origin?: string,
+    readonly mayOutliveContext = false,
   ) {}
 
   /** For SQL that runs as it is. Counting is enough, and names that repeat are faster to look up. */
@@ -38,7 +46,13 @@ export class ScopeParameters {
    * calls, often on different clones, so a name is made of all that decides its value.
    */
   static toPaste(values: ObjectLiteral, builder: Builder): ScopeParameters {
-    return new ScopeParameters(values, `${lineageOf(builder.expressionMap)}_${currentFrame().id}`);
+    values[SCOPED] = true;
+    return new ScopeParameters(values, originOf(builder), true);
+  }
+
+  /** A write may be pasted too, but it gets its scopes anew whenever it is rendered. */
+  static toWrite(builder: Builder): ScopeParameters {
+    return new ScopeParameters(builder.expressionMap.parameters, originOf(builder));
   }
 
   /** Takes over `parameters`. `place` tells them from any others in the same query. */
@@ -80,4 +94,8 @@ const UNBOUND = new RegExp(`:(?:\\.\\.\\.)?${PARAMETER_PREFIX}\\d`);
 /** SQLite would take a leftover placeholder for NULL and shift the other values. */
 export function hasUnboundScopeParameter(sql: string): boolean {
   return UNBOUND.test(sql);
+}
+
+export function pick(parameters: ObjectLiteral, wanted: (name: string) => boolean): ObjectLiteral {
+  return Object.fromEntries(Object.entries(parameters).filter(([name]) => wanted(name)));
 }

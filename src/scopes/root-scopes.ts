@@ -1,10 +1,10 @@
 import { copyJoin } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
-import { avoidAliases, mentions, referringText, rewriteSql } from './alias-names.js';
+import { avoidAliases, mayRedeclare, mentions, referringText, rewriteSql } from './alias-names.js';
 import type { Choices } from './choices.js';
 import type { Rendering } from './conditions.js';
 import { unsupportedScope } from './errors.js';
-import { conditionOf, groups, settle } from './row-filter.js';
+import { conditionOf, groups, onlyLoads, settle } from './row-filter.js';
 import type { ScopeRun } from './scope-runs.js';
 import {
   addShapes,
@@ -32,7 +32,11 @@ export function mergeRootScopes(
   }
   const map = query.expressionMap;
   const rules = purpose === 'filter' ? FILTER_ONLY : shapeRules(query, purpose);
-  const shared = runs.filter((run) => !run.exempts && sharesJoins(query, run, runs, rules));
+  // A subquery gets no order, limit or selection that it did not ask for.
+  const shapesQuery = (run: ScopeRun): boolean => !(run.automatic && map.subQuery);
+  const shared = runs.filter(
+    (run) => !run.exempts && sharesJoins(query, run, runs, shapesQuery(run) ? rules : FILTER_ONLY),
+  );
   const callerJoins = map.joinAttributes;
   const shapes: Select[] = [];
   map.joinAttributes = [];
@@ -42,7 +46,7 @@ export function mergeRootScopes(
     const own = builder.expressionMap;
     if (!shared.includes(run)) {
       const condition = conditionOf(rendering, run);
-      if (!run.exempts && rules.orderAndLimit && hasShape(builder)) {
+      if (!run.exempts && rules.orderAndLimit && shapesQuery(run) && hasShape(builder)) {
         rewriteSql(builder, rendering.parameters.adopt(own.parameters, run.place));
         shapes.push(builder);
       }
@@ -54,6 +58,12 @@ export function mergeRootScopes(
         'groups by a join whose columns are needed. Select or order by a subquery instead.',
       );
     }
+    if (run.automatic && !onlyLoads(builder) && loadsOwnTable(builder)) {
+      throw unsupportedScope(
+        run.use,
+        'filters by a join to its own entity and loads that too, which would show rows that it hides. Load the relation in a scope of its own.',
+      );
+    }
     avoidAliases(
       builder,
       map.aliases.map(({ name }) => name),
@@ -61,7 +71,7 @@ export function mergeRootScopes(
     const condition = settle(rendering, run, builder, choicesByAlias);
     map.aliases = [...map.aliases, ...own.aliases.slice(1)];
     map.joinAttributes.push(...own.joinAttributes.map((join) => copyJoin(join, map)));
-    shapes.push(builder);
+    if (shapesQuery(run)) shapes.push(builder);
     return condition;
   });
 
@@ -69,6 +79,12 @@ export function mergeRootScopes(
   map.joinAttributes.push(...callerJoins);
   if (purpose !== 'filter') addShapes(query, shapes, rules, purpose);
   return conditions;
+}
+
+function loadsOwnTable({ expressionMap: { joinAttributes, mainAlias } }: Select): boolean {
+  return joinAttributes.some(
+    (join) => join.isSelected && join.metadata?.tablePath === mainAlias?.metadata.tablePath,
+  );
 }
 
 function sharesJoins(
@@ -99,5 +115,6 @@ function sharesJoins(
 function borrows(builder: Select, alias: string): boolean {
   const map = builder.expressionMap;
   if (map.aliases.some(({ name }) => name === alias)) return false;
-  return mentions(referringText(builder), alias);
+  const text = referringText(builder);
+  return mentions(text, alias) && !mayRedeclare(text, alias);
 }

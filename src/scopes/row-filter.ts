@@ -1,5 +1,5 @@
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
-import { avoidAliases, mayRedeclare, rewriteSql } from './alias-names.js';
+import { avoidAliases, mayRedeclare, mentions, rewriteSql } from './alias-names.js';
 import { markApplied, rootChoices } from './builder-state.js';
 import { type Choices, noChoices } from './choices.js';
 import { allOf, type Rendering, type RowFilter } from './conditions.js';
@@ -19,6 +19,20 @@ export function rowFilter(rendering: Rendering, subject: Subject): RowFilter {
 export function groups(builder: Select): boolean {
   const { groupBys, havings } = builder.expressionMap;
   return groupBys.length > 0 || havings.length > 0;
+}
+
+/** Whether a scope lets the same rows pass without its joins. */
+export function onlyLoads(builder: Select): boolean {
+  const { wheres, joinAttributes } = builder.expressionMap;
+  const where = whereText(builder, wheres);
+  // A column without any alias may well be one of a join.
+  const namesAliases = !where || mentions(where, builder.alias);
+  return (
+    namesAliases &&
+    !groups(builder) &&
+    !wheres.some((clause: CountClause) => clause.scopekitCount) &&
+    joinAttributes.every((join) => join.direction === 'LEFT' && !mentions(where, join.alias.name))
+  );
 }
 
 /** A scope's row filter as one condition, or nothing if it lets every row pass. */
@@ -41,7 +55,7 @@ function ownCondition(rendering: Rendering, run: ScopeRun): string {
     return subqueryCondition(rendering, run);
   }
   if (!where) return '';
-  if (joinAttributes.length > 0) return subqueryCondition(rendering, run);
+  if (joinAttributes.length > 0 && !onlyLoads(builder)) return subqueryCondition(rendering, run);
   if (subject.entity.primaryColumns.length > 0 && mayRedeclare(where, subject.alias)) {
     return subqueryCondition(rendering, run);
   }
@@ -63,13 +77,16 @@ export function settle(
 ): string {
   rewriteSql(builder, rendering.parameters.adopt(builder.expressionMap.parameters, run.place));
   const own = new Map([[builder.alias, choicesForJoins(run, builder)]]);
-  return within(run.use, () => {
+  const scopeParts = (): string => {
     const { place } = run;
     scopeJoins(rendering, builder, own, { place, needsExactRows: () => true });
     for (const [alias, choices] of own)
       if (alias !== builder.alias) choicesByAlias.set(alias, choices);
     return whereText(builder, scopedClauses(rendering, builder, own, place));
-  });
+  };
+  // The rows that a scope merely loads obey it too. That ends, as their filter needs no join.
+  const isLoad = builder === run.builder && onlyLoads(builder);
+  return isLoad ? scopeParts() : within(run.use, scopeParts);
 }
 
 /**
@@ -77,10 +94,8 @@ export function settle(
  * It must not reach those by which a default scope filters, or it would widen the root.
  */
 function choicesForJoins(run: ScopeRun, builder: Select): Choices {
-  const { joinAttributes, wheres } = builder.expressionMap;
-  const onlyLoads =
-    wheres.length === 0 && joinAttributes.every((join) => join.direction === 'LEFT');
-  const fromCaller = !run.automatic || onlyLoads ? run.subject.choices?.relations : undefined;
+  const fromCaller =
+    !run.automatic || onlyLoads(builder) ? run.subject.choices?.relations : undefined;
   return {
     ...noChoices(run.use.entity),
     relations: new Map([...(rootChoices(builder)?.relations ?? []), ...(fromCaller ?? [])]),

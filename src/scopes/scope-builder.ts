@@ -108,7 +108,7 @@ export function runScope(host: Builder, use: ScopeUse, alias: string): Select {
   return again;
 }
 
-function builderFor(host: Builder, metadata: EntityMetadata, name: string): Select {
+export function builderFor(host: Builder, metadata: EntityMetadata, name: string): Select {
   const builder = new ScopeBuilder(dataSourceOf(host));
   const map = builder.expressionMap;
   map.mainAlias = map.createAlias({ type: 'from', name, metadata, tablePath: metadata.tablePath });

@@ -7,6 +7,7 @@ import { type DefaultScope, scopesOf } from './entity-scopes.js';
 import { equalitiesOf } from './equalities.js';
 import { unsupportedScope } from './errors.js';
 import type { ScopeParameters } from './parameters.js';
+import { contextFor } from './pasted-context.js';
 import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';
 
 /** An entity under an alias, whose rows are to be filtered. */
@@ -79,7 +80,7 @@ export function runScopes(
   for (const { scope, entity, exempts } of scopesOf(subject.entity).defaults) {
     if (subject.access === 'write' && !scope.writes) continue;
     if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
-    run({ scope, entity, third: frame.context }, true, exempts);
+    run({ scope, entity, third: contextFor(scope, parameters) }, true, exempts);
   }
   return { runs, equalities, deleted };
 }

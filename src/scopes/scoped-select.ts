@@ -13,7 +13,8 @@ import type { Choices } from './choices.js';
 import { allOf, deletionTest, type Rendering } from './conditions.js';
 import { scopesOf } from './entity-scopes.js';
 import { scopeJoins } from './joins.js';
-import { ScopeParameters } from './parameters.js';
+import { isBoundedJunction, junctionConditions } from './junction-filter.js';
+import { SCOPED, ScopeParameters } from './parameters.js';
 import { countsScopedRows, scopedClauses } from './relation-counts.js';
 import { mergeRootScopes } from './root-scopes.js';
 import { rowFilter } from './row-filter.js';
@@ -43,12 +44,17 @@ export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'pa
       ? ScopeParameters.toRun(map.parameters)
       : ScopeParameters.toPaste(map.parameters, builder);
   writeScopesIn({ host: query, parameters, rowFilter }, query, choicesByAlias, purpose);
+  if (map.cacheId) map.parameters[SCOPED] = true;
   if (map.commonTableExpressions.length > 0) scopeCommonTables(query);
   return query;
 }
 
 function declares(alias: Alias): boolean {
-  return alias.hasMetadata && scopesOf(alias.metadata).declared;
+  if (!alias.hasMetadata) return false;
+  return (
+    scopesOf(alias.metadata).declared ||
+    (alias.type === 'from' && isBoundedJunction(alias.metadata))
+  );
 }
 
 export function isConcerned(builder: Select): boolean {
@@ -96,7 +102,8 @@ function writeScopesIn(
     scopeJoins(rendering, query, choicesByAlias, { needsExactRows });
   }
 
-  const conditions = [whereText(query, scopedClauses(rendering, query, choicesByAlias))];
+  const clauses = scopedClauses(rendering, query, choicesByAlias);
+  const conditions: string[] = [];
   const otherwise = map.withDeleted ? 'any' : 'live';
   for (const root of roots) {
     const { name: alias, metadata: entity } = root;
@@ -113,14 +120,16 @@ function writeScopesIn(
     const shaped = isMain && !stateOf(query)?.filterOnly ? purpose : 'filter';
     conditions.push(
       ...equalities,
+      ...junctionConditions(rendering, entity, alias, choices),
       ...mergeRootScopes(rendering, query, runs, choicesByAlias, shaped),
       // TypeORM itself tests the main alias, and that only.
       deletionTest(entity, alias, deleted, isMain ? 'any' : otherwise),
     );
     if (isMain && deleted) map.withDeleted = true;
   }
-  const condition = allOf(conditions);
-  map.wheres = condition ? [{ type: 'simple', condition }] : [];
+  map.wheres = conditions.some(Boolean)
+    ? [{ type: 'simple', condition: allOf([whereText(query, clauses), ...conditions]) }]
+    : clauses;
 }
 
 /** TypeORM collects a CTE's parameters while rendering, and so loses them when a clone renders. */

@@ -13,8 +13,8 @@ export interface ShapeRules {
 
 export const FILTER_ONLY: ShapeRules = { selection: false, orderAndLimit: false };
 
-const SUMMARY =
-  /^\s*distinct\b|\b(?:count|sum|avg|min|max|total|every|\w+_agg|\w+agg|bool_\w+|group_concat|json_group_\w+)\s*\(/i;
+const AGGREGATES = String.raw`count|sum|avg|min|max|total|every|mode|median|corr|any_value|group_concat|\w+agg|std(?:dev\w*)?|variance|(?:var|covar|regr|percentile|bool|json_group|jsonb_group)_\w+|bit_(?:and|or|xor)`;
+const SUMMARY = new RegExp(String.raw`^\s*distinct\b|\b(?:${AGGREGATES}|within\s+group)\s*\(`, 'i');
 const SUBQUERY = /^\s*\(\s*select\b/i;
 
 /** Settings that a scope may make for the query, unless the caller made them. */
@@ -84,6 +84,12 @@ export function addShapes(
   }
   const pagesByKey =
     purpose === 'entities' && map.joinAttributes.length > 0 && Boolean(map.take ?? map.skip);
+  if (scopes.some((scope) => Object.keys(scope.expressionMap.orderBys).length > 0)) {
+    // DISTINCT ON must match the start of an order.
+    for (const key of map.selectDistinctOn) {
+      if (!(key in map.orderBys)) map.orderBys = { ...map.orderBys, [key]: 'ASC' };
+    }
+  }
   for (const scope of scopes) addOrder(query, scope.expressionMap, pagesByKey);
 }
 

@@ -4,11 +4,16 @@ import type { RequestContext } from '../context.js';
 
 type BuilderOf<Entity> = SelectQueryBuilder<Entity extends ObjectLiteral ? Entity : ObjectLiteral>;
 
-type Scope<Entity, Third> =
-  | ((qb: BuilderOf<Entity>, alias: string, third: Third) => SelectQueryBuilder<any> | undefined)
-  | ((qb: BuilderOf<Entity>, alias: string, third: Third) => void)
-  | FindOptionsWhere<Entity>
-  | readonly FindOptionsWhere<Entity>[];
+type Where<Entity> = {
+  [Property in keyof FindOptionsWhere<Entity>]?: FindOptionsWhere<Entity>[Property] | null;
+};
+
+// As a method, so that a default scope may declare the part of the context that it needs.
+type ScopeFunction<Entity, Third> = {
+  run(qb: BuilderOf<Entity>, alias: string, third: Third): unknown;
+}['run'];
+
+type Scope<Entity, Third> = ScopeFunction<Entity, Third> | Where<Entity> | readonly Where<Entity>[];
 
 /**
  * Named scopes by name: functions, `where` objects, or lists of those objects.

@@ -1,9 +1,13 @@
 import {
   DataSource,
+  DeleteQueryBuilder,
   EntityManager,
   type EntityMetadata,
+  type EntityTarget,
   type FindManyOptions,
   FindOptionsUtils,
+  InsertQueryBuilder,
+  type InsertResult,
   type ObjectLiteral,
   QueryBuilder,
   type QueryRunner,
@@ -11,11 +15,20 @@ import {
   type Repository,
   SelectQueryBuilder,
   TreeRepository,
+  UpdateQueryBuilder,
 } from 'typeorm';
 // As namespaces, so that a class that has gone is reported by `missingMembers` and not by the loader.
+import * as persistExecutor from 'typeorm/persistence/EntityPersistExecutor.js';
+import * as subjectLoader from 'typeorm/persistence/SubjectDatabaseEntityLoader.js';
+import * as subjectExecutor from 'typeorm/persistence/SubjectExecutor.js';
+import * as closure from 'typeorm/persistence/tree/ClosureSubjectExecutor.js';
+import * as materializedPath from 'typeorm/persistence/tree/MaterializedPathSubjectExecutor.js';
+import * as nestedSet from 'typeorm/persistence/tree/NestedSetSubjectExecutor.js';
 import * as expressionMap from 'typeorm/query-builder/QueryExpressionMap.js';
 import * as relationIdLoader from 'typeorm/query-builder/RelationIdLoader.js';
 import * as relationLoader from 'typeorm/query-builder/RelationLoader.js';
+import * as reloader from 'typeorm/query-builder/ReturningResultsEntityUpdator.js';
+import * as softDelete from 'typeorm/query-builder/SoftDeleteQueryBuilder.js';
 import {
   type Builder,
   BUILDER_METHODS,
@@ -23,6 +36,7 @@ import {
   type Relation,
   type Select,
 } from './members.js';
+import type { PersistExecutor, SubjectLoader, SubjectWriter } from './subjects.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the bound of all method types
 export type Method = (this: any, ...args: any[]) => unknown;
@@ -38,15 +52,26 @@ export interface HookPoint<M extends Method> {
 type Class = { readonly prototype: object } | undefined;
 
 const classes = {
+  ClosureSubjectExecutor: closure.ClosureSubjectExecutor,
   DataSource,
+  DeleteQueryBuilder,
   EntityManager,
+  EntityPersistExecutor: persistExecutor.EntityPersistExecutor,
+  InsertQueryBuilder,
+  MaterializedPathSubjectExecutor: materializedPath.MaterializedPathSubjectExecutor,
+  NestedSetSubjectExecutor: nestedSet.NestedSetSubjectExecutor,
   QueryBuilder,
   QueryExpressionMap: expressionMap.QueryExpressionMap,
   RelationIdLoader: relationIdLoader.RelationIdLoader,
   RelationLoader: relationLoader.RelationLoader,
   RelationQueryBuilder,
+  ReturningResultsEntityUpdator: reloader.ReturningResultsEntityUpdator,
   SelectQueryBuilder,
+  SoftDeleteQueryBuilder: softDelete.SoftDeleteQueryBuilder,
+  SubjectDatabaseEntityLoader: subjectLoader.SubjectDatabaseEntityLoader,
+  SubjectExecutor: subjectExecutor.SubjectExecutor,
   TreeRepository,
+  UpdateQueryBuilder,
 };
 
 function method<M extends Method>(className: keyof typeof classes, name: string): HookPoint<M> {
@@ -64,6 +89,15 @@ function findOptionsFunction(name: string): HookPoint<JoinsRelations> {
 export type Runs = (this: Select, ...args: unknown[]) => Promise<unknown>;
 type JoinsRelations = (this: unknown, builder: Select, ...rest: unknown[]) => unknown;
 type MakesTreeQuery = (this: unknown, ...args: unknown[]) => Select;
+export type Executes<Result = unknown> = (this: Builder) => Promise<Result>;
+type Renders = (this: Builder) => string;
+type EditsRelation = (this: Builder, rows: unknown, ...rest: unknown[]) => Promise<void>;
+type Reloads = (
+  this: { readonly queryRunner: QueryRunner; readonly expressionMap: ExpressionMap },
+  result: unknown,
+  entities: ObjectLiteral[],
+) => Promise<void>;
+type KeepsTree = (this: { readonly queryRunner: QueryRunner }, subjects: unknown) => Promise<void>;
 type Entities = ObjectLiteral | ObjectLiteral[];
 
 export const hookPoints = {
@@ -142,7 +176,59 @@ export const hookPoints = {
     (this: EntityManager, repository: Repository<ObjectLiteral>) => Repository<ObjectLiteral>
   >('EntityManager', 'withRepository'),
   buildMetadata: method<(this: DataSource) => Promise<void>>('DataSource', 'buildMetadatas'),
+  loadRawResults: select<(this: Select, runner: QueryRunner) => Promise<unknown>>('loadRawResults'),
+  addCommonTable: method<(this: Builder, table: Builder | string, ...rest: unknown[]) => Builder>(
+    'QueryBuilder',
+    'addCommonTableExpression',
+  ),
+  insertSql: method<Renders>('InsertQueryBuilder', 'getQuery'),
+  updateSql: method<Renders>('UpdateQueryBuilder', 'getQuery'),
+  deleteSql: method<Renders>('DeleteQueryBuilder', 'getQuery'),
+  softDeleteSql: method<Renders>('SoftDeleteQueryBuilder', 'getQuery'),
+  runInsert: method<Executes<InsertResult>>('InsertQueryBuilder', 'execute'),
+  runUpdate: method<Executes>('UpdateQueryBuilder', 'execute'),
+  runDelete: method<Executes>('DeleteQueryBuilder', 'execute'),
+  runSoftDelete: method<Executes>('SoftDeleteQueryBuilder', 'execute'),
+  setRelated: method<EditsRelation>('RelationQueryBuilder', 'set'),
+  addRelated: method<EditsRelation>('RelationQueryBuilder', 'add'),
+  removeRelated: method<EditsRelation>('RelationQueryBuilder', 'remove'),
+  addAndRemoveRelated: method<EditsRelation>('RelationQueryBuilder', 'addAndRemove'),
+  reloadInserted: method<Reloads>('ReturningResultsEntityUpdator', 'insert'),
+  reloadUpdated: method<Reloads>('ReturningResultsEntityUpdator', 'update'),
+  persist: method<(this: PersistExecutor) => Promise<void>>('EntityPersistExecutor', 'execute'),
+  loadSubjects: method<(this: SubjectLoader, mode: string) => Promise<void>>(
+    'SubjectDatabaseEntityLoader',
+    'load',
+  ),
+  insertSubjects: method<(this: SubjectWriter) => Promise<void>>(
+    'SubjectExecutor',
+    'executeInsertOperations',
+  ),
+  clear: method<
+    (
+      this: EntityManager,
+      target: EntityTarget<ObjectLiteral>,
+      options?: { cascade?: boolean },
+    ) => Promise<void>
+  >('EntityManager', 'clear'),
 };
+
+export const treeUpkeep = [
+  method<KeepsTree>('ClosureSubjectExecutor', 'insert'),
+  method<KeepsTree>('ClosureSubjectExecutor', 'update'),
+  method<KeepsTree>('MaterializedPathSubjectExecutor', 'insert'),
+  method<KeepsTree>('MaterializedPathSubjectExecutor', 'update'),
+  method<KeepsTree>('NestedSetSubjectExecutor', 'insert'),
+  method<KeepsTree>('NestedSetSubjectExecutor', 'update'),
+  method<KeepsTree>('NestedSetSubjectExecutor', 'remove'),
+];
+
+/** Private methods that we call and do not replace. */
+const called = [
+  ...BUILDER_METHODS.map((name) => select(name)),
+  method('UpdateQueryBuilder', 'createPropertyPath'),
+  method('InsertQueryBuilder', 'getInsertedColumns'),
+];
 
 /** TypeORM 1.x joins a relation that is not nullable with INNER, where 0.3 always uses LEFT. */
 export function choosesInnerJoins(): boolean {
@@ -151,7 +237,7 @@ export function choosesInnerJoins(): boolean {
 
 /** The methods that we replace or call and that the installed TypeORM lacks. */
 export function missingMembers(): string[] {
-  return [...Object.values(hookPoints), ...BUILDER_METHODS.map((name) => select(name))]
+  return [...Object.values(hookPoints), ...treeUpkeep, ...called]
     .filter(({ owner, name }) => !owner || typeof Reflect.get(owner, name) !== 'function')
     .map(({ label }) => label);
 }

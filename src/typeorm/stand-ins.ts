@@ -60,6 +60,23 @@ export function markingManager(
   return result;
 }
 
+/** Its methods run on the real runner, because the driver keeps track of that by identity. */
+export function runnerStandIn(runner: QueryRunner, members: Record<string, unknown>): QueryRunner {
+  return new Proxy(runner, {
+    get: (_, key): unknown => {
+      if (Object.hasOwn(members, key)) return members[key as string];
+      const value: unknown = Reflect.get(runner, key);
+      return typeof value === 'function' ? value.bind(runner) : value;
+    },
+    set: (_, key, value) => Reflect.set(runner, key, value),
+  });
+}
+
+/** For TypeORM's persistence code, which makes its builders from the runner's manager. */
+export function markingRunner(runner: QueryRunner, mark: Mark): QueryRunner {
+  return runnerStandIn(runner, { manager: markingManager(runner.manager, mark) });
+}
+
 /** Not constructed, since typeorm-transactional puts an accessor in the place of `manager`. */
 export function repositoryOn(
   manager: EntityManager,

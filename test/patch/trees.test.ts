@@ -21,9 +21,7 @@ describe.each(['closure-table', 'materialized-path', 'nested-set'])('a %s tree',
     async seed(source) {
       for (const id of [1, 2, 3, 4, 5]) {
         const parent = parents[id] && { id: parents[id] };
-        await withoutScopes(() =>
-          source.manager.save(Node, { id, shown: id !== 2 && id !== 5, parent }),
-        );
+        await source.manager.save(Node, { id, shown: id !== 2 && id !== 5, parent });
       }
     },
   });
@@ -42,6 +40,22 @@ describe.each(['closure-table', 'materialized-path', 'nested-set'])('a %s tree',
   test('finds the visible relatives of a hidden node', async () => {
     expect(ids(await nodes().findDescendants(node(2)))).toEqual([3]);
     expect(ids(await nodes().findAncestors(node(5)))).toEqual([1, 4]);
+  });
+
+  const below = async (id) => ids(await withoutScopes(() => nodes().findDescendants(node(id))));
+
+  test('moves hidden nodes with their parent', async () => {
+    await nodes().save({ id: 4, parent: { id: 2 } });
+    expect([await below(2), await below(4)]).toEqual([
+      [2, 3, 4, 5],
+      [4, 5],
+    ]);
+  });
+
+  test('keeps a node under the hidden parent that it was loaded without', async () => {
+    const loaded = await nodes().findOne({ where: { id: 3 }, relations: { parent: true } });
+    await nodes().save(Object.assign(loaded, { shown: false }));
+    expect([loaded.parent, await below(2)]).toEqual([null, [2, 3]]);
   });
 
   test('has builders that take choices', async () => {

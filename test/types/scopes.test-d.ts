@@ -177,3 +177,10 @@ test("typeorm-scoped's types and typeorm-plus's forms compile", () => {
   ).toEqualTypeOf(builder);
   expectTypeOf(posts.find({ scope: 'a', current: 1, size: 15 })).resolves.toEqualTypeOf<Post[]>();
 });
+
+test('a where object takes null, and a default scope may declare its context', () => {
+  Scopes<Post>({ orphans: { author: null } });
+  DefaultScopes<Post>({ mine: (qb, alias, { id }: { id: number }) => qb.where({ id }) });
+  // @ts-expect-error: the values are still checked
+  Scopes<Post>({ wrong: { status: 1 } });
+});

@@ -1,0 +1,31 @@
+import type { DataSource } from 'typeorm';
+import { DriverUtils } from 'typeorm/driver/DriverUtils.js';
+import { ScopekitError } from '../errors.js';
+
+export type Dialect = 'postgres' | 'mysql' | 'sqlite';
+
+/** Nothing for any other database, which gets portable SQL or a refusal. */
+export function dialectOf({ driver, options: { type } }: DataSource): Dialect | undefined {
+  if (type === 'postgres' || type === 'aurora-postgres') return 'postgres';
+  if (type === 'mysql' || type === 'mariadb' || type === 'aurora-mysql') return 'mysql';
+  return DriverUtils.isSQLiteFamily(driver) ? 'sqlite' : undefined;
+}
+
+export function requireDialect(dataSource: DataSource, feature: string): Dialect {
+  const dialect = dialectOf(dataSource);
+  if (dialect) return dialect;
+  throw new ScopekitError(
+    'UNSUPPORTED_DATABASE',
+    `${feature} works on PostgreSQL, MySQL/MariaDB and SQLite, and not on ${dataSource.options.type}.`,
+  );
+}
+
+/** MySQL refuses a write whose subquery reads the written table, unless that is a derived table. */
+export function readsWrittenTable(dataSource: DataSource): boolean {
+  return dialectOf(dataSource) !== 'mysql' || dataSource.options.type === 'mariadb';
+}
+
+/** Only PostgreSQL gives the table of an INSERT the builder's alias. */
+export function aliasesInsertedTable(dataSource: DataSource): boolean {
+  return dialectOf(dataSource) === 'postgres';
+}

@@ -1,0 +1,21 @@
+import { cacheVariant, needsCacheVariant } from '../scopes/cache-variants.js';
+import { hookPoints } from '../typeorm/hook-points.js';
+import { dataSourceOf } from '../typeorm/members.js';
+import { standIn, withDataSource } from '../typeorm/stand-ins.js';
+import { replace } from './replace.js';
+
+/** An explicit cache id is the whole key, so one tenant would get the rows cached for another. */
+export function hookResultCache(): void {
+  replace(
+    hookPoints.loadRawResults,
+    (original) =>
+      function (runner) {
+        const dataSource = dataSourceOf(this);
+        const cache = dataSource.queryResultCache;
+        if (!cache || !needsCacheVariant(this)) return original.call(this, runner);
+        const queryResultCache = cacheVariant(cache, this);
+        const builder = withDataSource(this, standIn(dataSource, { queryResultCache }));
+        return original.call(builder, runner);
+      },
+  );
+}

@@ -1,0 +1,139 @@
+import {
+  type EntityMetadata,
+  type ObjectLiteral,
+  type QueryRunner,
+  SelectQueryBuilder,
+} from 'typeorm';
+import { ignoresCaseOfUuid, keyKindOf } from '../dialects/column-kinds.js';
+import { type Column, dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
+import { markApplied, setRootChoices, updateState } from './builder-state.js';
+import { byKey, type Choices } from './choices.js';
+import { allOf } from './conditions.js';
+import { filterUnder } from './write-filter.js';
+
+/** The values of some columns of one row, as they go to the driver. */
+export type Key = readonly unknown[];
+
+/** Rows of an entity, named by the values of unique columns. */
+export interface KeyedRows {
+  readonly entity: EntityMetadata;
+  readonly columns: readonly Column[];
+  readonly keys: readonly Key[];
+  readonly choices: Choices | undefined;
+}
+
+/** Well under the limits of SQLite (32,766) and PostgreSQL (65,535). */
+const PARAMETERS_PER_QUERY = 20_000;
+
+export function storedValue(column: Column, value: unknown): unknown {
+  if (value === undefined || value === null || typeof value === 'function') return value;
+  return dataSourceOf(column.entityMetadata).driver.preparePersistentValue(value, column);
+}
+
+export function keyOf(columns: readonly Column[], entity: ObjectLiteral): Key {
+  return columns.map((column) => storedValue(column, column.getEntityValue(entity)));
+}
+
+export function isScalar(
+  value: unknown,
+): value is string | number | bigint | boolean | Date | Uint8Array {
+  if (typeof value === 'object') return value instanceof Date || value instanceof Uint8Array;
+  return ['string', 'number', 'bigint', 'boolean'].includes(typeof value);
+}
+
+/** Equal for keys that name the same row, such as 7 and "7". */
+export function keyText(columns: readonly Column[], key: Key): string {
+  const parts = key.map((value, index) => {
+    if (value instanceof Uint8Array) return Buffer.from(value).toString('hex');
+    const text = value instanceof Date ? value.toISOString() : String(value);
+    const column = columns[index];
+    return column && ignoresCaseOfUuid(column) ? text.toLowerCase() : text;
+  });
+  return parts.length === 1 ? (parts[0] ?? '') : JSON.stringify(parts);
+}
+
+export function distinctKeys(columns: readonly Column[], keys: readonly Key[]): Key[] {
+  return [...new Map(keys.map((key) => [keyText(columns, key), key])).values()];
+}
+
+/** The keys of those rows that a read with these choices finds. */
+export async function visibleKeys(runner: QueryRunner, rows: KeyedRows): Promise<Key[]> {
+  const { driver } = dataSourceOf(rows.entity);
+  const found: Key[] = [];
+  for (const { query, condition } of queriesFor(runner, rows)) {
+    if (rows.choices) setRootChoices(query, rows.choices);
+    updateState(query, { filterOnly: true });
+    for (const row of await query.where(condition).distinct().getRawMany<ObjectLiteral>()) {
+      found.push(
+        rows.columns.map((column, index) =>
+          storedValue(column, driver.prepareHydratedValue(row[`key${index}`], column)),
+        ),
+      );
+    }
+  }
+  return found;
+}
+
+/** Whether each key names a row that passes the required scopes. */
+export async function allWithinBoundary(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
+  if (!rows.keys.every((key) => key.every(isScalar))) return false;
+  const keys = distinctKeys(rows.columns, rows.keys);
+  const choices = byKey(rows.entity, rows.choices);
+  return (await visibleKeys(runner, { ...rows, keys, choices })).length === keys.length;
+}
+
+/** Whether some key names a row that a required scope hides. */
+export async function anyBeyondBoundary(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
+  if (!rows.keys.every((key) => key.every(isScalar))) return true;
+  for (const { query, condition } of queriesFor(runner, rows)) {
+    const within = filterUnder(query, rows.entity, query.alias, byKey(rows.entity, rows.choices));
+    if (!within) return false;
+    markApplied(query);
+    query.where(allOf([condition, `CASE WHEN ${within} THEN 1 ELSE 0 END = 0`]));
+    if (await query.withDeleted().limit(1).getRawOne()) return true;
+  }
+  return false;
+}
+
+function* queriesFor(
+  runner: QueryRunner,
+  { entity, columns, keys }: KeyedRows,
+): Generator<{ query: Select; condition: string }> {
+  const size = Math.floor(PARAMETERS_PER_QUERY / columns.length);
+  // MySQL compares a text column with a number as numbers, so 0 would match nearly every row.
+  const asText = columns.map((column) => ['text', 'uuid'].includes(keyKindOf(column)));
+  const bound = (value: unknown, index: number): unknown =>
+    asText[index] && isScalar(value) && typeof value !== 'object' ? String(value) : value;
+
+  for (let start = 0; start < keys.length; start += size) {
+    const query = new SelectQueryBuilder(dataSourceOf(entity), runner)
+      .from<ObjectLiteral>(entity.target, 'keyed')
+      .setOption('disable-global-order')
+      .cache(false);
+    const names = columns.map((column) => escapedColumn(query, 'keyed', column));
+    names.forEach((name, index) => query.addSelect(name, `key${index}`));
+
+    const chunk = keys.slice(start, start + size).map((key) => key.map(bound));
+    if (names.length === 1) {
+      query.setParameter('keys', chunk.flat());
+      yield { query, condition: `${names.join()} IN (:...keys)` };
+      continue;
+    }
+    const matches = chunk.map((key, row) =>
+      names
+        .map((name, index) => {
+          query.setParameter(`key${row}_${index}`, key[index]);
+          return `${name} = :key${row}_${index}`;
+        })
+        .join(' AND '),
+    );
+    yield { query, condition: anyOf(matches) };
+  }
+}
+
+/** As a balanced tree, because SQLite refuses an expression that is 1,000 deep. */
+function anyOf(conditions: readonly string[]): string {
+  if (conditions.length <= 16) return conditions.join(' OR ');
+  const half = conditions.length >> 1;
+  return `(${anyOf(conditions.slice(0, half))}) OR (${anyOf(conditions.slice(half))})`;
+}

@@ -1,0 +1,32 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { byKey, type Choices, choicesAbout, everyRow, relationChoices } from './choices.js';
+import { scopesOf } from './entity-scopes.js';
+import { isBoundedJunction } from './junction-filter.js';
+import { mayHideRows } from './seen-relations.js';
+
+/** One call of `save`, `remove`, `softRemove` or `recover`. */
+export interface Persist {
+  /** Those of the handle that it was called through. */
+  readonly choices: Choices | undefined;
+  readonly runner: QueryRunner;
+  /** Run when it has ended, well or not. */
+  readonly undo: (() => void)[];
+}
+
+/** The choices for TypeORM's own statements: they address rows by key, so only boundaries count. */
+export function persistChoices(persist: Persist, entity: EntityMetadata): Choices | undefined {
+  // Both ends of each link are checked before the first write.
+  if (isBoundedJunction(entity)) return everyRow(entity);
+
+  const chosen = choicesAbout(persist.choices, entity);
+  const relations = new Map(
+    entity.relations
+      .filter((relation) => mayHideRows(relation, chosen))
+      .map((relation) => [
+        relation.propertyPath,
+        byKey(relation.inverseEntityMetadata, relationChoices(chosen, relation)),
+      ]),
+  );
+  if (relations.size === 0 && !scopesOf(entity).declared) return undefined;
+  return { ...byKey(entity, chosen), relations };
+}

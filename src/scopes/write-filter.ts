@@ -1,0 +1,69 @@
+import type { EntityMetadata } from 'typeorm';
+import { readsWrittenTable } from '../dialects/dialect.js';
+import {
+  type Builder,
+  dataSourceOf,
+  escapedColumn,
+  escapedTable,
+  resolveProperties,
+} from '../typeorm/members.js';
+import { writeChoices } from './builder-state.js';
+import { type Choices, noChoices } from './choices.js';
+import { allOf, deletionTest } from './conditions.js';
+import { scopesOf } from './entity-scopes.js';
+import { isBoundedJunction, junctionConditions } from './junction-filter.js';
+import { ScopeParameters } from './parameters.js';
+import { rowFilter } from './row-filter.js';
+import { builderFor } from './scope-builder.js';
+
+/**
+ * The finished SQL of the row filter that guards a write, or nothing if every row passes. Its
+ * parameters are added to the builder.
+ */
+export function filterUnder(
+  builder: Builder,
+  entity: EntityMetadata,
+  alias: string,
+  choices: Choices | undefined,
+): string {
+  const host = builderFor(builder, entity, alias);
+  const parameters = ScopeParameters.toWrite(builder);
+  const rendering = { host, parameters, rowFilter };
+  const place = `w${choices?.id ?? 0}`;
+  const { conditions, deleted } = rowFilter(rendering, {
+    entity,
+    alias,
+    choices,
+    place,
+    access: 'write',
+  });
+  const filter = allOf([
+    ...conditions,
+    ...junctionConditions(rendering, entity, alias, choices),
+    deletionTest(entity, alias, deleted, 'any'),
+  ]);
+  return filter && resolveProperties(host, filter);
+}
+
+/** What the rows of an update, a delete, a soft delete or a restore must meet beside its criteria. */
+export function writeFilter(builder: Builder, entity: EntityMetadata): string {
+  let choices = writeChoices(builder, entity);
+  if (!choices && !scopesOf(entity).declared && !isBoundedJunction(entity)) return '';
+  if (builder.expressionMap.queryType === 'restore' && choices?.lifts !== 'all') {
+    choices = { ...(choices ?? noChoices(entity)), lifts: 'ordinary' };
+  }
+
+  // A write has no alias, so the name of its table serves as one.
+  const filter = filterUnder(builder, entity, entity.tableName, choices);
+  if (readsWrittenTable(dataSourceOf(builder)) || !/\bselect\b/i.test(filter)) return filter;
+  if (!new RegExp(`\\b${entity.tableName.replace(/\W/g, '.')}\\b(?!.?\\.)`).test(filter)) {
+    return filter;
+  }
+
+  const keys = entity.primaryColumns
+    .map((column) => escapedColumn(builder, entity.tableName, column))
+    .join(', ');
+  // DISTINCT keeps MySQL from merging the derived table into the statement again.
+  const passing = `SELECT DISTINCT ${keys} FROM ${escapedTable(builder, entity)} WHERE ${filter}`;
+  return `(${keys}) IN (SELECT * FROM (${passing}) scope_rows)`;
+}

@@ -1,0 +1,144 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { choicesAbout } from '../scopes/choices.js';
+import { junctionChoices } from '../scopes/junction-filter.js';
+import { allWithinBoundary, anyBeyondBoundary, isScalar, type Key, keyOf } from '../scopes/keys.js';
+import { isJunction, type Link } from '../scopes/links.js';
+import { type Persist, persistChoices } from '../scopes/persist.js';
+import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
+import { rowOutOfScope } from './errors.js';
+import {
+  boundaryNames,
+  type Guards,
+  guardsOf,
+  isGuarded,
+  isGuardedColumn,
+  isTenantColumn,
+} from './guards.js';
+import { needsStamp, stamp } from './tenant.js';
+import { checkLinks, type Written, writtenTo } from './written-values.js';
+
+function* guardedGroups(
+  persist: Persist,
+  subjects: readonly Subject[],
+): Generator<[Guards, Subject[]]> {
+  for (const [entity, group] of groupByEntity(subjects)) {
+    if (!isGuarded(entity)) continue;
+    const choices = isJunction(entity)
+      ? junctionChoices(entity, ({ target }) => choicesAbout(persist.choices, target))
+      : persistChoices(persist, entity);
+    yield [guardsOf(entity, choices, 'insert'), group];
+  }
+}
+
+/** Before the look-up, which needs real keys, and the tenant if that is a part of them. */
+export function prepareKeys(persist: Persist, subjects: readonly Subject[]): void {
+  for (const [{ entity, choices, tenant }, group] of guardedGroups(persist, subjects)) {
+    const names = boundaryNames(entity, choices);
+    if (names.length > 0 && !keysOf(entity, group).every((key) => key.every(isScalar))) {
+      throw rowOutOfScope(entity, names);
+    }
+    if (!tenant?.column.isPrimary || tenant.column.isGenerated) continue;
+    for (const subject of group) {
+      if (!subject.entity || !needsStamp(tenant, subject.entity)) continue;
+      stamp(tenant, subject.entity);
+      subject.recompute();
+    }
+  }
+}
+
+/** After the look-up: refuses keys that it missed for a boundary, and stamps the new rows. */
+export async function checkKeysAndStamp(
+  persist: Persist,
+  subjects: readonly Subject[],
+): Promise<void> {
+  const stamps: (() => void)[] = [];
+  for (const [{ entity, choices, tenant }, group] of guardedGroups(persist, subjects)) {
+    const missed = group.filter(({ databaseEntity }) => !databaseEntity);
+    const names = boundaryNames(entity, choices);
+    const rows = { entity, columns: entity.primaryColumns, keys: keysOf(entity, missed), choices };
+    if (names.length > 0 && (await anyBeyondBoundary(persist.runner, rows))) {
+      throw rowOutOfScope(entity, names);
+    }
+    if (!tenant || tenant.column.isGenerated) continue;
+    for (const { entity: row, mustBeInserted } of missed) {
+      if (row && mustBeInserted && needsStamp(tenant, row))
+        stamps.push(() => {
+          stamp(tenant, row);
+        });
+    }
+  }
+  for (const apply of stamps) apply();
+}
+
+function keysOf(entity: EntityMetadata, subjects: readonly Subject[]): Key[] {
+  return subjects.flatMap(({ identifier }) =>
+    identifier ? [keyOf(entity.primaryColumns, identifier)] : [],
+  );
+}
+
+/** After the listeners and before the first statement, so that a refusal writes nothing. */
+export async function checkChanges(persist: Persist, subjects: readonly Subject[]): Promise<void> {
+  const newKeys = ({ target, referenced }: Link): Key[] =>
+    subjects.flatMap(({ metadata, entity, mustBeInserted }) =>
+      entity && mustBeInserted && metadata.tablePath === target.tablePath
+        ? [keyOf(referenced, entity)]
+        : [],
+    );
+
+  for (const [guards, group] of guardedGroups(persist, subjects)) {
+    const { entity, choices } = guards;
+    const changed = group.filter((subject) => subject.mustBeInserted || subject.mustBeUpdated);
+    const written = changed.flatMap((subject) => guardedChanges(guards, subject) ?? []);
+
+    // These are children that a parent names by key alone. TypeORM has not looked them up.
+    const adopted = changed.filter((subject) => !subject.entity && !subject.mustBeInserted);
+    const names = boundaryNames(entity, choices);
+    const rows = { entity, columns: entity.primaryColumns, keys: keysOf(entity, adopted), choices };
+    if (names.length > 0 && !(await allWithinBoundary(persist.runner, rows))) {
+      throw rowOutOfScope(entity, names);
+    }
+    await checkLinks(persist.runner, guards, written, newKeys);
+  }
+}
+
+function guardedChanges(guards: Guards, subject: Subject): Written | undefined {
+  const columnsOf = ({ column, relation }: Change): Change['column'][] =>
+    column ? [column] : (relation?.joinColumns ?? []);
+  const changes = subject.changeMaps.filter((change) => {
+    // The stamp alone is the common case, and needs no closer look.
+    if (change.column === guards.tenant?.column && change.value === guards.tenant?.value)
+      return false;
+    return columnsOf(change).some((column) => column && isGuardedColumn(guards, column));
+  });
+  if (changes.length === 0) return undefined;
+
+  const values = valuesOfChanges(subject, changes);
+  const read = (row: ObjectLiteral | undefined, column: NonNullable<Change['column']>): unknown =>
+    row && column.getEntityValue(row);
+  const touched = changes
+    .filter(
+      ({ relation }) =>
+        !relation || relation.getEntityValue(values) !== undefined || relation.isLazy,
+    )
+    .flatMap(columnsOf)
+    .filter((column) => column !== undefined)
+    // A new row without a tenant gets the stamp from its statement.
+    .filter(
+      (column) =>
+        !subject.mustBeInserted ||
+        !isTenantColumn(guards.tenant, column) ||
+        (read(values, column) ?? null) !== null,
+    );
+  const written = new Map(writtenTo(guards, touched, values));
+
+  // The columns of a composite key that did not change keep what is stored.
+  for (const { columns } of guards.links) {
+    if (!columns.some((column) => written.has(column.databaseName))) continue;
+    for (const column of columns) {
+      if (written.has(column.databaseName)) continue;
+      const [stored] = keyOf([column], subject.databaseEntity ?? {});
+      written.set(column.databaseName, subject.mustBeInserted ? null : stored);
+    }
+  }
+  return written;
+}
