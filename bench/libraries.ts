@@ -32,7 +32,8 @@ export async function connect(url: string, plainEntities: Entities, ourEntities:
     entities: plainEntities,
   }).initialize();
   const ours = await new patched.DataSource({ ...options, entities: ourEntities }).initialize();
-  await plain.synchronize(true);
+  await plain.query('DROP SCHEMA public CASCADE; CREATE SCHEMA public');
+  await plain.synchronize();
 
   const poolOf = (source: Typeorm.DataSource) => source.driver as unknown as { master: unknown };
   const spare = poolOf(ours).master;

@@ -1,3 +1,5 @@
+import { GCProfiler, getHeapStatistics } from 'node:v8';
+
 export type Contenders = Record<string, () => unknown>;
 
 export interface Plan {
@@ -49,4 +51,20 @@ export async function compare(title: string, contenders: Contenders, plan: Plan)
       `  ${name.padEnd(44)}${amount.padStart(12)}${(time / baseline).toFixed(3).padStart(10)}×`,
     );
   }
+}
+
+/** The bytes that a call puts on the heap, whether or not they are collected before it ends. */
+export async function allocatedBy(call: () => Promise<unknown>): Promise<number> {
+  const profiler = new GCProfiler();
+  profiler.start();
+  const before = getHeapStatistics().used_heap_size;
+  await call();
+  const grown = getHeapStatistics().used_heap_size - before;
+  return profiler
+    .stop()
+    .statistics.reduce(
+      (sum, { beforeGC, afterGC }) =>
+        sum + beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize,
+      grown,
+    );
 }

@@ -1,11 +1,13 @@
 import { availableParallelism, cpus } from 'node:os';
 import { startPostgres } from '../examples/embedded-postgres.js';
 import { benchScopes } from './scopes.js';
+import { benchSoftDelete } from './soft-delete.js';
 import { benchTenancy } from './tenancy.js';
 
 const benchmarks: Record<string, (url: string) => Promise<void>> = {
   scopes: benchScopes,
   tenancy: benchTenancy,
+  'soft-delete': benchSoftDelete,
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);

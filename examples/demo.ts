@@ -1,6 +1,21 @@
 import 'reflect-metadata';
-import { Column, DataSource, DeleteDateColumn, Entity, PrimaryGeneratedColumn } from 'typeorm';
-import { DefaultScopes, ScopeEntity, ScopeRepository, Scopes } from 'typeorm-scopekit';
+import {
+  Column,
+  DataSource,
+  DeleteDateColumn,
+  Entity,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  type Relation,
+} from 'typeorm';
+import {
+  CascadeSoftDelete,
+  DefaultScopes,
+  ScopeEntity,
+  ScopeRepository,
+  Scopes,
+} from 'typeorm-scopekit';
 import { startPostgres } from './embedded-postgres.js';
 import { show, sqlPrinter } from './printing.js';
 
@@ -16,6 +31,15 @@ class Post extends ScopeEntity {
   @Column('text') status!: 'draft' | 'published';
   @Column('int') views!: number;
   @DeleteDateColumn() deletedAt!: Date | null;
+  @CascadeSoftDelete() @OneToMany(() => Comment, (comment) => comment.post) comments!: Comment[];
+}
+
+@Entity()
+class Comment extends ScopeEntity {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column('text') text!: string;
+  @DeleteDateColumn() deletedAt!: Date | null;
+  @ManyToOne(() => Post, (post) => post.comments) post!: Relation<Post>;
 }
 
 class PostRepository extends ScopeRepository<Post> {
@@ -28,7 +52,7 @@ const postgres = await startPostgres();
 const dataSource = new DataSource({
   type: 'postgres',
   url: postgres.url,
-  entities: [Post],
+  entities: [Post, Comment],
   synchronize: true,
   logger: sqlPrinter,
 });
@@ -43,6 +67,10 @@ try {
     { title: 'Paging', status: 'published', views: 150 },
   ]);
   const hello = await posts.findOneByOrFail({ title: 'Hello' });
+  await Comment.insert([
+    { text: 'Nice', post: hello },
+    { text: 'Spam', post: hello, deletedAt: new Date('2020-01-01') },
+  ]);
 
   await show('posts.find()', () => posts.find());
   await show(`posts.scoped('popular', { min: 200 }).find()`, () =>
@@ -53,8 +81,11 @@ try {
     posts.createQueryBuilder('p').where('p.views > 500').orWhere('p.views < 50').getMany(),
   );
   await show('posts.softRemove(hello)', () => posts.softRemove(hello));
-  await show('Post.onlyDeleted().find()', () => Post.onlyDeleted().find());
+  await show('Comment.onlyDeleted().find()', () => Comment.onlyDeleted().find());
   await show('hello.restore()', () => hello.restore());
+  await show('Comment.find()  // without the spam, which was deleted earlier', () =>
+    Comment.find(),
+  );
   await show(`Post.scoped('newest').paginate({ page: 1, limit: 2 })`, () =>
     Post.scoped('newest').paginate({ page: 1, limit: 2 }),
   );

@@ -2,6 +2,7 @@
 export type ScopekitErrorCode =
   | 'AMBIGUOUS_NULL'
   | 'ASYNC_SCOPE'
+  | 'EMPTY_CRITERIA'
   | 'INVALID_ARGUMENT'
   | 'INVALID_DECLARATION'
   | 'INVALID_PAGINATION'
@@ -10,6 +11,7 @@ export type ScopekitErrorCode =
   | 'MISSING_TENANT'
   | 'NOT_SOFT_DELETABLE'
   | 'OUT_OF_SCOPE'
+  | 'RESTORE_CONFLICT'
   | 'UNDEFINED_IN_SCOPE'
   | 'UNKNOWN_RELATION'
   | 'UNKNOWN_SCOPE'

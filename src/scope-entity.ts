@@ -20,6 +20,7 @@ import type {
   ScopeName,
   Typed,
 } from './scopes/types.js';
+import type { PurgeOptions, PurgeReport } from './soft-delete/purge.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- an entity may have any constructor
 type ClassOf<Entity = BaseEntity> = abstract new (...args: any[]) => Entity;
@@ -81,6 +82,11 @@ export class ScopeEntity extends BaseEntity {
     return repositoryOf(this).paginate(options);
   }
 
+  /** Removes old soft-deleted rows for good, children first. */
+  static purge(this: ClassOf, options: PurgeOptions): Promise<PurgeReport> {
+    return repositoryOf(this).purge(options);
+  }
+
   static override useDataSource(dataSource: DataSource | null): void {
     patchSelectQueryBuilder();
     super.useDataSource(dataSource);
@@ -104,7 +110,7 @@ Object.defineProperty(ScopeEntity, 'getRepository', {
   writable: true,
   configurable: true,
   value(this: typeof BaseEntity): Repository<BaseEntity> {
-    return bindingOf(this) ? repositoryOf(this) : BaseEntity.getRepository.call(this);
+    return repositoryOf(this);
   },
 });
 
@@ -114,5 +120,6 @@ function repositoryOf<Entity extends BaseEntity>(
   const entityClass = originalOf(receiver) as unknown as typeof BaseEntity;
   const { target, manager } = BaseEntity.getRepository.call(entityClass);
   const repository = new ScopeRepository(target as EntityTarget<Entity>, manager);
-  return deriveHandle(repository, bindingOf(receiver) ?? {});
+  const binding = bindingOf(receiver);
+  return binding ? deriveHandle(repository, binding) : repository;
 }

@@ -21,6 +21,7 @@ import type {
   ScopeName,
   Typed,
 } from './scopes/types.js';
+import { purge, type PurgeOptions, type PurgeReport } from './soft-delete/purge.js';
 import { restore } from './soft-delete/restore.js';
 
 interface Finds<Entity> {
@@ -115,7 +116,17 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
   override restore<Given extends Entity | Entity[]>(entities: Given): Promise<Given>;
   override restore(criteria: Criteria<Entity>): Promise<UpdateResult>;
   override restore(given: unknown): Promise<unknown> {
-    return restore(repositoryFor(this), given);
+    return restore(repositoryFor(this, 'restore'), given);
+  }
+
+  /**
+   * Removes old soft-deleted rows for good, children first. It skips a row that others still refer to.
+   *
+   * @example
+   * const { purged, skipped } = await posts.purge({ deletedBefore: thirtyDaysAgo });
+   */
+  purge(options: PurgeOptions): Promise<PurgeReport> {
+    return purge(this.createQueryBuilder(), this.metadata, options);
   }
 
   /** As in TypeORM, but the result keeps this handle's scopes and this object's fields. */

@@ -18,8 +18,10 @@ import { hookRelationBuilder } from './relation-builder.js';
 import { hookRelationLoaders } from './relation-loaders.js';
 import { hookReload } from './reload.js';
 import { hookResultCache } from './result-cache.js';
+import { hookSchema } from './schema.js';
 import { hookSelectRun } from './select-run.js';
 import { hookSelectSql } from './select-sql.js';
+import { hookSoftDelete } from './soft-delete.js';
 import { hookTreeQueries } from './tree-queries.js';
 import { hookWithRepository } from './with-repository.js';
 import { hookWriteRun } from './write-run.js';
@@ -50,6 +52,8 @@ const hooks = [
   hookRelationBuilder,
   hookClear,
   hookResultCache,
+  hookSoftDelete,
+  hookSchema,
   hookMetadata,
 ];
 

@@ -1,6 +1,7 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { runInFrame } from '../context.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
+import { cascadeOf } from '../soft-delete/graph.js';
 import { validateTenant } from '../tenancy/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
@@ -15,6 +16,7 @@ export function hookMetadata(): void {
         await original.call(this);
         for (const entity of this.entityMetadatas) {
           validateTenant(entity);
+          cascadeOf(entity);
           unscopeView(entity);
         }
       },

@@ -1,12 +1,15 @@
 import type { QueryRunner } from 'typeorm';
 import { updateState } from '../scopes/builder-state.js';
 import { everyRow } from '../scopes/choices.js';
-import { declaresScopes, scopesOf } from '../scopes/entity-scopes.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
 import { outsideHandleCalls } from '../scopes/handle-calls.js';
 import { takeHandedOver } from '../scopes/handover.js';
 import { keepHiddenRelatives } from '../scopes/hidden-relatives.js';
 import { isBoundedJunction } from '../scopes/junction-filter.js';
 import { type Persist, persistChoices } from '../scopes/persist.js';
+import { perEntity } from '../scopes/registry.js';
+import { declaresAnything } from '../soft-delete/by-criteria.js';
+import { writeSubjects } from '../soft-delete/by-entity.js';
 import { checkChanges, checkKeysAndStamp, prepareKeys } from '../tenancy/saves.js';
 import { hookPoints, treeUpkeep } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
@@ -15,6 +18,10 @@ import { replace } from './replace.js';
 
 /** By the stand-in for the query runner, which is all that TypeORM's parts of one call share. */
 const persists = new WeakMap<QueryRunner, Persist>();
+
+const anyDeclares = perEntity((entity) =>
+  dataSourceOf(entity).entityMetadatas.some(declaresAnything),
+);
 
 /**
  * `save` and its kin look their rows up and then write them by key. Under ordinary scopes a hidden
@@ -27,7 +34,8 @@ export function hookPersist(): void {
       function () {
         const choices = takeHandedOver();
         const dataSource = dataSourceOf(this);
-        if (!choices && !declaresScopes(dataSource)) {
+        const [first] = dataSource.entityMetadatas;
+        if (!choices && !(first && anyDeclares(first))) {
           return outsideHandleCalls(() => original.call(this));
         }
 
@@ -77,6 +85,25 @@ export function hookPersist(): void {
         return original.call(this);
       },
   );
+
+  // TypeORM makes one UPDATE for each entity, and on MySQL and SQLite all at once.
+  for (const [point, list, direction] of [
+    [hookPoints.softRemoveSubjects, 'softRemoveSubjects', 'soft-delete'],
+    [hookPoints.recoverSubjects, 'recoverSubjects', 'restore'],
+  ] as const) {
+    replace(
+      point,
+      (original) =>
+        function () {
+          const persist = persists.get(this.queryRunner);
+          if (!persist) return original.call(this);
+          const step = { subjects: this[list], direction, options: this.options };
+          return writeSubjects(persist, step, (others) =>
+            original.call(standIn(this, { [list]: others })),
+          );
+        },
+    );
+  }
 
   // Paths and bounds are right only if they are kept for every node, hidden or not.
   for (const point of treeUpkeep) {

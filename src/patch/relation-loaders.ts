@@ -3,7 +3,7 @@ import { type Choices, everyRow, noChoices, relationChoices } from '../scopes/ch
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { takeHandedOver } from '../scopes/handover.js';
 import { lazyChoices } from '../scopes/lazy-choices.js';
-import { rememberSeenRows } from '../scopes/seen-relations.js';
+import { frameOfLoad, rememberSeen } from '../scopes/seen-relations.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Relation, Select } from '../typeorm/members.js';
 import { markingLoader } from '../typeorm/stand-ins.js';
@@ -37,7 +37,10 @@ export function hookRelationLoaders(): void {
         );
         if (owner || !relation.isLazy || Array.isArray(owners)) return loading;
         return loading.then((rows) => {
-          rememberSeenRows(owners, relation, [...rows]);
+          rememberSeen(owners, relation, {
+            rows: [...rows],
+            frame: frameOfLoad(relation, choices),
+          });
           return rows;
         });
       },

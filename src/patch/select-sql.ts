@@ -4,7 +4,7 @@ import { hasUnboundScopeParameter, isScopeParameter, pick } from '../scopes/para
 import { assertSameContext } from '../scopes/pasted-context.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
 import { hookPoints } from '../typeorm/hook-points.js';
-import { bindParameters } from '../typeorm/driver.js';
+import { boundQuery } from '../typeorm/driver.js';
 import { parentOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
 
@@ -50,11 +50,11 @@ export function hookSelectSql(): void {
       function () {
         if (!parentOf(this)) return original.call(this);
         const sql = this.getQuery();
-        return bindParameters(
+        return boundQuery(
           this,
           sql,
           pick(this.getParameters(), (name) => !isScopeParameter(name)),
-        );
+        )[0];
       },
   );
 }

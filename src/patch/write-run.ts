@@ -1,4 +1,6 @@
+import type { EntityMetadata } from 'typeorm';
 import { outsideHandleCalls } from '../scopes/handle-calls.js';
+import { isManaged, runManaged } from '../soft-delete/by-criteria.js';
 import { isGuarded } from '../tenancy/guards.js';
 import { guardedInsert } from '../tenancy/inserts.js';
 import { guardedUpdate } from '../tenancy/updates.js';
@@ -6,20 +8,23 @@ import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-point
 import type { Builder } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { replace } from './replace.js';
-import type { EntityMetadata } from 'typeorm';
 
-type Guard<T> = (
-  builder: Builder,
-  entity: EntityMetadata,
-  execute: (builder: Builder) => Promise<T>,
-) => Promise<T>;
+interface Guard<T> {
+  concerns(builder: Builder, entity: EntityMetadata): boolean;
+  run(
+    builder: Builder,
+    entity: EntityMetadata,
+    execute: (builder: Builder) => Promise<T>,
+  ): Promise<T>;
+}
 
-/** Whether a foreign key stays inside a boundary takes a query, which rendering cannot make. */
+/** Checking a foreign key and cascading take statements of their own, which rendering cannot make. */
 export function hookWriteRun(): void {
-  hook(hookPoints.runInsert, guardedInsert);
-  hook(hookPoints.runUpdate, guardedUpdate);
+  const concerns = (_: Builder, entity: EntityMetadata): boolean => isGuarded(entity);
+  hook(hookPoints.runInsert, { concerns, run: guardedInsert });
+  hook(hookPoints.runUpdate, { concerns, run: guardedUpdate });
+  hook(hookPoints.runSoftDelete, { concerns: isManaged, run: runManaged });
   hook(hookPoints.runDelete);
-  hook(hookPoints.runSoftDelete);
 }
 
 function hook<T>(point: HookPoint<Executes<T>>, guard?: Guard<T>): void {
@@ -29,8 +34,8 @@ function hook<T>(point: HookPoint<Executes<T>>, guard?: Guard<T>): void {
       function () {
         const entity = mainEntityOf(this);
         return outsideHandleCalls(() =>
-          guard && entity && isGuarded(entity)
-            ? guard(this, entity, (builder) => original.call(builder))
+          entity && guard?.concerns(this, entity)
+            ? guard.run(this, entity, (builder) => original.call(builder))
             : original.call(this),
         );
       },

@@ -14,6 +14,8 @@ export interface RowFilter {
 export interface Rendering {
   readonly host: Builder;
   readonly parameters: ScopeParameters;
+  /** The joins of scopes find deleted rows too. */
+  readonly seesDeleted?: boolean | undefined;
   /** Passed along because it is recursive: a scope may join an entity that has scopes. */
   readonly rowFilter: (rendering: Rendering, subject: Subject) => RowFilter;
 }

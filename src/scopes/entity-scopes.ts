@@ -1,5 +1,5 @@
-import type { DataSource, EntityMetadata } from 'typeorm';
-import { dataSourceOf } from '../typeorm/members.js';
+import type { EntityMetadata } from 'typeorm';
+import { tableRootOf } from '../typeorm/members.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 import { perEntity } from './registry.js';
 
@@ -14,6 +14,11 @@ export interface DefaultScope {
 export interface EntityScopes {
   readonly named: ReadonlyMap<string, ScopeDefinition>;
   readonly defaults: readonly DefaultScope[];
+  /**
+   * Set if other classes in its table have scopes that it lacks: the discriminators of its own rows.
+   * TypeORM does not test them in a join, which would show those classes' rows without their scopes.
+   */
+  readonly ownClasses: readonly unknown[] | undefined;
   readonly declared: boolean;
 }
 
@@ -58,16 +63,19 @@ function defaultsOf(entity: EntityMetadata): DefaultScope[] {
   return defaults;
 }
 
-export const scopesOf = perEntity((entity): EntityScopes => {
-  const named = inherited(entity, 'named');
-  const defaults = defaultsOf(entity);
-  return { named, defaults, declared: named.size > 0 || defaults.length > 0 };
-});
-
-const anyDeclared = perEntity((entity) =>
-  dataSourceOf(entity).entityMetadatas.some((other) => scopesOf(other).declared),
+export const scopesOf: (entity: EntityMetadata) => EntityScopes = perEntity(
+  (entity): EntityScopes => {
+    const named = inherited(entity, 'named');
+    const defaults = defaultsOf(entity);
+    const isOwn = ({ scope }: DefaultScope): boolean => defaults.some((own) => own.scope === scope);
+    const root = tableRootOf(entity);
+    const ownClasses =
+      root === entity || scopesOf(root).defaults.every(isOwn)
+        ? undefined
+        : [entity, ...subclassesInTable(entity)].map(
+            ({ discriminatorValue }) => discriminatorValue,
+          );
+    const declared = named.size > 0 || defaults.length > 0 || ownClasses !== undefined;
+    return { named, defaults, ownClasses, declared };
+  },
 );
-
-export function declaresScopes({ entityMetadatas: [first] }: DataSource): boolean {
-  return first !== undefined && anyDeclared(first);
-}

@@ -2,7 +2,7 @@ import { type EntityManager, type EntityTarget, type ObjectLiteral, Repository }
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { markingManager, repositoryOn, standIn, withDataSource } from '../typeorm/stand-ins.js';
 import { setRootChoices, updateState } from './builder-state.js';
-import { type Choices, choicesAbout } from './choices.js';
+import { type Choices, choicesAbout, noChoices } from './choices.js';
 import { bindingOf, choicesOf, chosenHandle } from './handle.js';
 import { handOver } from './handover.js';
 import type { Step } from './steps.js';
@@ -23,12 +23,14 @@ function choosingManager(manager: EntityManager, choices: Choices): EntityManage
   const handingOver =
     (name: string) =>
     (...args: unknown[]): unknown =>
-      handOver(choices, () => methods[name]?.(...args));
-  return markingManager(manager, mark, {
+      handOver(choices, () => methods[name]?.apply(choosing, args));
+  const choosing: EntityManager = markingManager(manager, mark, {
     save: handingOver('save'),
     remove: handingOver('remove'),
     softRemove: handingOver('softRemove'),
     recover: handingOver('recover'),
+    softDelete: handingOver('softDelete'),
+    restore: handingOver('restore'),
     clear: handingOver('clear'),
     preload: (target: EntityTarget<ObjectLiteral>, entityLike: ObjectLiteral) => {
       // TypeORM preloads through the data source's manager, one query for each entity in the object.
@@ -45,6 +47,7 @@ function choosingManager(manager: EntityManager, choices: Choices): EntityManage
       );
     },
   });
+  return choosing;
 }
 
 export function chosenRepository<R extends AnyRepository>(receiver: R, step: Step): R {
@@ -52,11 +55,18 @@ export function chosenRepository<R extends AnyRepository>(receiver: R, step: Ste
   return chosenHandle(receiver, step, isKnown ? receiver.metadata : undefined);
 }
 
-/** What TypeORM's own repository methods run on for this receiver. */
-export function repositoryFor(receiver: AnyRepository): AnyRepository {
+/** Through our repositories these follow our rules, also for an entity that declares nothing. */
+const SOFT_DELETION = ['softDelete', 'restore', 'softRemove', 'recover'];
+
+/** What TypeORM's own repository method of this name runs on for this receiver. */
+export function repositoryFor(receiver: AnyRepository, method: string): AnyRepository {
   const binding = bindingOf(receiver);
-  if (!binding?.steps.length) return receiver;
-  const manager = choosingManager(receiver.manager, choicesOf(binding, receiver.metadata));
+  if (!binding?.steps.length && !SOFT_DELETION.includes(method)) return receiver;
+  const { metadata } = receiver;
+  const manager = choosingManager(
+    receiver.manager,
+    binding ? choicesOf(binding, metadata) : noChoices(metadata),
+  );
   return repositoryOn(manager, receiver.target, receiver.queryRunner);
 }
 
@@ -74,7 +84,7 @@ export function obeyHandles(prototype: object): void {
     Object.defineProperty(prototype, name, {
       ...member,
       value(this: AnyRepository, ...args: unknown[]): unknown {
-        return inherited[name]?.apply(repositoryFor(this), args);
+        return inherited[name]?.apply(repositoryFor(this, name), args);
       },
     });
   }

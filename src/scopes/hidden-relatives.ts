@@ -1,4 +1,5 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import { type Frame, runInFrame } from '../context.js';
 import type { Column, Relation } from '../typeorm/members.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
 import { type Choices, choicesAbout, noChoices, relationChoices } from './choices.js';
@@ -7,14 +8,14 @@ import { ambiguousNull } from './errors.js';
 import { keyOf, keyText, visibleKeys } from './keys.js';
 import { loadedEntities } from './lazy-choices.js';
 import type { Persist } from './persist.js';
-import { mayHideRows, rememberSeenRows, seenRows } from './seen-relations.js';
+import { mayHideRows, rememberSeen, type Seen, seenOf } from './seen-relations.js';
 
-/** One relation of one saved entity, and the stored rows that it no longer holds. */
+/** One relation of one saved entity, and the stored rows that it lacks and was not loaded with. */
 interface Dropped {
   readonly entity: ObjectLiteral;
   readonly stored: ObjectLiteral;
   readonly rows: readonly ObjectLiteral[];
-  readonly seen: readonly ObjectLiteral[] | undefined;
+  readonly seen: Seen | undefined;
 }
 
 /**
@@ -30,16 +31,48 @@ export async function keepHiddenRelatives(
     for (const relation of entity.relations) {
       if (!relation.persistenceEnabled) continue;
       const all = group.flatMap((subject) => droppedBy(subject, relation, choices) ?? []);
-      const unknown = all.flatMap(({ rows, seen }) => (seen ? [] : rows));
-      const visible = await visibleOf(persist.runner, relation, unknown, choices);
+      const text = textBy(relation);
+      const visible = await visibleByFrame(persist.runner, relation, all, choices);
 
       for (const dropped of all) {
-        const known = dropped.seen ? new Set(dropped.seen.map(textBy(relation))) : visible;
-        const hidden = dropped.rows.filter((row) => !known.has(textBy(relation)(row)));
+        const { seen, rows } = dropped;
+        const shown = visible.get(seen ? seen.frame : 'saving');
+        const hidden = rows.filter((row) => !shown?.has(text(row)));
         if (hidden.length > 0) keep(persist, relation, dropped, hidden);
       }
     }
   }
+}
+
+/** Which of the dropped rows are visible to the saving handle, and in each frame of a load. */
+async function visibleByFrame(
+  runner: QueryRunner,
+  relation: Relation,
+  all: readonly Dropped[],
+  ownerChoices: Choices | undefined,
+): Promise<Map<Frame | 'saving' | undefined, Set<string>>> {
+  const entity = relation.inverseEntityMetadata;
+  const columns = keyColumns(relation);
+  let saving = relationChoices(ownerChoices, relation);
+  // Setting a key to null is as in TypeORM when it points to a deleted row.
+  if (relation.isWithJoinColumn) saving = { ...(saving ?? noChoices(entity)), deleted: 'with' };
+
+  const frameOf = ({ seen }: Dropped): Frame | 'saving' | undefined =>
+    seen ? seen.frame : 'saving';
+  const result = new Map<ReturnType<typeof frameOf>, Set<string>>();
+  for (const frame of new Set(all.map(frameOf))) {
+    if (!frame) continue;
+    const keys = all.flatMap((one) =>
+      frameOf(one) === frame ? one.rows.map((row) => keyOf(columns, row)) : [],
+    );
+    const visible = await (frame === 'saving'
+      ? visibleKeys(runner, { entity, columns, keys, choices: saving })
+      : runInFrame(frame, () =>
+          visibleKeys(runner, { entity, columns, keys, choices: undefined }),
+        ));
+    result.set(frame, new Set(visible.map((key) => keyText(columns, key))));
+  }
+  return result;
 }
 
 function keyColumns(relation: Relation): Column[] {
@@ -60,34 +93,22 @@ function droppedBy(
 ): Dropped | undefined {
   const value: unknown = entity && relation.getEntityValue(entity);
   if (!entity || !stored || value === undefined) return undefined;
-  const seen = seenRows(entity, relation);
+  const seen = seenOf(entity, relation);
   if (!seen && !mayHideRows(relation, choices)) return undefined;
 
   const held = loadedEntities(relation, entity);
-  if (seen) rememberSeenRows(entity, relation, [...new Set([...seen, ...held])]);
+  if (seen)
+    rememberSeen(entity, relation, { ...seen, rows: [...new Set([...seen.rows, ...held])] });
   // A to-one relation that holds another row is a choice, whatever it held before.
   if (value !== null && !Array.isArray(value)) return undefined;
 
   const text = textBy(relation);
-  const heldKeys = new Set(held.map(text));
-  const rows = loadedEntities(relation, stored).filter((row) => !heldKeys.has(text(row)));
-  return { entity, stored, rows, seen };
-}
-
-async function visibleOf(
-  runner: QueryRunner,
-  relation: Relation,
-  rows: readonly ObjectLiteral[],
-  ownerChoices: Choices | undefined,
-): Promise<Set<string>> {
-  const entity = relation.inverseEntityMetadata;
-  const columns = keyColumns(relation);
-  let choices = relationChoices(ownerChoices, relation);
-  // Setting a key to null is as in TypeORM when it points to a deleted row.
-  if (relation.isWithJoinColumn) choices = { ...(choices ?? noChoices(entity)), deleted: 'with' };
-  const keys = rows.map((row) => keyOf(columns, row));
-  const visible = await visibleKeys(runner, { entity, columns, keys, choices });
-  return new Set(visible.map((key) => keyText(columns, key)));
+  const known = new Set([...held, ...(seen?.rows ?? [])].map(text));
+  const rows = loadedEntities(relation, stored).filter(
+    // TypeORM reads a foreign key that is NULL as an object with a null key.
+    (row) => !known.has(text(row)) && !keyOf(keyColumns(relation), row).includes(null),
+  );
+  return rows.length > 0 ? { entity, stored, rows, seen } : undefined;
 }
 
 function keep(

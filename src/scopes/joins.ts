@@ -51,7 +51,8 @@ export function scopeJoins(
       choices,
       place,
     });
-    const otherwise = join.scopekitCondition === undefined ? 'any' : 'live';
+    const otherwise =
+      join.scopekitCondition === undefined || rendering.seesDeleted ? 'any' : 'live';
     const filter = allOf([...conditions, deletionTest(entity, alias, deleted, otherwise)]);
     const own = join.scopekitCondition ?? join.condition;
     join.condition = own && filter ? `(${own}) AND ${filter}` : own || filter;

@@ -132,7 +132,7 @@ function* queriesFor(
 }
 
 /** As a balanced tree, because SQLite refuses an expression that is 1,000 deep. */
-function anyOf(conditions: readonly string[]): string {
+export function anyOf(conditions: readonly string[]): string {
   if (conditions.length <= 16) return conditions.join(' OR ');
   const half = conditions.length >> 1;
   return `(${anyOf(conditions.slice(0, half))}) OR (${anyOf(conditions.slice(half))})`;

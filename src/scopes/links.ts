@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
-import type { Column } from '../typeorm/members.js';
+import { type Column, tableRootOf } from '../typeorm/members.js';
 import { scopesOf } from './entity-scopes.js';
 import { perEntity } from './registry.js';
 
-/** A foreign key to an entity that has a required scope. */
+/** A foreign key to a table that has a required scope. */
 export interface Link {
   /** The relation's path, or a side of a junction table. The choices for `target` are under it. */
   readonly path: string;
@@ -17,7 +17,7 @@ export function isJunction({ tableType }: EntityMetadata): boolean {
 }
 
 export function hasBoundary(entity: EntityMetadata): boolean {
-  return scopesOf(entity).defaults.some(({ scope }) => scope.required);
+  return scopesOf(tableRootOf(entity)).defaults.some(({ scope }) => scope.required);
 }
 
 function link(path: string, columns: Column[], target?: EntityMetadata): Link[] {

@@ -27,6 +27,6 @@ export function persistChoices(persist: Persist, entity: EntityMetadata): Choice
         byKey(relation.inverseEntityMetadata, relationChoices(chosen, relation)),
       ]),
   );
-  if (relations.size === 0 && !scopesOf(entity).declared) return undefined;
+  if (relations.size === 0 && !chosen && !scopesOf(entity).declared) return undefined;
   return { ...byKey(entity, chosen), relations };
 }

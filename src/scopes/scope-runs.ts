@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame } from '../context.js';
-import type { Builder, Select } from '../typeorm/members.js';
+import { type Builder, escapedColumn, type Select } from '../typeorm/members.js';
 import { rootChoices } from './builder-state.js';
 import { type Choices, isLifted, type NamedUse, noChoices } from './choices.js';
 import { type DefaultScope, scopesOf } from './entity-scopes.js';
@@ -77,7 +77,16 @@ export function runScopes(
   for (const { scope, args } of namedUses(choices)) {
     run({ scope, entity: subject.entity, third: args }, false);
   }
-  for (const { scope, entity, exempts } of scopesOf(subject.entity).defaults) {
+  const { defaults, ownClasses } = scopesOf(subject.entity);
+  const { discriminatorColumn } = subject.entity;
+  if (ownClasses && discriminatorColumn) {
+    const name = parameters.add(
+      ownClasses,
+      `${subject.place}_own_${subject.entity.name.replace(/\W/g, '')}`,
+    );
+    equalities.push(`${escapedColumn(host, subject.alias, discriminatorColumn)} IN (:...${name})`);
+  }
+  for (const { scope, entity, exempts } of defaults) {
     if (subject.access === 'write' && !scope.writes) continue;
     if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
     run({ scope, entity, third: contextFor(scope, parameters) }, true, exempts);

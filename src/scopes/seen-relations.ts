@@ -1,12 +1,19 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { currentFrame, type Frame } from '../context.js';
 import { shared } from '../shared-state.js';
 import type { Relation } from '../typeorm/members.js';
 import { type Choices, relationChoices } from './choices.js';
 import { scopesOf } from './entity-scopes.js';
 import { loadedEntities } from './lazy-choices.js';
 
-/** What each relation held when it was loaded under scopes. A save unlinks no row but these. */
-const seen = shared('seenRelations', () => new WeakMap<object, Map<string, ObjectLiteral[]>>());
+/** What a relation held when it was loaded under scopes. */
+export interface Seen {
+  readonly rows: readonly ObjectLiteral[];
+  /** Set if only tenants narrowed it. Whatever that frame shows now was then not hidden either. */
+  readonly frame: Frame | undefined;
+}
+
+const seen = shared('seenRelations', () => new WeakMap<object, Map<string, Seen>>());
 
 /** Whether a load of this relation may leave rows out. */
 export function mayHideRows(relation: Relation, ownerChoices: Choices | undefined): boolean {
@@ -16,14 +23,22 @@ export function mayHideRows(relation: Relation, ownerChoices: Choices | undefine
   );
 }
 
-export function seenRows(owner: object, relation: Relation): readonly ObjectLiteral[] | undefined {
+export function seenOf(owner: object, relation: Relation): Seen | undefined {
   return seen.get(owner)?.get(relation.propertyPath);
 }
 
-export function rememberSeenRows(owner: object, relation: Relation, rows: ObjectLiteral[]): void {
+export function rememberSeen(owner: object, relation: Relation, value: Seen): void {
   const byRelation = seen.get(owner);
-  if (byRelation) byRelation.set(relation.propertyPath, rows);
-  else seen.set(owner, new Map([[relation.propertyPath, rows]]));
+  if (byRelation) byRelation.set(relation.propertyPath, value);
+  else seen.set(owner, new Map([[relation.propertyPath, value]]));
+}
+
+/** The `frame` of a relation that is loaded now, with these choices for it. */
+export function frameOfLoad(relation: Relation, choices: Choices | undefined): Frame | undefined {
+  const { defaults } = scopesOf(relation.inverseEntityMetadata);
+  return !choices && defaults.every(({ scope }) => scope.tenantProperty)
+    ? currentFrame()
+    : undefined;
 }
 
 /** Remembers the loaded relations of these entities, at every depth. */
@@ -36,15 +51,16 @@ export function rememberSeenRelations(
 ): void {
   for (const relation of entity.relations) {
     const hides = mayHideRows(relation, choices);
+    const inner = relationChoices(choices, relation);
+    const frame = frameOfLoad(relation, inner);
     const next: ObjectLiteral[] = [];
     for (const owner of owners) {
       if (relation.getEntityValue(owner) === undefined) continue;
       const rows = loadedEntities(relation, owner);
-      if (hides) rememberSeenRows(owner, relation, rows);
+      if (hides) rememberSeen(owner, relation, { rows, frame });
       for (const row of rows) if (visited.size < visited.add(row).size) next.push(row);
     }
     if (next.length === 0) continue;
-    const inner = relationChoices(choices, relation);
     rememberSeenRelations(relation.inverseEntityMetadata, next, inner, visited);
   }
 }

@@ -9,7 +9,7 @@ import {
 } from '../typeorm/members.js';
 import { writeChoices } from './builder-state.js';
 import { type Choices, noChoices } from './choices.js';
-import { allOf, deletionTest } from './conditions.js';
+import { allOf, deletionTest, type Rendering } from './conditions.js';
 import { scopesOf } from './entity-scopes.js';
 import { isBoundedJunction, junctionConditions } from './junction-filter.js';
 import { ScopeParameters } from './parameters.js';
@@ -25,10 +25,11 @@ export function filterUnder(
   entity: EntityMetadata,
   alias: string,
   choices: Choices | undefined,
+  { seesDeleted }: Pick<Rendering, 'seesDeleted'> = {},
 ): string {
   const host = builderFor(builder, entity, alias);
   const parameters = ScopeParameters.toWrite(builder);
-  const rendering = { host, parameters, rowFilter };
+  const rendering = { host, parameters, rowFilter, seesDeleted };
   const place = `w${choices?.id ?? 0}`;
   const { conditions, deleted } = rowFilter(rendering, {
     entity,

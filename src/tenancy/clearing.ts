@@ -4,7 +4,7 @@ import type { Choices } from '../scopes/choices.js';
 import { isJunction, linksOf } from '../scopes/links.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { clearOutOfScope } from './errors.js';
-import { boundaryNames, tableRootOf } from './guards.js';
+import { boundaryNames } from './guards.js';
 
 /** The entity and those that `TRUNCATE ... CASCADE` empties with it. */
 function withDependants(entity: EntityMetadata): Set<EntityMetadata> {
@@ -32,7 +32,7 @@ export function assertMayClear(
   for (const emptied of cascades ? withDependants(entity) : [entity]) {
     const owners = isJunction(emptied) ? linksOf(emptied).map(({ target }) => target) : [emptied];
     const names = owners.flatMap((owner) =>
-      boundaryNames(tableRootOf(owner), owner.tablePath === entity.tablePath ? choices : undefined),
+      boundaryNames(owner, owner.tablePath === entity.tablePath ? choices : undefined),
     );
     if (names.length > 0) throw clearOutOfScope(emptied, [...new Set(names)]);
   }

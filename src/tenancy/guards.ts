@@ -3,7 +3,7 @@ import { currentFrame } from '../context.js';
 import { type Choices, isLifted } from '../scopes/choices.js';
 import { type DefaultScope, scopesOf } from '../scopes/entity-scopes.js';
 import { hasBoundary, type Link, linksOf } from '../scopes/links.js';
-import type { Column } from '../typeorm/members.js';
+import { type Column, tableRootOf } from '../typeorm/members.js';
 import { currentTenant, type Tenant } from './tenant.js';
 
 /** What the values of a write must obey, in the current context. */
@@ -15,13 +15,7 @@ export interface Guards {
 }
 
 export function isGuarded(entity: EntityMetadata): boolean {
-  return hasBoundary(tableRootOf(entity)) || linksOf(entity).length > 0;
-}
-
-/** The class that stands for all the rows of a table. */
-export function tableRootOf(entity: EntityMetadata): EntityMetadata {
-  const { parentEntityMetadata: parent } = entity as { parentEntityMetadata?: EntityMetadata };
-  return parent ? tableRootOf(parent) : entity;
+  return hasBoundary(entity) || linksOf(entity).length > 0;
 }
 
 function boundariesOf(entity: EntityMetadata, choices: Choices | undefined): DefaultScope[] {
@@ -31,9 +25,9 @@ function boundariesOf(entity: EntityMetadata, choices: Choices | undefined): Def
   );
 }
 
-/** The names of the required scopes that are in force. */
+/** The names of the required scopes that are in force in an entity's table. */
 export function boundaryNames(entity: EntityMetadata, choices: Choices | undefined): string[] {
-  return [...new Set(boundariesOf(entity, choices).map(({ scope }) => scope.name))];
+  return [...new Set(boundariesOf(tableRootOf(entity), choices).map(({ scope }) => scope.name))];
 }
 
 export function guardsOf(
@@ -56,7 +50,7 @@ export function guardsOf(
     ({ path, columns, target }) =>
       choices?.lifts !== 'all' &&
       !columns.every((column) => isTenantColumn(tenant, column)) &&
-      boundariesOf(target, choices?.relations.get(path)).length > 0,
+      boundariesOf(tableRootOf(target), choices?.relations.get(path)).length > 0,
   );
   return { entity, choices, tenant, links };
 }

@@ -2,6 +2,7 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { choicesAbout } from '../scopes/choices.js';
 import { junctionChoices } from '../scopes/junction-filter.js';
 import { allWithinBoundary, anyBeyondBoundary, isScalar, type Key, keyOf } from '../scopes/keys.js';
+import { loadedEntities } from '../scopes/lazy-choices.js';
 import { isJunction, type Link } from '../scopes/links.js';
 import { type Persist, persistChoices } from '../scopes/persist.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
@@ -32,7 +33,9 @@ function* guardedGroups(
 
 /** Before the look-up, which needs real keys, and the tenant if that is a part of them. */
 export function prepareKeys(persist: Persist, subjects: readonly Subject[]): void {
-  for (const [{ entity, choices, tenant }, group] of guardedGroups(persist, subjects)) {
+  for (const [guards, group] of guardedGroups(persist, subjects)) {
+    const { entity, choices, tenant } = guards;
+    completeRelatedKeys(guards, group);
     const names = boundaryNames(entity, choices);
     if (names.length > 0 && !keysOf(entity, group).every((key) => key.every(isScalar))) {
       throw rowOutOfScope(entity, names);
@@ -42,6 +45,21 @@ export function prepareKeys(persist: Persist, subjects: readonly Subject[]): voi
       if (!subject.entity || !needsStamp(tenant, subject.entity)) continue;
       stamp(tenant, subject.entity);
       subject.recompute();
+    }
+  }
+}
+
+/** A related object may leave the tenant out of its composite key, as a saved one may. */
+function completeRelatedKeys({ entity, tenant, links }: Guards, group: readonly Subject[]): void {
+  for (const { path, columns, referenced } of links) {
+    const column = referenced[columns.findIndex((own) => isTenantColumn(tenant, own))];
+    const relation = entity.findRelationWithPropertyPath(path);
+    if (!tenant || !column || !relation) continue;
+    for (const related of group.flatMap(({ entity: row }) =>
+      row ? loadedEntities(relation, row) : [],
+    )) {
+      if (column.getEntityValue(related) === undefined)
+        column.setEntityValue(related, tenant.value);
     }
   }
 }
@@ -71,9 +89,9 @@ export async function checkKeysAndStamp(
 }
 
 function keysOf(entity: EntityMetadata, subjects: readonly Subject[]): Key[] {
-  return subjects.flatMap(({ identifier }) =>
-    identifier ? [keyOf(entity.primaryColumns, identifier)] : [],
-  );
+  return subjects
+    .flatMap(({ identifier }) => (identifier ? [keyOf(entity.primaryColumns, identifier)] : []))
+    .filter((key) => !key.includes(null));
 }
 
 /** After the listeners and before the first statement, so that a refusal writes nothing. */

@@ -2,17 +2,16 @@ import { aliasesInsertedTable, requireDialect } from '../dialects/dialect.js';
 import { guardUpsert, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
 import { byKey } from '../scopes/choices.js';
 import { filterUnder } from '../scopes/write-filter.js';
-import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';
+import {
+  type Builder,
+  type Column,
+  dataSourceOf,
+  escapedColumn,
+  tableRootOf,
+} from '../typeorm/members.js';
 import { insertedColumns, type InsertMap } from '../typeorm/writes.js';
 import { cannotGuard, rowOutOfScope } from './errors.js';
-import {
-  boundaryNames,
-  type Guards,
-  guardsOf,
-  isGuardedColumn,
-  isTenantColumn,
-  tableRootOf,
-} from './guards.js';
+import { boundaryNames, type Guards, guardsOf, isGuardedColumn, isTenantColumn } from './guards.js';
 import { partOfKey } from './written-values.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
@@ -73,6 +72,6 @@ function assertOnlyCheckedValues(builder: Builder, guards: Guards): void {
 
 /** The refusal in place of the database's error, if the guard is what failed. */
 export function upsertError({ entity, choices }: Guards, error: unknown): unknown {
-  const names = boundaryNames(tableRootOf(entity), choices);
+  const names = boundaryNames(entity, choices);
   return names.length > 0 && isUpsertGuardFailure(error) ? rowOutOfScope(entity, names) : error;
 }

@@ -11,11 +11,11 @@ export function columnAlias(builder: Builder, alias: string, column: Column): st
   );
 }
 
-/** The SQL with the driver's placeholders for these parameters. 0.3 has a third, native kind. */
-export function bindParameters(builder: Builder, sql: string, parameters: object): string {
+/** The SQL with the driver's placeholders, and their values. 0.3 has a third, native kind. */
+export function boundQuery(builder: Builder, sql: string, parameters: object): [string, unknown[]] {
   const driver = dataSourceOf(builder).driver as {
-    escapeQueryWithParameters(sql: string, parameters: object, native: object): [string, unknown];
+    escapeQueryWithParameters(sql: string, parameters: object, native: object): [string, unknown[]];
   };
   const { nativeParameters = {} } = builder.expressionMap as { nativeParameters?: object };
-  return driver.escapeQueryWithParameters(sql, parameters, nativeParameters)[0];
+  return driver.escapeQueryWithParameters(sql, parameters, nativeParameters);
 }

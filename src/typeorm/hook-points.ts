@@ -29,9 +29,11 @@ import * as relationIdLoader from 'typeorm/query-builder/RelationIdLoader.js';
 import * as relationLoader from 'typeorm/query-builder/RelationLoader.js';
 import * as reloader from 'typeorm/query-builder/ReturningResultsEntityUpdator.js';
 import * as softDelete from 'typeorm/query-builder/SoftDeleteQueryBuilder.js';
+import * as schemaBuilder from 'typeorm/schema-builder/RdbmsSchemaBuilder.js';
 import {
   type Builder,
   BUILDER_METHODS,
+  type Column,
   type ExpressionMap,
   type Relation,
   type Select,
@@ -62,6 +64,7 @@ const classes = {
   NestedSetSubjectExecutor: nestedSet.NestedSetSubjectExecutor,
   QueryBuilder,
   QueryExpressionMap: expressionMap.QueryExpressionMap,
+  RdbmsSchemaBuilder: schemaBuilder.RdbmsSchemaBuilder,
   RelationIdLoader: relationIdLoader.RelationIdLoader,
   RelationLoader: relationLoader.RelationLoader,
   RelationQueryBuilder,
@@ -90,6 +93,14 @@ export type Runs = (this: Select, ...args: unknown[]) => Promise<unknown>;
 type JoinsRelations = (this: unknown, builder: Select, ...rest: unknown[]) => unknown;
 type MakesTreeQuery = (this: unknown, ...args: unknown[]) => Select;
 export type Executes<Result = unknown> = (this: Builder) => Promise<Result>;
+export type WritesByCriteria = (
+  this: EntityManager,
+  target: EntityTarget<ObjectLiteral>,
+  criteria: unknown,
+  ...rest: unknown[]
+) => Promise<unknown>;
+type WritesSubjects = (this: SubjectWriter) => Promise<void>;
+type PlansSchema = (this: object, ...args: unknown[]) => Promise<unknown>;
 type Renders = (this: Builder) => string;
 type EditsRelation = (this: Builder, rows: unknown, ...rest: unknown[]) => Promise<void>;
 type Reloads = (
@@ -200,10 +211,22 @@ export const hookPoints = {
     'SubjectDatabaseEntityLoader',
     'load',
   ),
-  insertSubjects: method<(this: SubjectWriter) => Promise<void>>(
-    'SubjectExecutor',
-    'executeInsertOperations',
+  insertSubjects: method<WritesSubjects>('SubjectExecutor', 'executeInsertOperations'),
+  softRemoveSubjects: method<WritesSubjects>('SubjectExecutor', 'executeSoftRemoveOperations'),
+  recoverSubjects: method<WritesSubjects>('SubjectExecutor', 'executeRecoverOperations'),
+  softDeleteWhere: method<(this: Builder, criteria: unknown, ...rest: unknown[]) => Builder>(
+    'SoftDeleteQueryBuilder',
+    'where',
   ),
+  softDeleteByCriteria: method<WritesByCriteria>('EntityManager', 'softDelete'),
+  restoreByCriteria: method<WritesByCriteria>('EntityManager', 'restore'),
+  softDeletedColumns: method<(this: Pick<Builder, 'expressionMap'>) => Column[]>(
+    'ReturningResultsEntityUpdator',
+    'getSoftDeletionReturningColumns',
+  ),
+  buildSchema: method<PlansSchema>('RdbmsSchemaBuilder', 'build'),
+  logSchema: method<PlansSchema>('RdbmsSchemaBuilder', 'log'),
+  prepareMigrations: method<PlansSchema>('RdbmsSchemaBuilder', 'createMetadataTableIfNecessary'),
   clear: method<
     (
       this: EntityManager,
@@ -228,6 +251,8 @@ const called = [
   ...BUILDER_METHODS.map((name) => select(name)),
   method('UpdateQueryBuilder', 'createPropertyPath'),
   method('InsertQueryBuilder', 'getInsertedColumns'),
+  method('SoftDeleteQueryBuilder', 'createOrderByExpression'),
+  method('SoftDeleteQueryBuilder', 'createReturningExpression'),
 ];
 
 /** TypeORM 1.x joins a relation that is not nullable with INNER, where 0.3 always uses LEFT. */

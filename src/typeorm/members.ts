@@ -94,3 +94,9 @@ export function shallowCopy<T extends object>(original: T): T {
 export function dataSourceOfClass(entityClass: object): DataSource | undefined {
   return (entityClass as { dataSource?: DataSource | null }).dataSource ?? undefined;
 }
+
+/** The class that stands for all the rows of a table. */
+export function tableRootOf(entity: EntityMetadata): EntityMetadata {
+  const { parentEntityMetadata: parent } = entity as { parentEntityMetadata?: EntityMetadata };
+  return parent ? tableRootOf(parent) : entity;
+}

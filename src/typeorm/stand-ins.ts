@@ -17,8 +17,8 @@ export type Mark = (builder: Select) => void;
 /** Behaves as `target` but for the given members, also when its own methods use them. */
 export function standIn<T extends object>(target: T, members: Record<string, unknown>): T {
   return new Proxy(target, {
-    get: (_, key): unknown =>
-      Object.hasOwn(members, key) ? members[key as string] : Reflect.get(target, key),
+    get: (_, key, receiver): unknown =>
+      Object.hasOwn(members, key) ? members[key as string] : Reflect.get(target, key, receiver),
     set: (_, key, value) => Reflect.set(target, key, value),
   });
 }

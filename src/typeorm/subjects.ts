@@ -1,4 +1,4 @@
-import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner, SaveOptions } from 'typeorm';
 import type { Subject } from 'typeorm/persistence/Subject.js';
 import { shallowCopy } from './members.js';
 
@@ -20,6 +20,9 @@ export interface SubjectLoader {
 export interface SubjectWriter {
   readonly queryRunner: QueryRunner;
   readonly allSubjects: Subject[];
+  readonly softRemoveSubjects: Subject[];
+  readonly recoverSubjects: Subject[];
+  readonly options?: SaveOptions;
 }
 
 /** The values that TypeORM will write for some of a subject's changes. The subject keeps them. */

@@ -1,11 +1,19 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import type { Builder, Column, ExpressionMap, Select } from './members.js';
+import {
+  type Builder,
+  type Column,
+  type ExpressionMap,
+  resolveProperties,
+  type Select,
+} from './members.js';
 
 /** The members of the write builders that TypeORM's declarations keep from us. */
 interface WriteMembers {
   queryRunner?: QueryRunner;
   createPropertyPath(entity: EntityMetadata, values: ObjectLiteral): string[];
   getInsertedColumns(): Column[];
+  createOrderByExpression(): string;
+  createReturningExpression(kind: 'update'): string;
 }
 
 /** Only TypeORM 0.3 has `onConflict`. */
@@ -52,6 +60,15 @@ export function updatedColumns(
   return membersOf(builder)
     .createPropertyPath(entity, defined)
     .flatMap((path) => entity.findColumnsWithPropertyPath(path));
+}
+
+export function orderClauseOf(builder: Builder): string {
+  return resolveProperties(builder, membersOf(builder).createOrderByExpression());
+}
+
+export function returningClauseOf(builder: Builder): string {
+  const columns = membersOf(builder).createReturningExpression('update');
+  return columns && ` RETURNING ${resolveProperties(builder, columns)}`;
 }
 
 /** Runs `body` while the expression map has these values. */

@@ -26,10 +26,10 @@ async function createDatabase() {
 }
 
 /**
- * A database for the tests of one file. `seed` runs once; with `reset`, before each test, on
+ * A database for the tests of one file. `before` runs ahead of the schema and `seed` after it; with `reset`, before each test, on
  * emptied tables. `statements` holds the SQL that the current test has sent.
  */
-export function useDatabase(entities, { seed, reset = false, ...options } = {}) {
+export function useDatabase(entities, { before, seed, reset = false, ...options } = {}) {
   const db = { source: undefined, options: undefined, statements: [] };
   const ignore = () => {};
   const logger = {
@@ -46,6 +46,7 @@ export function useDatabase(entities, { seed, reset = false, ...options } = {}) 
     created = await createDatabase();
     db.options = { ...created.options, entities, logger, ...options };
     db.source = await new DataSource(db.options).initialize();
+    await before?.(db.source);
     await db.source.synchronize();
     if (!reset) await seed?.(db.source);
   });

@@ -76,6 +76,23 @@ class PrivatePage extends Page {
   @Column('int') orgId;
 }
 
+@ChildEntity()
+class PublicPage extends Page {}
+
+@TenantScope('orgId')
+@Entity('bookmark')
+class Bookmark {
+  @PrimaryGeneratedColumn() id;
+  @Column('int') orgId;
+  @ManyToOne(() => PublicPage) page;
+  @ManyToOne(() => Shelf)
+  @JoinColumn([
+    { name: 'orgId', referencedColumnName: 'orgId' },
+    { name: 'shelfId', referencedColumnName: 'id' },
+  ])
+  shelf;
+}
+
 @TenantScope('id', { from: 'orgId' })
 @Entity('account')
 class Account {
@@ -93,7 +110,21 @@ class Seat {
 }
 
 const db = useDatabase(
-  [Int, Big, Text, Uuid, Wrapped, Shelf, Book, Page, PrivatePage, Account, Seat],
+  [
+    Int,
+    Big,
+    Text,
+    Uuid,
+    Wrapped,
+    Shelf,
+    Book,
+    Page,
+    PrivatePage,
+    PublicPage,
+    Bookmark,
+    Account,
+    Seat,
+  ],
   {
     reset: true,
   },
@@ -203,6 +234,28 @@ test("a subclass's tenant holds through the parent class", async () => {
     [2, ''],
     [3, 'x'],
   ]);
+});
+
+test('nor is it reached through a sibling class', async () => {
+  await manager().insert(PublicPage, { id: 1 });
+  await asOrg(2, () => manager().insert(PrivatePage, { id: 2 }));
+  await asOrg(1, async () => {
+    await manager().save(Bookmark, { id: null, page: { id: 1 } });
+    await refused(() => manager().save(Bookmark, { page: { id: 2 } }), 'OUT_OF_SCOPE');
+    const pages = manager().createQueryBuilder(Bookmark, 'b').innerJoin(PublicPage, 'p', '1 = 1');
+    expect(ids(await pages.select('p.id', 'id').getRawMany())).toEqual([1]);
+  });
+});
+
+test('a related key may leave out the tenant that it shares', async () => {
+  await asOrg(2, () => manager().insert(Shelf, { id: 2 }));
+  await asOrg(1, async () => {
+    await manager().insert(Shelf, { id: 1 });
+    await manager().save(Bookmark, { shelf: { id: 1 } });
+    await refused(() => manager().save(Bookmark, { shelf: { id: 2 } }), 'OUT_OF_SCOPE');
+    await refused(() => manager().save(Bookmark, { shelf: { orgId: 2, id: 2 } }), 'OUT_OF_SCOPE');
+  });
+  expect(await tableRows(db.source, 'bookmark', 'orgId', 'shelfId')).toEqual([[1, 1]]);
 });
 
 test('a required scope that joins is a boundary as well', async () => {

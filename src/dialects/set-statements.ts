@@ -1,0 +1,88 @@
+import type { Dialect } from './dialect.js';
+
+/**
+ * `current` reads what is committed now, where MySQL would read the transaction's snapshot. SQLite
+ * has one writer at a time, and needs none of them.
+ */
+export type Lock = 'update' | 'share' | 'current' | 'none';
+
+const LOCKS: Record<Dialect, Partial<Record<Lock, string>>> = {
+  postgres: { update: ' FOR UPDATE', share: ' FOR SHARE' },
+  mysql: { update: ' FOR UPDATE', share: ' LOCK IN SHARE MODE', current: ' LOCK IN SHARE MODE' },
+  sqlite: {},
+};
+
+export function lockClause(dialect: Dialect, lock: Lock): string {
+  return LOCKS[dialect][lock] ?? '';
+}
+
+/** `emptySelect` gives the columns their types. */
+export function createTemporary(
+  dialect: Dialect,
+  name: string,
+  columns: string,
+  emptySelect: string,
+): string[] {
+  // On MySQL a CREATE INDEX of its own would commit the transaction.
+  if (dialect === 'mysql')
+    return [`CREATE TEMPORARY TABLE ${name} (INDEX (${columns})) ${emptySelect}`];
+  const create = `CREATE TEMPORARY TABLE ${name} AS ${emptySelect}`;
+  return dialect === 'sqlite'
+    ? [create, `CREATE INDEX ${name}_key ON ${name} (${columns})`]
+    : [create];
+}
+
+/** PostgreSQL gathers no statistics of a temporary table by itself. */
+export function analyzeTemporary(dialect: Dialect, name: string): string[] {
+  return dialect === 'postgres' ? [`ANALYZE ${name}`] : [];
+}
+
+export function dropTemporary(dialect: Dialect, name: string): string {
+  return `DROP ${dialect === 'mysql' ? 'TEMPORARY ' : ''}TABLE IF EXISTS ${name}`;
+}
+
+export function rollbackDropsTemporaries(dialect: Dialect): boolean {
+  return dialect !== 'mysql';
+}
+
+/** The rows of a table whose `columns` equal a row of `source`, which selects `scope_0` and so on. */
+export interface JoinedRows {
+  readonly table: string;
+  readonly columns: readonly string[];
+  readonly source: string;
+  readonly where: string;
+}
+
+function joinCondition(columns: readonly string[]): string {
+  return columns.map((column, index) => `${column} = scope_source.scope_${index}`).join(' AND ');
+}
+
+/**
+ * MySQL runs the subquery of a write once for each row of the table, and refuses one that reads that
+ * table. A join to a derived table has neither fault, and DISTINCT keeps that from being merged.
+ */
+function mysqlJoin({ table, columns, source }: JoinedRows): string {
+  const distinct = source.replace(/^SELECT /, 'SELECT DISTINCT ');
+  return `${table} JOIN (${distinct}) scope_source ON ${joinCondition(columns)}`;
+}
+
+/** The assignments may read the further columns of `scope_source`. */
+export function joinedUpdate(dialect: Dialect, rows: JoinedRows, assignments: string): string {
+  const { table, columns, source, where } = rows;
+  if (dialect === 'mysql') return `UPDATE ${mysqlJoin(rows)} SET ${assignments} WHERE ${where}`;
+  const matching = assignments.includes('scope_source.')
+    ? `FROM (${source}) scope_source WHERE ${joinCondition(columns)}`
+    : `WHERE (${columns.join(', ')}) IN (${source})`;
+  return `UPDATE ${table} SET ${assignments} ${matching} AND ${where}`;
+}
+
+export function joinedDelete(dialect: Dialect, rows: JoinedRows): string {
+  const { table, columns, source, where } = rows;
+  return dialect === 'mysql'
+    ? `DELETE ${table} FROM ${mysqlJoin(rows)} WHERE ${where}`
+    : `DELETE FROM ${table} WHERE (${columns.join(', ')}) IN (${source}) AND ${where}`;
+}
+
+export function insertedCountQuery(dialect: Dialect): string | undefined {
+  return dialect === 'sqlite' ? 'SELECT changes() AS count' : undefined;
+}

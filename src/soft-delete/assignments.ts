@@ -1,0 +1,28 @@
+import type { EntityMetadata } from 'typeorm';
+import { getContext } from '../context.js';
+import { storedValue } from '../scopes/keys.js';
+import { canonicalKey } from '../tenancy/tenant-keys.js';
+import { type Column, tableRootOf } from '../typeorm/members.js';
+import { declaredInTable, type SoftDeletion } from './declarations.js';
+import { invalidDeleter } from './errors.js';
+
+export type Direction = 'soft-delete' | 'restore';
+
+export function deletedByOf(entity: EntityMetadata): SoftDeletion['deletedBy'] {
+  return declaredInTable(
+    tableRootOf(entity),
+    ({ deletedBy }) => deletedBy,
+    ({ column }) => column.databaseName,
+  );
+}
+
+/** What the `@DeletedByColumn`s of a table are set to. */
+export function deleterValues(entity: EntityMetadata, direction: Direction): [Column, unknown][] {
+  return deletedByOf(entity).map(({ column, from }) => {
+    const given: unknown = direction === 'restore' ? null : getContext()[from];
+    if (given === undefined || given === null || given === '') return [column, null];
+    const value = canonicalKey(column, column.transformer ? storedValue(column, given) : given);
+    if (value === undefined) throw invalidDeleter(entity, column.propertyPath, from, given);
+    return [column, value];
+  });
+}

@@ -1,0 +1,109 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { ScopekitError } from '../errors.js';
+import { stateOf, writeChoices } from '../scopes/builder-state.js';
+import { allOf } from '../scopes/conditions.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
+import { PARAMETER_PREFIX } from '../scopes/parameters.js';
+import { writeFilter } from '../scopes/write-filter.js';
+import { onRunner } from '../tenancy/checked-run.js';
+import { workingCopy } from '../typeorm/copies.js';
+import { type Builder, resolveProperties, tableRootOf, whereText } from '../typeorm/members.js';
+import { runnerStandIn } from '../typeorm/stand-ins.js';
+import { orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes.js';
+import { deleterValues, type Direction } from './assignments.js';
+import { atomically } from './atomically.js';
+import { callOf } from './criteria.js';
+import { softDeletionOf } from './declarations.js';
+import { emptyCriteria } from './errors.js';
+import { type Cascade, cascadeOf } from './graph.js';
+import { runCascade } from './run-cascade.js';
+import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
+
+export function declaresAnything(entity: EntityMetadata): boolean {
+  return (
+    scopesOf(entity).declared || softDeletionOf(entity).declared || cascadeOf(entity) !== undefined
+  );
+}
+
+/** Whether our rules hold for this soft delete or restore, or it is left to TypeORM as it is. */
+export function isManaged(builder: Builder, entity: EntityMetadata): boolean {
+  if (!entity.deleteDateColumn) return false;
+  return declaresAnything(entity) || writeChoices(builder, entity) !== undefined;
+}
+
+export function directionOf(builder: Builder): Direction {
+  return builder.expressionMap.queryType as Direction;
+}
+
+/** The SQL for the builder's own table. It leaves alone the rows that it has nothing to do for. */
+export function managedSql(builder: Builder, entity: EntityMetadata, render: () => string): string {
+  const map = builder.expressionMap;
+  const direction = directionOf(builder);
+  const criteria = whereText(builder, map.wheres);
+  if (map.wheres.length > 0 && !criteria)
+    throw emptyCriteria(entity, callOf(direction), 'empty criteria');
+  if (stateOf(builder)?.inCommonTable && cascadeOf(entity)) {
+    throw new ScopekitError(
+      'UNSUPPORTED_QUERY',
+      `A soft delete of ${entity.name} cannot cascade from a common table expression. Run it as a statement of its own.`,
+    );
+  }
+
+  const mark = builder.escape(entity.deleteDateColumn?.databaseName ?? '');
+  const isDue = `${mark} IS ${direction === 'restore' ? 'NOT NULL' : 'NULL'}`;
+  const wheres = [{ type: 'simple' as const, condition: allOf([criteria, isDue]) }];
+  const deleters = deleterValues(entity, direction).map(([column, value], index) => {
+    const name = `${PARAMETER_PREFIX}deleter_${index}`;
+    builder.setParameter(name, value);
+    return `${builder.escape(column.databaseName)} = :${name}, `;
+  });
+  return withChanges(map, { wheres }, render).replace(
+    ` SET ${mark} = `,
+    () => ` SET ${deleters.join('')}${mark} = `,
+  );
+}
+
+/** Runs a soft delete or a restore with its cascade. */
+export function runManaged<T>(
+  builder: Builder,
+  entity: EntityMetadata,
+  execute: (builder: Builder) => Promise<T>,
+): Promise<T> {
+  const cascade = cascadeOf(entity);
+  const mayCollide = directionOf(builder) === 'restore' && hasLiveUniques(entity);
+  if (!cascade && !mayCollide) return execute(builder);
+
+  return onRunner(builder, (runner) => {
+    const copy = workingCopy(builder);
+    // TypeORM still calls the listeners and updates the entities. Only its statement is replaced.
+    const query = (): Promise<unknown> => cascadeFrom(copy, entity, cascade as Cascade, runner);
+    copy.setQueryRunner(cascade ? runnerStandIn(runner, { query }) : runner);
+    return namingConflicts(entity, () => atomically(runner, () => execute(copy)));
+  });
+}
+
+function cascadeFrom(
+  builder: Builder,
+  entity: EntityMetadata,
+  cascade: Cascade,
+  runner: QueryRunner,
+): Promise<unknown> {
+  const { wheres, callListeners, limit } = builder.expressionMap;
+  const table = tableRootOf(entity);
+  const criteria = allOf([
+    resolveProperties(builder, whereText(builder, wheres)),
+    writeFilter(builder, entity),
+  ]);
+  return runCascade(runner, {
+    cascade,
+    direction: directionOf(builder),
+    lifted: writeChoices(builder, entity)?.lifted ?? [],
+    announces: (other) => callListeners && other !== entity,
+    returning: returningClauseOf(builder),
+    roots: (sql) => {
+      Object.assign(sql.host.expressionMap.parameters, builder.getParameters());
+      const where = (): string => allOf([criteria, sql.isOfClass(entity, table.tableName)]);
+      return [{ table, where, order: orderClauseOf(builder), limit }];
+    },
+  });
+}

@@ -1,0 +1,129 @@
+import type { EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
+import { setRootChoices } from '../scopes/builder-state.js';
+import { choicesAbout, everyRow } from '../scopes/choices.js';
+import { allOf } from '../scopes/conditions.js';
+import { keyOf, keyText } from '../scopes/keys.js';
+import type { Persist } from '../scopes/persist.js';
+import { tableRootOf } from '../typeorm/members.js';
+import { groupByEntity, type Subject } from '../typeorm/subjects.js';
+import { deletedByOf, type Direction } from './assignments.js';
+import { atomically } from './atomically.js';
+import { type Cascade, cascadeOf } from './graph.js';
+import { boundaryFilter, type Roots } from './operation.js';
+import { runCascade } from './run-cascade.js';
+import type { Statements } from './statements.js';
+import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
+
+/** Few enough for the parameters and the depth of expression that every database takes. */
+const KEYS_PER_STATEMENT = 500;
+
+function* chunksOf<T>(items: readonly T[]): Generator<T[]> {
+  for (let start = 0; start < items.length; start += KEYS_PER_STATEMENT) {
+    yield items.slice(start, start + KEYS_PER_STATEMENT);
+  }
+}
+
+/**
+ * The entities of one `softRemove` or `recover` that take part in a cascade go as one deletion, with
+ * one mark. `leaveToTypeorm` writes the others.
+ */
+export async function writeSubjects(
+  persist: Persist,
+  step: { subjects: readonly Subject[]; direction: Direction; options: SaveOptions | undefined },
+  leaveToTypeorm: (subjects: Subject[]) => Promise<void>,
+): Promise<void> {
+  const { subjects, direction, options } = step;
+  const [first] = subjects;
+  const others = subjects.filter(({ metadata }) => !cascadeOf(metadata));
+  const mayCollide =
+    direction === 'restore' && subjects.some(({ metadata }) => hasLiveUniques(metadata));
+  if (!first || (others.length === subjects.length && !mayCollide)) return leaveToTypeorm(others);
+
+  const { runner } = persist;
+  const lifted = subjects.flatMap(
+    ({ metadata }) => choicesAbout(persist.choices, metadata)?.lifted ?? [],
+  );
+  const write = async (): Promise<void> => {
+    for (const [cascade, group] of byCascade(subjects)) {
+      await runCascade(runner, {
+        cascade,
+        direction,
+        lifted,
+        announces: () => options?.listeners !== false,
+        roots: (sql) => rootsOf(sql, group, lifted),
+      });
+      if (options?.reload === false) continue;
+      for (const [entity, ofEntity] of groupByEntity(group))
+        await readBack(persist, entity, ofEntity);
+    }
+    await leaveToTypeorm(others);
+  };
+  return namingConflicts(first.metadata, () => atomically(runner, write));
+}
+
+function byCascade(subjects: readonly Subject[]): [Cascade, Subject[]][] {
+  // Each entity has its own description of a cascade, but they share the edges.
+  const groups = new Map<unknown, [Cascade, Subject[]]>();
+  for (const subject of subjects) {
+    const cascade = cascadeOf(subject.metadata);
+    if (!cascade) continue;
+    const group = groups.get(cascade.edges[0]) ?? [cascade, []];
+    group[1].push(subject);
+    groups.set(cascade.edges[0], group);
+  }
+  return [...groups.values()];
+}
+
+function rootsOf(
+  sql: Statements,
+  subjects: readonly Subject[],
+  lifted: readonly string[],
+): Roots[] {
+  return [...groupByEntity(subjects)].flatMap(([entity, group]) => {
+    const table = tableRootOf(entity);
+    const { primaryColumns, tableName } = entity;
+    const columns = primaryColumns.map(({ databaseName }) => sql.column(tableName, databaseName));
+    const boundary = boundaryFilter(sql, table, lifted);
+    return [...chunksOf(group)].map((chunk) => {
+      const keys = chunk.map(({ identifier = {} }) => keyOf(primaryColumns, identifier));
+      return { table, where: () => allOf([sql.condition({ columns, keys }), boundary]) };
+    });
+  });
+}
+
+/** TypeORM merges `generatedMap` into the entity before it calls the listeners. */
+async function readBack(
+  { runner }: Persist,
+  entity: EntityMetadata,
+  subjects: readonly Subject[],
+): Promise<void> {
+  const { primaryColumns } = entity;
+  const deleters = deletedByOf(entity).map(({ column }) => column.databaseName);
+  const changed = entity.columns.filter(
+    (column) =>
+      column.isDeleteDate ||
+      column.isUpdateDate ||
+      column.isVersion ||
+      column.asExpression !== undefined ||
+      deleters.includes(column.databaseName),
+  );
+  const text = (row: ObjectLiteral): string => keyText(primaryColumns, keyOf(primaryColumns, row));
+
+  for (const chunk of chunksOf(subjects.filter((subject) => subject.entity))) {
+    const query = runner.manager
+      .createQueryBuilder<ObjectLiteral>(entity.target, 'written')
+      .select([...primaryColumns, ...changed].map(({ propertyPath }) => `written.${propertyPath}`))
+      .whereInIds(chunk.map(({ identifier }) => identifier))
+      .setOption('create-pojo')
+      .callListeners(false)
+      .cache(false);
+    setRootChoices(query, everyRow(entity));
+    const rows = new Map((await query.getMany()).map((row) => [text(row), row]));
+    for (const subject of chunk) {
+      const row = rows.get(text(subject.identifier ?? {}));
+      if (!row) continue;
+      const generated = (subject.generatedMap ??= {});
+      for (const column of changed) column.setEntityValue(generated, column.getEntityValue(row));
+    }
+  }
+}

@@ -1,0 +1,51 @@
+import type { QueryResult } from 'typeorm';
+import { CLOCK, momentAsText } from '../dialects/dates.js';
+import type { Lock } from '../dialects/set-statements.js';
+import { allOf } from '../scopes/conditions.js';
+import { type Edge, edgesInto, reversed } from './graph.js';
+import { Mark } from './marks.js';
+import type { Operation } from './operation.js';
+import type { RowSet } from './row-set.js';
+import { across, copyOf, walk } from './walk.js';
+
+/** Lists the live rows below the roots, chooses a mark that none of their neighbours has, and writes it. */
+export async function cascadeDelete(operation: Operation): Promise<QueryResult | undefined> {
+  const { sql, cascade, roots } = operation;
+  const [clock] = await sql.rows(
+    `SELECT ${momentAsText(sql.dialect, CLOCK[sql.dialect])} AS clock`,
+  );
+  const mark = new Mark(clock?.clock, cascade.digits);
+  const outbid = async (edge: Edge, near: RowSet, lock: Lock): Promise<void> => {
+    const latest = (column: string): string =>
+      momentAsText(
+        sql.dialect,
+        `MAX(CASE WHEN ${column} < ${sql.bind(mark.horizon)} THEN ${column} END)`,
+      );
+    mark.moveBeyond(await operation.lockAcross(edge, near, lock, latest));
+  };
+
+  const taken = await copyOf(sql, roots);
+  const edges = cascade.edges.filter((edge) => !operation.isDirect(edge));
+  await walk(sql, { edges, start: roots, found: taken }, async (edge, near) => {
+    await outbid(edge, near, 'update');
+    return () => allOf([sql.condition(across(sql, edge, near)), operation.mayTake(edge)]);
+  });
+
+  const direct = cascade.edges.filter(
+    (edge) => operation.isDirect(edge) && taken.of(edge.from.table).size > 0,
+  );
+  for (const edge of direct) await outbid(edge, taken.of(edge.from.table), 'current');
+  for (const set of taken.filled()) {
+    // A live row may have a deleted parent, unless it has only the one that it was reached by.
+    const parents = edgesInto(cascade, set.table);
+    const children = parents.length > 1 ? set : roots.get(set.table);
+    if (!children?.size) continue;
+    for (const edge of parents) await outbid(reversed(edge), children, 'current');
+  }
+
+  for (const edge of direct) {
+    const match = across(sql, edge, taken.of(edge.from.table));
+    await operation.update(edge.to.table, match, operation.mayTake(edge), mark.text);
+  }
+  return operation.updateListed(taken, mark.text);
+}

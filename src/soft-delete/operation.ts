@@ -1,0 +1,167 @@
+import type { EntityMetadata, QueryResult } from 'typeorm';
+import { currentFrame, runInFrame } from '../context.js';
+import type { Choices } from '../scopes/choices.js';
+import { allOf } from '../scopes/conditions.js';
+import { filterUnder } from '../scopes/write-filter.js';
+import { deleterValues, type Direction } from './assignments.js';
+import {
+  type Cascade,
+  type Edge,
+  edgesInto,
+  isPlainLeaf,
+  markColumnOf,
+  reversed,
+} from './graph.js';
+import { type AddOptions, type RowSet, RowSets } from './row-set.js';
+import type { Match, Sql, Statements } from './statements.js';
+import { across } from './walk.js';
+
+/** Rows that the caller named. */
+export interface Roots extends AddOptions {
+  readonly table: EntityMetadata;
+  readonly where: Sql;
+}
+
+/** What a cascading soft delete and its restore have in common. */
+export class Operation {
+  readonly roots: RowSets;
+  /** Appended to the UPDATE of the roots. */
+  returning = '';
+  private readonly boundaries = new Map<EntityMetadata, string>();
+
+  constructor(
+    readonly sql: Statements,
+    readonly cascade: Cascade,
+    readonly direction: Direction,
+    /** The required scopes that the caller lifted. Half a cascade would be worse than a wide one. */
+    private readonly lifted: Choices['lifted'],
+  ) {
+    this.roots = new RowSets(sql);
+  }
+
+  markOf(table: EntityMetadata): string {
+    return this.sql.column(table.tableName, markColumnOf(table).databaseName);
+  }
+
+  /** True for a row that this operation would change. */
+  isDue(table: EntityMetadata): string {
+    return `${this.markOf(table)} IS ${this.direction === 'restore' ? 'NOT NULL' : 'NULL'}`;
+  }
+
+  /** What a row must meet to be taken across an edge, beside belonging to its parent. */
+  mayTake({ to: { table, entity } }: Edge): string {
+    return allOf([
+      this.isDue(table),
+      this.sql.isOfClass(entity, table.tableName),
+      this.boundaryOf(table),
+    ]);
+  }
+
+  /** Whether the rows across an edge can be updated without being listed first. */
+  isDirect({ to: { table } }: Edge): boolean {
+    return (
+      isPlainLeaf(this.cascade, table) &&
+      !this.roots.has(table) &&
+      // MySQL would refuse a scope that reads the updated table.
+      !/\bselect\b/i.test(this.boundaryOf(table))
+    );
+  }
+
+  /** Locks are always taken from the parent down, so that operations on one tree take turns. */
+  async lockRoots(named: readonly Roots[]): Promise<void> {
+    const { sql, cascade } = this;
+    for (const { table, where, ...options } of named) {
+      const due: Sql = () => allOf([where(), this.isDue(table)]);
+      // Its parent's operations do not lock a plain leaf before they read it.
+      for (const edge of isPlainLeaf(cascade, table) ? edgesInto(cascade, table) : []) {
+        const unlocked = new RowSets(sql).of(table);
+        await unlocked.add(due, { ...options, lock: 'none' });
+        if (unlocked.size > 0) await this.lockAcross(reversed(edge), unlocked, 'share');
+      }
+      await this.roots.of(table).add(due, { ...options, lock: 'update' });
+    }
+  }
+
+  /** Locks all the rows across an edge, deleted or not, and returns `summary` of their marks. */
+  async lockAcross(
+    edge: Edge,
+    near: RowSet,
+    lock: NonNullable<AddOptions['lock']>,
+    summary: (mark: string) => string = (mark) => `COUNT(${mark})`,
+  ): Promise<unknown> {
+    const { sql } = this;
+    const { table } = edge.to;
+    const where = sql.condition(across(sql, edge, near));
+    const marks = `SELECT ${this.markOf(table)} AS scope_mark FROM ${sql.table(table)} WHERE ${where}${sql.lock(lock)}`;
+    const [row] = await sql.rows(
+      `SELECT ${summary('scope_mark')} AS summary FROM (${marks}) scope_marks`,
+    );
+    return row?.summary;
+  }
+
+  /** Marks or unmarks rows, and moves their version and update date as TypeORM does. */
+  update(
+    table: EntityMetadata,
+    match: Match,
+    where: string,
+    mark: string | null,
+    suffix = '',
+  ): Promise<QueryResult> {
+    const { sql } = this;
+    const name = ({ databaseName }: { databaseName: string }): string =>
+      sql.host.escape(databaseName);
+    const { versionColumn, updateDateColumn } = table;
+    const values = [[markColumnOf(table), mark] as const, ...deleterValues(table, this.direction)];
+    const assignments = [
+      ...values.map(
+        ([column, value]) => `${name(column)} = ${value === null ? 'NULL' : sql.bind(value)}`,
+      ),
+      ...(versionColumn ? [`${name(versionColumn)} = ${name(versionColumn)} + 1`] : []),
+      ...(updateDateColumn ? [`${name(updateDateColumn)} = CURRENT_TIMESTAMP`] : []),
+    ];
+    return sql.run(sql.updateSql(table, match, where, assignments.join(', ')) + suffix);
+  }
+
+  /** Updates the roots and then the other listed rows. Returns the result for the first roots. */
+  async updateListed(
+    listed: RowSets,
+    mark: string | null,
+    except?: RowSets,
+  ): Promise<QueryResult | undefined> {
+    const results: QueryResult[] = [];
+    for (const set of this.roots.values()) {
+      results.push(
+        await this.update(set.table, set.match(), this.isDue(set.table), mark, this.returning),
+      );
+    }
+    for (const set of listed.filled()) {
+      const { table } = set;
+      if (set.size === this.roots.get(table)?.size) continue;
+      await this.update(
+        table,
+        set.match(),
+        allOf([this.isDue(table), except?.get(table)?.lacks()]),
+        mark,
+      );
+    }
+    return results[0];
+  }
+
+  private boundaryOf(table: EntityMetadata): string {
+    const filter = this.boundaries.get(table) ?? boundaryFilter(this.sql, table, this.lifted);
+    this.boundaries.set(table, filter);
+    return filter;
+  }
+}
+
+/** The required scopes of a table. What they join counts even if it is deleted or hidden. */
+export function boundaryFilter(
+  sql: Statements,
+  table: EntityMetadata,
+  lifted: Choices['lifted'],
+): string {
+  const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
+  return runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
+    filterUnder(sql.host, table, table.tableName, undefined, { seesDeleted: true }),
+  );
+}

@@ -1,0 +1,166 @@
+import { types } from 'node:util';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { instant } from '../dialects/dates.js';
+import { invalidArgument } from '../errors.js';
+import { writeChoices } from '../scopes/builder-state.js';
+import { noChoices } from '../scopes/choices.js';
+import { allOf } from '../scopes/conditions.js';
+import { notSoftDeletable } from '../scopes/errors.js';
+import { outsideHandleCalls } from '../scopes/handle-calls.js';
+import { anyOf, type Key } from '../scopes/keys.js';
+import { filterUnder } from '../scopes/write-filter.js';
+import { onRunner } from '../tenancy/checked-run.js';
+import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
+import { atomically, withStatements } from './atomically.js';
+import { markColumnOf } from './graph.js';
+import { boundaryFilter } from './operation.js';
+import { purgeBatch } from './purge-batch.js';
+import { type References, referencesFrom } from './references.js';
+import { RowSet } from './row-set.js';
+import { Statements } from './statements.js';
+
+export interface PurgeOptions {
+  /** Rows that were deleted before this moment go. Text is an ISO date, or an ISO time with a zone. */
+  deletedBefore: Date | string;
+  /** How many rows of this entity one transaction takes, with all their children. 500 unless given. */
+  batchSize?: number;
+  /** Is awaited after each batch, with the totals so far. */
+  onProgress?: (report: PurgeReport) => unknown;
+  /** Ends the purge before its next batch, with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface PurgeReport {
+  /** How many rows were removed, by the name of their entity. */
+  purged: Record<string, number>;
+  /** How many old rows of this entity stay, because other rows refer to them or to their children. */
+  skipped: number;
+  /** The primary keys of the first 1,000 of those. */
+  skippedIds: ObjectLiteral[];
+  /** The relations by which they are referred to, such as `Invoice.member`. */
+  referrers: string[];
+}
+
+const MAX_BATCH_SIZE = 5000;
+const MAX_SKIPPED_IDS = 1000;
+const ISO_MOMENT = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d))?$/;
+
+function cutoffOf(given: unknown): Date {
+  const text = typeof given === 'string' ? given.trim() : '';
+  const day = text.slice(0, 10);
+  // JavaScript would take 31 February for a day in March.
+  const isIso = ISO_MOMENT.test(text) && new Date(day).getUTCDate() === Number(day.slice(8));
+  const date = isIso ? new Date(text) : given;
+  if (types.isDate(date) && date.getUTCFullYear() >= 1 && date.getUTCFullYear() <= 9999)
+    return date;
+  throw invalidArgument(
+    'purge()',
+    'a Date, or ISO text with a time zone, as "deletedBefore"',
+    given,
+  );
+}
+
+/** Removes the old deleted rows that `builder` could restore. */
+export async function purge(
+  builder: Builder,
+  entity: EntityMetadata,
+  options?: PurgeOptions,
+): Promise<PurgeReport> {
+  if (!entity.deleteDateColumn) throw notSoftDeletable(entity, 'purge()');
+  const { deletedBefore, batchSize = 500, onProgress, signal } = options ?? {};
+  const cutoff = cutoffOf(deletedBefore);
+  if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize > MAX_BATCH_SIZE) {
+    throw invalidArgument('purge()', `a "batchSize" from 1 to ${MAX_BATCH_SIZE}`, batchSize);
+  }
+  signal?.throwIfAborted();
+
+  const references = await onRunner(builder, (runner) =>
+    referencesFrom(new Statements(runner, 'purge()'), tableRootOf(entity)),
+  );
+  const report: PurgeReport = { purged: {}, skipped: 0, skippedIds: [], referrers: [] };
+  const job = { builder, entity, cutoff, batchSize, references, report };
+  let last: Key | undefined;
+  do {
+    signal?.throwIfAborted();
+    // The connection goes back to the pool between batches, where `onProgress` may need it.
+    const after = last;
+    const keys = await outsideHandleCalls(() =>
+      onRunner(builder, (runner) => atomically(runner, () => purgeNext(runner, job, after))),
+    );
+    if (keys.length > 0) await onProgress?.(structuredClone(report));
+    last = keys[batchSize - 1];
+  } while (last);
+  return report;
+}
+
+interface Job {
+  readonly builder: Builder;
+  readonly entity: EntityMetadata;
+  readonly cutoff: Date;
+  readonly batchSize: number;
+  readonly references: References;
+  readonly report: PurgeReport;
+}
+
+/** Purges the batch after a key, and returns the keys that it looked at. */
+function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promise<Key[]> {
+  const { builder, entity, cutoff, references, report } = job;
+  const table = tableRootOf(entity);
+  const choices = writeChoices(builder, entity) ?? noChoices(entity);
+
+  return withStatements(runner, 'purge()', async (sql) => {
+    const isBefore = (other: EntityMetadata): string =>
+      `${sql.column(other.tableName, markColumnOf(other).databaseName)} < ${instant(sql.dialect, cutoff, sql.bind)}`;
+    const isOld = (other: EntityMetadata): string =>
+      allOf([isBefore(other), boundaryFilter(sql, other, choices.lifted)]);
+    const filter = filterUnder(
+      sql.host,
+      entity,
+      table.tableName,
+      { ...choices, lifts: 'ordinary' },
+      { seesDeleted: true },
+    );
+    const isRoot = (): string =>
+      allOf([isBefore(table), filter, sql.isOfClass(entity, table.tableName)]);
+
+    const roots = new RowSet(sql, table);
+    const columns = roots.keyColumns();
+    const where = allOf([isRoot(), after && follows(sql, columns, after)]);
+    const keys = await roots.read(
+      `FROM ${sql.table(table)} WHERE ${where} ORDER BY ${columns.join(', ')} LIMIT ${job.batchSize}`,
+    );
+    if (keys.length === 0) return keys;
+    await roots.add(() => allOf([sql.condition({ columns, keys }), isRoot()]), { lock: 'update' });
+
+    const { purged, skipped, referrers } = await purgeBatch({ sql, references, isOld }, roots);
+    for (const [{ name }, count] of purged)
+      report.purged[name] = (report.purged[name] ?? 0) + count;
+    const listed = await skipped.firstKeys(MAX_SKIPPED_IDS - report.skippedIds.length);
+    report.skipped += skipped.size;
+    report.skippedIds.push(...listed.map((key) => idOf(entity, key)));
+    report.referrers = [...new Set([...report.referrers, ...referrers])];
+    return keys;
+  });
+}
+
+function follows(sql: Statements, columns: readonly string[], key: Key): string {
+  const compare = (index: number, operator: string): string =>
+    `${columns[index] ?? ''} ${operator} ${sql.bind(key[index])}`;
+  const cases = columns.map((_, last) =>
+    columns
+      .slice(0, last + 1)
+      .map((__, index) => compare(index, index < last ? '=' : '>'))
+      .join(' AND '),
+  );
+  // The first test gives the index a place to start.
+  return allOf([compare(0, '>='), anyOf(cases)]);
+}
+
+function idOf(entity: EntityMetadata, key: Key): ObjectLiteral {
+  const { driver } = dataSourceOf(entity);
+  const id = {};
+  entity.primaryColumns.forEach((column, index) => {
+    column.setEntityValue(id, driver.prepareHydratedValue(key[index], column));
+  });
+  return id;
+}

@@ -1,0 +1,165 @@
+import type { EntityMetadata } from 'typeorm';
+import { exactValue } from '../dialects/dates.js';
+import {
+  analyzeTemporary,
+  createTemporary,
+  dropTemporary,
+  type Lock,
+} from '../dialects/set-statements.js';
+import { type Key, keyText } from '../scopes/keys.js';
+import { nextId } from '../shared-state.js';
+import type { Match, Sql, Statements } from './statements.js';
+
+/** The most keys that a set holds in memory. Most deletions stay below it and create nothing. */
+const IN_MEMORY = 1000;
+const WORTH_STATISTICS = 8000;
+
+export interface AddOptions {
+  readonly lock?: Lock;
+  /** An ORDER BY clause, and the most rows to take in that order. */
+  readonly order?: string;
+  readonly limit?: number | undefined;
+}
+
+/**
+ * Some rows of a table, by primary key: in memory while they are few, and then in a temporary table.
+ * MySQL cannot open such a table twice in one statement, so no statement may use a set twice.
+ */
+export class RowSet {
+  private readonly keys = new Map<string, Key>();
+  private temporary: string | undefined;
+  /** May count a row twice. */
+  private inTemporary = 0;
+
+  constructor(
+    private readonly sql: Statements,
+    readonly table: EntityMetadata,
+  ) {}
+
+  get size(): number {
+    return this.keys.size + this.inTemporary;
+  }
+
+  /** Compares `columns`, which are the table's own key unless given, with the set. */
+  match(columns: readonly string[] = this.keyColumns()): Match {
+    return this.temporary
+      ? { columns, source: `SELECT ${this.names().join(', ')} FROM ${this.temporary}` }
+      : { columns, keys: [...this.keys.values()] };
+  }
+
+  has(alias?: string): string {
+    return this.sql.condition(this.match(this.keyColumns(alias)));
+  }
+
+  lacks(alias?: string): string {
+    if (this.size === 0) return '';
+    if (!this.temporary) return `NOT (${this.has(alias)})`;
+    // PostgreSQL's NOT IN turns quadratic once the set outgrows its working memory.
+    const same = this.keyColumns(alias).map((column, index) => `scope_${index} = ${column}`);
+    return `NOT EXISTS (SELECT 1 FROM ${this.temporary} WHERE ${same.join(' AND ')})`;
+  }
+
+  /** Adds the rows that meet a condition, in which the table goes by its own name. */
+  async add(where: Sql, { lock = 'current', order = '', limit }: AddOptions = {}): Promise<void> {
+    const { sql, table } = this;
+    const rest = (most: number | undefined): string =>
+      `FROM ${sql.table(table)} WHERE ${where()}${order}${most ? ` LIMIT ${most}` : ''}${sql.lock(lock)}`;
+
+    if (!this.temporary) {
+      const room = IN_MEMORY - this.keys.size;
+      const keys = await this.read(rest(Math.min(room + 1, limit ?? Infinity)));
+      if (keys.length <= room) {
+        for (const key of keys) this.keys.set(keyText(table.primaryColumns, key), key);
+        return;
+      }
+    }
+    const temporary = this.temporary ?? (await this.spill());
+    await this.insert(temporary, rest(limit));
+  }
+
+  async absorb(other: RowSet): Promise<void> {
+    if (other.size === 0) return;
+    if (!this.temporary && !other.temporary && this.size + other.size <= IN_MEMORY) {
+      for (const [text, key] of other.keys) this.keys.set(text, key);
+      return;
+    }
+    const temporary = this.temporary ?? (await this.spill());
+    await this.insert(temporary, other.from());
+  }
+
+  /** Lists some of its keys. */
+  async firstKeys(most: number): Promise<Key[]> {
+    if (!this.temporary) return [...this.keys.values()].slice(0, most);
+    return this.read(`FROM ${this.sql.table(this.table)} WHERE ${this.has()} LIMIT ${most}`);
+  }
+
+  async dispose(): Promise<void> {
+    if (!this.temporary || !this.sql.temporaries.delete(this.temporary)) return;
+    await this.sql.run(dropTemporary(this.sql.dialect, this.temporary));
+  }
+
+  keyColumns(alias = this.table.tableName): string[] {
+    return this.table.primaryColumns.map(({ databaseName }) =>
+      this.sql.column(alias, databaseName),
+    );
+  }
+
+  /** Selects the keys that `rest` finds, which begins with FROM. */
+  async read(rest: string): Promise<Key[]> {
+    const { dialect } = this.sql;
+    const list = this.table.primaryColumns.map((column, index) => {
+      const name = this.sql.column(this.table.tableName, column.databaseName);
+      return `${exactValue(dialect, column, name)} AS scope_${index}`;
+    });
+    const rows = await this.sql.rows(`SELECT ${list.join(', ')} ${rest}`);
+    return rows.map((row) => this.names().map((name): unknown => row[name]));
+  }
+
+  private names(): string[] {
+    return this.table.primaryColumns.map((_, index) => `scope_${index}`);
+  }
+
+  private from(): string {
+    return `FROM ${this.sql.table(this.table)} WHERE ${this.has()}${this.sql.lock('current')}`;
+  }
+
+  private async insert(temporary: string, rest: string): Promise<void> {
+    const { sql } = this;
+    const before = this.inTemporary;
+    const list = this.keyColumns().join(', ');
+    this.inTemporary += await sql.insert(`INSERT INTO ${temporary} SELECT ${list} ${rest}`);
+    if (this.inTemporary <= Math.max(before * 2, WORTH_STATISTICS)) return;
+    for (const statement of analyzeTemporary(sql.dialect, temporary)) await sql.run(statement);
+  }
+
+  private async spill(): Promise<string> {
+    const { sql } = this;
+    const name = `scopekit_rows_${nextId()}`;
+    const list = this.keyColumns().map((column, index) => `${column} AS scope_${index}`);
+    const empty = `SELECT ${list.join(', ')} FROM ${sql.table(this.table)} WHERE 0 = 1`;
+    sql.temporaries.add(name);
+    for (const statement of createTemporary(sql.dialect, name, this.names().join(', '), empty)) {
+      await sql.run(statement);
+    }
+    if (this.keys.size > 0) await this.insert(name, this.from());
+    this.keys.clear();
+    return (this.temporary = name);
+  }
+}
+
+/** A set for each table. */
+export class RowSets extends Map<EntityMetadata, RowSet> {
+  constructor(private readonly sql: Statements) {
+    super();
+  }
+
+  of(table: EntityMetadata): RowSet {
+    const set = this.get(table) ?? new RowSet(this.sql, table);
+    this.set(table, set);
+    return set;
+  }
+
+  filled(): RowSet[] {
+    return [...this.values()].filter(({ size }) => size > 0);
+  }
+}

@@ -1,0 +1,43 @@
+import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
+import type { Choices } from '../scopes/choices.js';
+import type { Direction } from './assignments.js';
+import { withStatements } from './atomically.js';
+import { cascadeDelete } from './cascade-delete.js';
+import { cascadeRestore } from './cascade-restore.js';
+import { type Cascade, reachable } from './graph.js';
+import { Operation, type Roots } from './operation.js';
+import type { Statements } from './statements.js';
+
+export interface CascadeRun {
+  readonly cascade: Cascade;
+  readonly direction: Direction;
+  readonly lifted: Choices['lifted'];
+  readonly roots: (sql: Statements) => Roots[];
+  /** Whether a table that the cascade may reach gets the events of a bulk soft delete. */
+  readonly announces: (table: EntityMetadata) => boolean;
+  readonly returning?: string;
+}
+
+/** Deletes or restores rows and all below them. The caller makes that atomic. */
+export function runCascade(runner: QueryRunner, run: CascadeRun): Promise<QueryResult | undefined> {
+  const { cascade, direction } = run;
+  const event = direction === 'restore' ? 'Recover' : 'SoftRemove';
+  return withStatements(runner, '@CascadeSoftDelete()', async (sql) => {
+    const roots = run.roots(sql);
+    const tables = [
+      ...reachable(
+        cascade.edges,
+        roots.map(({ table }) => table),
+      ),
+    ].filter(run.announces);
+    for (const table of tables) await runner.broadcaster.broadcast(`Before${event}`, table);
+
+    const operation = new Operation(sql, cascade, direction, run.lifted);
+    operation.returning = run.returning ?? '';
+    await operation.lockRoots(roots);
+    const result = await (direction === 'restore' ? cascadeRestore : cascadeDelete)(operation);
+
+    for (const table of tables) await runner.broadcaster.broadcast(`After${event}`, table);
+    return result;
+  });
+}

@@ -1,0 +1,84 @@
+import { comparableMoment } from '../dialects/dates.js';
+import type { Lock } from '../dialects/set-statements.js';
+import { allOf } from '../scopes/conditions.js';
+import { type Edge, markColumnOf } from './graph.js';
+import { type RowSet, RowSets } from './row-set.js';
+import type { Match, Sql, Statements } from './statements.js';
+
+const NEAR = 'scope_near';
+
+/**
+ * The rows at the far end of an edge that belong to a set at its near end. `same` keeps those that
+ * were deleted with their near row, and `offered` selects that row's mark as `scope_mark`.
+ */
+export function across(
+  sql: Statements,
+  { from, to }: Edge,
+  near: RowSet,
+  mark?: 'same' | 'offered',
+): Match {
+  const columns = to.columns.map((name) => sql.column(to.table.tableName, name));
+  const keys = from.table.primaryColumns.map(({ databaseName }) => databaseName);
+  const isOfClass = sql.isOfClass(from.entity, NEAR);
+  if (!mark && !isOfClass && keys.join() === from.columns.join()) return near.match(columns);
+
+  const list = from.columns.map((name, index) => `${sql.column(NEAR, name)} AS scope_${index}`);
+  if (mark) {
+    const [own, other] = [markColumnOf(from.table), markColumnOf(to.table)];
+    const nearMark = sql.column(NEAR, own.databaseName);
+    const farMark = sql.column(to.table.tableName, other.databaseName);
+    if (mark === 'offered') list.push(`${nearMark} AS scope_mark`);
+    else {
+      list.push(`${comparableMoment(nearMark, own, other)} AS scope_${list.length}`);
+      columns.push(comparableMoment(farMark, other, own));
+    }
+  }
+  const table = `${sql.table(from.table)} ${sql.host.escape(NEAR)}`;
+  const where = allOf([near.has(NEAR), isOfClass]);
+  return {
+    columns,
+    source: `SELECT ${list.join(', ')} FROM ${table} WHERE ${where}${sql.lock('current')}`,
+  };
+}
+
+/**
+ * Follows the edges from `start`, one level at a time, until no new row turns up, and adds what it
+ * finds to `found`. `step` gives the condition for the rows to take across an edge.
+ */
+export async function walk(
+  sql: Statements,
+  plan: { edges: readonly Edge[]; start: RowSets; found: RowSets; lock?: Lock },
+  step: (edge: Edge, near: RowSet) => Promise<Sql> | Sql,
+): Promise<void> {
+  const { edges, start, found, lock } = plan;
+  for (let level = start; level.filled().length > 0;) {
+    const next = new RowSets(sql);
+    for (const edge of edges) {
+      const near = level.get(edge.from.table);
+      if (!near?.size) continue;
+      const { table } = edge.to;
+      const where = await step(edge, near);
+      await next.of(table).add(() => allOf([where(), found.of(table).lacks()]), { lock });
+    }
+
+    for (const set of level.values()) {
+      if (level !== start && found.get(set.table) !== set) await set.dispose();
+    }
+    for (const set of next.filled()) {
+      const { table } = set;
+      const refersToItself = edges.some(
+        ({ from, to }) => from.table === table && to.table === table,
+      );
+      // Taking the set over saves a copy, but a self-reference would then use it twice at once.
+      if (found.of(table).size === 0 && !refersToItself) found.set(table, set);
+      else await found.of(table).absorb(set);
+    }
+    level = next;
+  }
+}
+
+export async function copyOf(sql: Statements, sets: RowSets): Promise<RowSets> {
+  const copy = new RowSets(sql);
+  for (const set of sets.filled()) await copy.of(set.table).absorb(set);
+  return copy;
+}
