@@ -17,10 +17,11 @@ const seen = shared('seenRelations', () => new WeakMap<object, Map<string, Seen>
 
 /** Whether a load of this relation may leave rows out. */
 export function mayHideRows(relation: Relation, ownerChoices: Choices | undefined): boolean {
-  return (
-    scopesOf(relation.inverseEntityMetadata).declared ||
-    relationChoices(ownerChoices, relation) !== undefined
-  );
+  const { entityMetadata: owner, inverseEntityMetadata: related } = relation;
+  if (scopesOf(related).declared || relationChoices(ownerChoices, relation)) return true;
+  // TypeORM 1.x would drop the links to deleted rows, and 0.3 would insert them again.
+  const linksDeletable = relation.isManyToMany && related.deleteDateColumn !== undefined;
+  return linksDeletable && (ownerChoices !== undefined || scopesOf(owner).declared);
 }
 
 export function seenOf(owner: object, relation: Relation): Seen | undefined {

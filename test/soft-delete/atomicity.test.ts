@@ -52,9 +52,11 @@ describe('a failure halfway', () => {
     const [{ id }] = await runner.query(
       `SELECT ${isPostgres ? 'pg_backend_pid' : 'CONNECTION_ID'}() AS id`,
     );
-    const kill = halfway(() =>
-      db.source.query(isPostgres ? `SELECT pg_terminate_backend(${id}, 5000)` : `KILL ${id}`),
-    );
+    // By then every row is written, and nothing is committed.
+    const kill = {
+      listenTo: () => View,
+      afterSoftRemove: () => db.source.query(isPostgres ? `SELECT pg_terminate_backend(${id}, 5000)` : `KILL ${id}`),
+    };
     await expect(subscribed(kill, () => runner.manager.softDelete(Member, 1))).rejects.toThrow();
     await runner.release();
     expect(await db.deleted()).toBe('');
