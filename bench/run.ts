@@ -1,5 +1,6 @@
 import { availableParallelism, cpus } from 'node:os';
 import { startPostgres } from '../examples/embedded-postgres.js';
+import { benchPagination } from './pagination.js';
 import { benchScopes } from './scopes.js';
 import { benchSoftDelete } from './soft-delete.js';
 import { benchTenancy } from './tenancy.js';
@@ -8,6 +9,7 @@ const benchmarks: Record<string, (url: string) => Promise<void>> = {
   scopes: benchScopes,
   tenancy: benchTenancy,
   'soft-delete': benchSoftDelete,
+  pagination: benchPagination,
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);

@@ -5,7 +5,11 @@ import {
   type Repository,
   type SaveOptions,
 } from 'typeorm';
-import type { Page, PaginateOptions } from './pagination/paginate.js';
+import type { CursorPage } from './pagination/connection.js';
+import type { CursorPaginateOptions } from './pagination/cursor-paginate.js';
+import type { IterateOptions } from './pagination/iterate.js';
+import type { CountMode, Page } from './pagination/numbered-page.js';
+import type { PaginateOptions } from './pagination/paginate.js';
 import { patchSelectQueryBuilder } from './patch/install.js';
 import { ScopeRepository } from './scope-repository.js';
 import { bindingOf, deriveHandle, markAsFace, originalOf } from './scopes/handle.js';
@@ -75,11 +79,27 @@ export class ScopeEntity extends BaseEntity {
   }
 
   /** Loads one numbered page. */
-  static paginate<Entity extends ScopeEntity>(
+  static paginate<Entity extends ScopeEntity, Count extends CountMode = 'exact'>(
     this: ClassOf<Entity>,
-    options?: PaginateOptions<Entity>,
-  ): Promise<Page<Entity>> {
+    options?: PaginateOptions<Entity, Count>,
+  ): Promise<Page<Entity, Count>> {
     return repositoryOf(this).paginate(options);
+  }
+
+  /** Loads the entities after or before a cursor. */
+  static cursorPaginate<Entity extends ScopeEntity>(
+    this: ClassOf<Entity>,
+    options?: CursorPaginateOptions<Entity>,
+  ): Promise<CursorPage<Entity>> {
+    return repositoryOf(this).cursorPaginate(options);
+  }
+
+  /** Walks over all the entities, a batch at a time. */
+  static iterate<Entity extends ScopeEntity>(
+    this: ClassOf<Entity>,
+    options?: IterateOptions<Entity>,
+  ): AsyncGenerator<Entity, void, undefined> {
+    return repositoryOf(this).iterate(options);
   }
 
   /** Removes old soft-deleted rows for good, children first. */

@@ -8,7 +8,11 @@ import {
   Repository,
   type UpdateResult,
 } from 'typeorm';
-import { type Page, paginate, type PaginateOptions } from './pagination/paginate.js';
+import type { CursorPage } from './pagination/connection.js';
+import { cursorPaginate, type CursorPaginateOptions } from './pagination/cursor-paginate.js';
+import { iterate, type IterateOptions } from './pagination/iterate.js';
+import type { CountMode, Page } from './pagination/numbered-page.js';
+import { paginate, type PaginateOptions } from './pagination/paginate.js';
 import { patchSelectQueryBuilder } from './patch/install.js';
 import { deriveHandle, markAsFace } from './scopes/handle.js';
 import { chosenRepository, obeyHandles, repositoryFor } from './scopes/handle-repository.js';
@@ -108,8 +112,31 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * const { items, meta } = await posts.paginate({ page: 2, limit: 20 });
    */
-  paginate(options?: PaginateOptions<Entity>): Promise<Page<Entity>> {
+  paginate<Count extends CountMode = 'exact'>(
+    options?: PaginateOptions<Entity, Count>,
+  ): Promise<Page<Entity, Count>> {
     return paginate(this, options);
+  }
+
+  /**
+   * Loads the entities after or before a cursor.
+   *
+   * @example
+   * const { items, pageInfo } = await posts.cursorPaginate({ order: { id: 'DESC' }, first: 20, after });
+   */
+  cursorPaginate(options?: CursorPaginateOptions<Entity>): Promise<CursorPage<Entity>> {
+    return cursorPaginate(this, options);
+  }
+
+  /**
+   * Walks over all the entities, a batch at a time.
+   *
+   * @example
+   * for await (const post of posts.iterate()) await index(post);
+   */
+  iterate(options?: IterateOptions<Entity>): AsyncGenerator<Entity, void, undefined> {
+    // The walk starts later, when a method with private members that called this has returned.
+    return iterate(deriveHandle(this, {}), options);
   }
 
   /** Brings back soft-deleted rows: those of the given entities, or those that match the criteria. */

@@ -1,65 +1,37 @@
-import type { FindOneOptions, ObjectLiteral, Repository } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { scopedSelect } from '../scopes/scoped-select.js';
-import { maxLimitOf, type PaginationDefaults } from './defaults.js';
-import { type PageNumber, pageNumber, pageSize } from './page-numbers.js';
+import type { FindOneOptions, ObjectLiteral } from 'typeorm';
+import { entityRows } from './key-queries.js';
+import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
+import { loadSlice } from './slices.js';
+import { completed, primaryKeysOf, sortKeysOf } from './sort-keys.js';
+import { pagedEntities, type PageSource } from './source.js';
 
-export interface PaginateOptions<Entity> extends FindOneOptions<Entity>, PaginationDefaults {
-  /** Counted from 1. */
-  page?: PageNumber;
-  /** How many items a page has; 20 unless given. */
-  limit?: PageNumber;
-}
+export interface PaginateOptions<Entity, Count extends CountMode = 'exact'>
+  extends FindOneOptions<Entity>, PageOptions<Count> {}
 
-export interface Page<Item> {
-  items: Item[];
-  meta: {
-    totalItems: number;
-    itemCount: number;
-    itemsPerPage: number;
-    totalPages: number;
-    currentPage: number;
-    hasNextPage: boolean;
-    hasPreviousPage: boolean;
+/**
+ * Loads one numbered page of entities, each with all its joined rows. The source is not changed.
+ *
+ * @example
+ * const { items, meta } = await paginate(builder, { page: 2, limit: 20 });
+ */
+export async function paginate<Entity extends ObjectLiteral, Count extends CountMode = 'exact'>(
+  source: PageSource<Entity>,
+  options: PaginateOptions<Entity, Count> = {},
+): Promise<Page<Entity, Count>> {
+  const paged = pagedEntities(source, options);
+  const { query, entity, window } = paged;
+  const keys = completed(sortKeysOf(query), (ordering) =>
+    primaryKeysOf(query, query.alias, entity, ordering),
+  );
+
+  const load = async (
+    start: number,
+    size: number,
+    loaded: number,
+  ): Promise<{ items: ObjectLiteral[]; found: number }> => {
+    const { entries, found } = await loadSlice(paged, { keys, start, size, loaded });
+    return { items: entries.flatMap((entry) => (entry.entity ? [entry.entity] : [])), found };
   };
-}
-
-export async function paginate<Entity extends ObjectLiteral>(
-  repository: Repository<Entity>,
-  options: PaginateOptions<Entity> = {},
-): Promise<Page<Entity>> {
-  const limit = pageSize('limit', options.limit, maxLimitOf(options));
-  const page = pageNumber('page', options.page, limit);
-  const builder = repository.createQueryBuilder().setFindOptions(options);
-  const query = scopedSelect(builder.skip((page - 1) * limit).take(limit), 'entities', 'run');
-
-  const map = query.expressionMap;
-  const order = { ...map.allOrderBys };
-  if (
-    map.joinAttributes.some((join) => join.isMany) &&
-    Object.keys(order).some((key) => !key.startsWith(`${query.alias}.`))
-  ) {
-    throw new ScopekitError(
-      'UNSUPPORTED_QUERY',
-      `${repository.metadata.name} cannot be paged by a joined column while a to-many relation is joined. Order by its own columns.`,
-    );
-  }
-  const last = Object.values(order).at(-1) ?? 'ASC';
-  for (const key of repository.metadata.primaryColumns) {
-    order[`${query.alias}.${key.propertyPath}`] ??= typeof last === 'string' ? last : last.order;
-  }
-  const [items, totalItems] = await query.orderBy(order).getManyAndCount();
-  const totalPages = Math.ceil(totalItems / limit);
-  return {
-    items: items as Entity[],
-    meta: {
-      totalItems,
-      itemCount: items.length,
-      itemsPerPage: limit,
-      totalPages,
-      currentPage: page,
-      hasNextPage: page < totalPages,
-      hasPreviousPage: page > 1,
-    },
-  };
+  const countable = (): ReturnType<typeof entityRows> => entityRows(query, entity.primaryColumns);
+  return (await numberedPage({ window, load, countable }, options)) as Page<Entity, Count>;
 }

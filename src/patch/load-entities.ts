@@ -1,7 +1,7 @@
 import { setRootChoices, stateOf, updateState } from '../scopes/builder-state.js';
 import { type Choices, relationChoices } from '../scopes/choices.js';
 import { rememberLazyChoices } from '../scopes/lazy-choices.js';
-import { rememberSeenRelations } from '../scopes/seen-relations.js';
+import { mayHideRows, rememberSeenRelations } from '../scopes/seen-relations.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { type Select, separatelyLoadedRelations, shallowCopy } from '../typeorm/members.js';
 import { type SideLoad, sideLoadListsOf } from '../typeorm/side-loads.js';
@@ -19,28 +19,31 @@ export function hookLoadEntities(): void {
       function (runner) {
         const choicesByAlias = stateOf(this)?.applied;
         const loading = original.call(this, runner);
-        if (!choicesByAlias) return loading;
-
         // By its first await TypeORM has listed those of the decorators, and has used none yet.
-        for (const list of sideLoadListsOf(this.expressionMap)) {
+        for (const list of choicesByAlias ? sideLoadListsOf(this.expressionMap) : []) {
           list.forEach((load, index) => {
-            const choices = relationChoices(choicesByAlias.get(load.parentAlias), load.relation);
+            const choices = relationChoices(choicesByAlias?.get(load.parentAlias), load.relation);
             if (!load.relation.isWithJoinColumn) list[index] = withChoices(load, choices);
           });
         }
 
-        const choices = choicesByAlias.get(this.alias);
         const entity = mainEntityOf(this);
-        const loadsRelations =
-          this.expressionMap.joinAttributes.length > 0 ||
-          separatelyLoadedRelations(this).length > 0;
-        if (!entity || !(loadsRelations || choices?.relations.size)) return loading;
+        const choices = entity && choicesByAlias?.get(this.alias);
+        if (!entity || !(choices?.relations.size || loadsNarrowed(this, choices))) return loading;
         return loading.then((result) => {
           if (choices) rememberLazyChoices(result.entities, choices);
           rememberSeenRelations(entity, result.entities, choices);
           return result;
         });
       },
+  );
+}
+
+function loadsNarrowed(builder: Select, choices: Choices | undefined): boolean {
+  return (
+    builder.expressionMap.joinAttributes.some(
+      ({ relation }) => relation && mayHideRows(relation, choices),
+    ) || separatelyLoadedRelations(builder).some((relation) => mayHideRows(relation, choices))
   );
 }
 

@@ -3,7 +3,7 @@ import { type Choices, everyRow, noChoices, relationChoices } from '../scopes/ch
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { takeHandedOver } from '../scopes/handover.js';
 import { lazyChoices } from '../scopes/lazy-choices.js';
-import { frameOfLoad, rememberSeen } from '../scopes/seen-relations.js';
+import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/seen-relations.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Relation, Select } from '../typeorm/members.js';
 import { markingLoader } from '../typeorm/stand-ins.js';
@@ -20,7 +20,7 @@ export function hookRelationLoaders(): void {
       function (relation, owners, runner, builder, ...rest) {
         const owner = takeHandedOver() ?? (builder && stateOf(builder)?.ownerChoices);
         const choices = relationChoices(owner, relation) ?? lazyChoices(owners, relation);
-        if (!owner && !choices && !isScoped(relation)) {
+        if (!owner && !choices && !isScoped(relation) && !mayHideRows(relation, undefined)) {
           return original.call(this, relation, owners, runner, builder, ...rest);
         }
         const mark = (query: Select): void => {

@@ -1,12 +1,8 @@
 import { takeHandedOver } from '../scopes/handover.js';
 import { deletedByOf, type Direction } from '../soft-delete/assignments.js';
-import {
-  declaresAnything,
-  directionOf,
-  isManaged,
-  managedSql,
-} from '../soft-delete/by-criteria.js';
+import { directionOf, isManaged, managedSql } from '../soft-delete/by-criteria.js';
 import { assertCriteria } from '../soft-delete/criteria.js';
+import { declaresAnything } from '../soft-delete/graph.js';
 import { type HookPoint, hookPoints, type WritesByCriteria } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

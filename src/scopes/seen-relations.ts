@@ -1,6 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { currentFrame, type Frame } from '../context.js';
 import { shared } from '../shared-state.js';
+import { declaresAnything } from '../soft-delete/graph.js';
 import type { Relation } from '../typeorm/members.js';
 import { type Choices, relationChoices } from './choices.js';
 import { scopesOf } from './entity-scopes.js';
@@ -19,9 +20,11 @@ const seen = shared('seenRelations', () => new WeakMap<object, Map<string, Seen>
 export function mayHideRows(relation: Relation, ownerChoices: Choices | undefined): boolean {
   const { entityMetadata: owner, inverseEntityMetadata: related } = relation;
   if (scopesOf(related).declared || relationChoices(ownerChoices, relation)) return true;
-  // TypeORM 1.x would drop the links to deleted rows, and 0.3 would insert them again.
-  const linksDeletable = relation.isManyToMany && related.deleteDateColumn !== undefined;
-  return linksDeletable && (ownerChoices !== undefined || scopesOf(owner).declared);
+  // A row that was deleted at the load may be restored by the time of the save.
+  return (
+    related.deleteDateColumn !== undefined &&
+    (ownerChoices !== undefined || declaresAnything(owner) || declaresAnything(related))
+  );
 }
 
 export function seenOf(owner: object, relation: Relation): Seen | undefined {
@@ -36,8 +39,9 @@ export function rememberSeen(owner: object, relation: Relation, value: Seen): vo
 
 /** The `frame` of a relation that is loaded now, with these choices for it. */
 export function frameOfLoad(relation: Relation, choices: Choices | undefined): Frame | undefined {
-  const { defaults } = scopesOf(relation.inverseEntityMetadata);
-  return !choices && defaults.every(({ scope }) => scope.tenantProperty)
+  const related = relation.inverseEntityMetadata;
+  if (choices || related.deleteDateColumn) return undefined;
+  return scopesOf(related).defaults.every(({ scope }) => scope.tenantProperty)
     ? currentFrame()
     : undefined;
 }

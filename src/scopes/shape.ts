@@ -31,6 +31,11 @@ const SETTINGS = [
   'useIndex',
 ] as const;
 
+/** Whether a query selects an aggregate, as far as its name tells. */
+export function selectsSummary({ expressionMap: { selects } }: Select): boolean {
+  return selects.some(({ selection }) => SUMMARY.test(selection) && !SUBQUERY.test(selection));
+}
+
 export function shapeRules(builder: Select, purpose: Purpose): ShapeRules {
   const { selects, options, groupBys, selectDistinct } = builder.expressionMap;
   if (purpose === 'count' || options.includes('disable-global-order')) return FILTER_ONLY;
@@ -38,10 +43,7 @@ export function shapeRules(builder: Select, purpose: Purpose): ShapeRules {
     return { selection: true, orderAndLimit: true };
   }
   // A column that a scope orders by or selects would be an error in a summary.
-  const summarizes =
-    selectDistinct ||
-    groupBys.length > 0 ||
-    selects.some(({ selection }) => SUMMARY.test(selection) && !SUBQUERY.test(selection));
+  const summarizes = selectDistinct || groupBys.length > 0 || selectsSummary(builder);
   return summarizes ? FILTER_ONLY : { selection: purpose === 'entities', orderAndLimit: true };
 }
 

@@ -7,29 +7,53 @@ import { Statements } from './statements.js';
 /** The last operation that was started on a connection, or inside another operation. */
 const latest = shared('latestOperations', () => new WeakMap<object, Promise<unknown>>());
 
-/** The operation on each connection whose listeners are running. */
-const enclosing = shared(
-  'enclosingOperations',
-  () => new AsyncLocalStorage<Map<QueryRunner, object>>(),
-);
+interface Turn {
+  readonly runner: QueryRunner;
+  isOver: boolean;
+}
+
+/** The operations that the running code is a part of, as their listeners are. */
+const enclosing = shared('enclosingOperations', () => new AsyncLocalStorage<readonly Turn[]>());
 
 const ignore = (): void => undefined;
 
 /**
  * Runs `body` all or nothing: in a transaction of its own, or under a savepoint in the caller's.
- * Bodies on one connection take turns, or the rollback of one would undo a part of another.
+ * All else on the connection waits for it, or its rollback would undo that too.
  */
 export function atomically<T>(runner: QueryRunner, body: () => Promise<T>): Promise<T> {
-  const outer = enclosing.getStore();
-  const queue = outer?.get(runner) ?? runner;
-  const inner = new Map(outer).set(runner, {});
-  const result = (latest.get(queue) ?? Promise.resolve()).then(() =>
-    enclosing.run(inner, () =>
-      (runner.isTransactionActive ? underSavepoint : inTransaction)(runner, body),
-    ),
-  );
-  latest.set(queue, result.then(ignore, ignore));
+  const outer = enclosing.getStore()?.filter(({ isOver }) => !isOver) ?? [];
+  const queue = outer.findLast((turn) => turn.runner === runner) ?? runner;
+  const turn = { runner, isOver: false };
+
+  const result = (latest.get(queue) ?? Promise.resolve()).then(async () => {
+    const release = holdOthers(turn, ended);
+    try {
+      const run = runner.isTransactionActive ? underSavepoint : inTransaction;
+      return await enclosing.run([...outer, turn], () => run(runner, body));
+    } finally {
+      turn.isOver = true;
+      release();
+    }
+  });
+  const ended: Promise<void> = result.then(ignore, ignore);
+  latest.set(queue, ended);
   return result;
+}
+
+function holdOthers(turn: Turn, ended: Promise<void>): () => void {
+  const { runner } = turn;
+  const before = Object.getOwnPropertyDescriptor(runner, 'query');
+  const query = runner.query.bind(runner);
+  const waiting = (...args: Parameters<QueryRunner['query']>): Promise<unknown> =>
+    turn.isOver || enclosing.getStore()?.includes(turn)
+      ? query(...args)
+      : ended.then(() => runner.query(...args));
+  Object.assign(runner, { query: waiting });
+  return () => {
+    if (before) Object.defineProperty(runner, 'query', before);
+    else Reflect.deleteProperty(runner, 'query');
+  };
 }
 
 async function inTransaction<T>(runner: QueryRunner, body: () => Promise<T>): Promise<T> {

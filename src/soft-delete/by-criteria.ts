@@ -2,7 +2,6 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { stateOf, writeChoices } from '../scopes/builder-state.js';
 import { allOf } from '../scopes/conditions.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
 import { writeFilter } from '../scopes/write-filter.js';
 import { onRunner } from '../tenancy/checked-run.js';
@@ -13,17 +12,10 @@ import { orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes
 import { deleterValues, type Direction } from './assignments.js';
 import { atomically } from './atomically.js';
 import { callOf } from './criteria.js';
-import { softDeletionOf } from './declarations.js';
 import { emptyCriteria } from './errors.js';
-import { type Cascade, cascadeOf } from './graph.js';
+import { type Cascade, cascadeOf, declaresAnything } from './graph.js';
 import { runCascade } from './run-cascade.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
-
-export function declaresAnything(entity: EntityMetadata): boolean {
-  return (
-    scopesOf(entity).declared || softDeletionOf(entity).declared || cascadeOf(entity) !== undefined
-  );
-}
 
 /** Whether our rules hold for this soft delete or restore, or it is left to TypeORM as it is. */
 export function isManaged(builder: Builder, entity: EntityMetadata): boolean {

@@ -3,11 +3,13 @@ import { setRootChoices } from '../scopes/builder-state.js';
 import { choicesAbout, everyRow } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
 import { keyOf, keyText } from '../scopes/keys.js';
+import { loadedEntities } from '../scopes/lazy-choices.js';
 import type { Persist } from '../scopes/persist.js';
 import { tableRootOf } from '../typeorm/members.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
 import { deletedByOf, type Direction } from './assignments.js';
 import { atomically } from './atomically.js';
+import { softDeletionOf } from './declarations.js';
 import { type Cascade, cascadeOf } from './graph.js';
 import { boundaryFilter, type Roots } from './operation.js';
 import { runCascade } from './run-cascade.js';
@@ -50,7 +52,8 @@ export async function writeSubjects(
         direction,
         lifted,
         announces: () => options?.listeners !== false,
-        roots: (sql) => rootsOf(sql, group, lifted),
+        roots: (sql) =>
+          rootsOf(sql, direction === 'restore' ? group.filter(isNamed) : group, lifted),
       });
       if (options?.reload === false) continue;
       for (const [entity, ofEntity] of groupByEntity(group))
@@ -72,6 +75,14 @@ function byCascade(subjects: readonly Subject[]): [Cascade, Subject[]][] {
     groups.set(cascade.edges[0], group);
   }
   return [...groups.values()];
+}
+
+/** A row that TypeORM's cascade adds along one of ours comes back only if ours finds it. */
+function isNamed({ parentSubject: parent, entity }: Subject): boolean {
+  const owner = parent?.mustBeRecovered ? parent.entity : undefined;
+  if (!parent || !owner || !entity) return true;
+  const { cascades } = softDeletionOf(parent.metadata);
+  return !cascades.some((relation) => loadedEntities(relation, owner).includes(entity));
 }
 
 function rootsOf(

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { fractionDigitsOf } from '../dialects/dates.js';
 import { requireDialect } from '../dialects/dialect.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
 import { invalidDeclaration } from '../scopes/errors.js';
 import { perEntity } from '../scopes/registry.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
@@ -110,6 +111,13 @@ export const cascadeOf = perEntity((entity): Cascade | undefined => {
   ]);
   return { edges, digits: Math.min(...digits) };
 });
+
+/** An entity that does not is left to TypeORM as it is. */
+export function declaresAnything(entity: EntityMetadata): boolean {
+  return (
+    scopesOf(entity).declared || softDeletionOf(entity).declared || cascadeOf(entity) !== undefined
+  );
+}
 
 export function edgesInto({ edges }: Cascade, table: EntityMetadata): Edge[] {
   return edges.filter(({ to }) => to.table === table);

@@ -67,7 +67,10 @@ export async function purge(
   options?: PurgeOptions,
 ): Promise<PurgeReport> {
   if (!entity.deleteDateColumn) throw notSoftDeletable(entity, 'purge()');
-  const { deletedBefore, batchSize = 500, onProgress, signal } = options ?? {};
+  const { deletedBefore, batchSize = 500, onProgress, signal, ...others } = options ?? {};
+  const [unknown] = Object.keys(others);
+  if (unknown)
+    throw invalidArgument('purge()', 'deletedBefore, batchSize, onProgress and signal', unknown);
   const cutoff = cutoffOf(deletedBefore);
   if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize > MAX_BATCH_SIZE) {
     throw invalidArgument('purge()', `a "batchSize" from 1 to ${MAX_BATCH_SIZE}`, batchSize);

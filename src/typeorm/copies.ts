@@ -1,10 +1,13 @@
-import type { DataSource } from 'typeorm';
+import type { DataSource, FindOneOptions, ObjectLiteral } from 'typeorm';
 import {
   type Builder,
   dataSourceOf,
   type ExpressionMap,
   type Join,
+  type Relation,
+  type Select,
   shallowCopy,
+  whereText,
 } from './members.js';
 
 /**
@@ -27,4 +30,29 @@ export function copyJoin<T extends Join>(join: T, map: ExpressionMap): T {
     queryExpressionMap: map,
     isSelectedEvaluated: false,
   });
+}
+
+/** A clone with further find options. Their `where` narrows the builder's, and their order replaces it. */
+export function withFindOptions(builder: Select, options: FindOneOptions<ObjectLiteral>): Select {
+  const before = builder as unknown as FindMembers;
+  const copy = Object.assign(builder.clone(), { relationMetadatas: [...before.relationMetadatas] });
+  const map = copy.expressionMap;
+  const where = whereText(copy, map.wheres);
+  map.wheres = where ? [{ type: 'simple', condition: `(${where})` }] : [];
+  if (options.order) map.orderBys = {};
+
+  copy.setFindOptions({ loadEagerRelations: false, ...options });
+  // Earlier find options may have joined the same relation, under the same alias.
+  map.joinAttributes = map.joinAttributes
+    .filter(
+      ({ alias }, index, all) =>
+        all.findIndex((other) => other.alias.name === alias.name) === index,
+    )
+    .map((join) => copyJoin(join, map));
+  return Object.assign(copy, { findOptions: { ...before.findOptions, ...options } });
+}
+
+interface FindMembers {
+  findOptions: FindOneOptions<ObjectLiteral>;
+  relationMetadatas: Relation[];
 }

@@ -1,6 +1,8 @@
+import { withoutScopes } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
 import { Post, related, useBlog } from '../support/blog.js';
 import { idsInOrder, refused } from '../support/database.js';
+import { allCursorPages } from '../support/music.js';
 
 const db = useBlog();
 
@@ -38,4 +40,31 @@ test('absent numbers take their defaults, and a great limit is cut', async () =>
 test.each([0, -1, 1.5, 'two', '1e3', NaN, [1], true])('the limit %j is refused', async (limit) => {
   const error = await refused(() => db.posts.paginate({ limit }), 'INVALID_PAGINATION', '"limit"');
   expect(error.status).toBe(400);
+});
+
+test("pages and cursors take a scope's order, its limit and the handle's choices", async () => {
+  const top = await db.posts.scoped('topTwo').paginate({ limit: 1, page: 2 });
+  expect([idsInOrder(top.items), top.meta.totalItems, top.meta.hasNextPage]).toEqual([
+    [2],
+    2,
+    false,
+  ]);
+
+  const posts = Post.scoped('mostViewed', 'withComments')
+    .withDeleted()
+    .scopeRelation('comments', (r) => r.unscoped());
+  const walked = await allCursorPages((page) => posts.cursorPaginate(page));
+  expect([idsInOrder(walked), related(walked, 'comments')[1]]).toEqual([
+    [5, 6, 2, 4, 1],
+    [1, 2, 3],
+  ]);
+});
+
+test('iterate obeys the context of its call, wherever the loop runs', async () => {
+  const seen = [];
+  const posts = withoutScopes(() =>
+    Post.iterate({ batchSize: 2, relations: { comments: true }, relationLoadStrategy: 'query' }),
+  );
+  for await (const post of posts) seen.push(post);
+  expect(related(seen, 'comments')).toEqual({ 1: [1, 2, 3], 2: [4], 3: [5], 4: [6], 6: [] });
 });

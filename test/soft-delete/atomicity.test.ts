@@ -55,7 +55,8 @@ describe('a failure halfway', () => {
     // By then every row is written, and nothing is committed.
     const kill = {
       listenTo: () => View,
-      afterSoftRemove: () => db.source.query(isPostgres ? `SELECT pg_terminate_backend(${id}, 5000)` : `KILL ${id}`),
+      afterSoftRemove: () =>
+        db.source.query(isPostgres ? `SELECT pg_terminate_backend(${id}, 5000)` : `KILL ${id}`),
     };
     await expect(subscribed(kill, () => runner.manager.softDelete(Member, 1))).rejects.toThrow();
     await runner.release();
@@ -187,4 +188,19 @@ describe('a unique key among live rows', () => {
     // The name is stored in users' databases.
     expect(migration.map(({ query }) => query).join()).toContain('IDX_e193ca93e809a22bf6ea8ae820');
   });
+});
+
+test('a failed restore does not undo what ran beside it on the connection', async () => {
+  await db.members.softDelete(1);
+  await insertRows(db.source, 'member', [{ id: 9, email: 'a' }]);
+  const [restore] = await db.manager.transaction((manager) => {
+    const insert = async () => {
+      for (const id of [10, 11, 12]) await manager.insert(View, { id });
+    };
+    return Promise.allSettled([manager.restore(Member, 1), insert()]);
+  });
+  expect([restore.reason.code, await db.rows('post_view', 'id')]).toEqual([
+    'RESTORE_CONFLICT',
+    [1, 2, 10, 11, 12],
+  ]);
 });

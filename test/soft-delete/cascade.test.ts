@@ -346,3 +346,36 @@ describe('the number of statements', () => {
     await db.source.query(`UPDATE comment SET ${db.source.driver.escape('parentId')} = NULL`);
   });
 });
+
+test("TypeORM's cascade does not bring back more than the deletion took", async () => {
+  await db.comments.softDelete(1);
+  await db.posts.softDelete(1);
+  const post = await db.posts.findOne({
+    where: { id: 1 },
+    relations: { comments: true },
+    withDeleted: true,
+  });
+  await db.posts.recover(post);
+  expect([await db.deleted(), post.comments[0].deletedAt]).toEqual(['c1 c2 c3', expect.any(Date)]);
+});
+
+test('saving a parent keeps the children that were restored since it was loaded', async () => {
+  await db.comments.softDelete(1);
+  const comment = await db.comments
+    .withDeleted()
+    .findOne({ where: { id: 1 }, relations: { replies: true } });
+  await db.comments.restore(comment);
+  await db.comments.save(comment);
+
+  await db.comments.softDelete(3);
+  const [stale] = await db.manager.find(Comment, {
+    where: { id: 2 },
+    relations: { replies: true },
+  });
+  await db.comments.restore(3);
+  await db.manager.save(stale);
+  expect((await db.rows('comment', 'id', 'parentId')).slice(1, 3)).toEqual([
+    [2, 1],
+    [3, 2],
+  ]);
+});

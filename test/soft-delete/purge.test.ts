@@ -118,6 +118,7 @@ test('obeys named scopes, and ignores ordinary default ones', async () => {
 test.each([
   [undefined, 'deletedBefore'],
   [{ deletedBefore: new Date(NaN) }, 'deletedBefore'],
+  [{ deletedBefore: new Date(), dryRun: true }, 'dryRun'],
   [{ deletedBefore: 30 }, 'deletedBefore'],
   [{ deletedBefore: '2030-01-01T00:00' }, 'time zone'],
   [{ deletedBefore: '2030-02-31' }, 'deletedBefore'],

@@ -106,3 +106,13 @@ describe('an explicit cache id', () => {
     expect(ids(await asOrg(1, taskIds))).toEqual([11, 12]);
   });
 });
+
+test("pages, totals and another tenant's cursor stay inside the tenant", async () => {
+  const options = { order: { id: 'DESC' }, relations: { tasks: true } };
+  const { endCursor: after } = (await asOrg(2, () => db.projects.cursorPaginate(options))).pageInfo;
+  await asOrg(1, async () => {
+    expect(ids((await db.projects.cursorPaginate({ ...options, after })).items)).toEqual([11, 12]);
+    const { items, meta } = await db.projects.paginate({ ...options, limit: 1 });
+    expect([ids(items), meta.totalItems]).toEqual([[12], 2]);
+  });
+});

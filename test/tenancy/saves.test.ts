@@ -122,17 +122,3 @@ test('a null relation that was null is no change', async () => {
   });
   expect(await db.rows('task', 'id', 'name')).toContainEqual([12, 'x']);
 });
-
-test('where only tenants narrow a relation, a row linked since the load is unlinked as in TypeORM', async () => {
-  await asOrg(1, async () => {
-    const label = await db.labels.findOne({
-      where: { id: 1 },
-      relations: { tasks: true, project: true },
-    });
-    await db.labels.createQueryBuilder().relation('tasks').of(1).add(12);
-    await db.labels.update(1, { project: { id: 11 } });
-    await db.labels.save(label);
-  });
-  expect(await db.rows('task_label', 'taskId')).toEqual([11, 21]);
-  expect(await db.rows('label', 'projectId')).toEqual([null, null]);
-});

@@ -247,6 +247,21 @@ test('nor is it reached through a sibling class', async () => {
   });
 });
 
+test('where only tenants narrow a relation, a row linked since the load is unlinked as in TypeORM', async () => {
+  await asOrg(1, async () => {
+    await manager().insert(Shelf, { id: 1 });
+    const { id } = await manager().save(Book, { shelfOrg: null });
+    const book = await manager().findOne(Book, {
+      where: { id },
+      select: { id: true },
+      relations: { shelf: true },
+    });
+    await manager().update(Book, id, { shelf: { orgId: 1, id: 1 } });
+    await manager().save(Book, book);
+  });
+  expect(await tableRows(db.source, 'book', 'shelfId')).toEqual([null]);
+});
+
 test('a related key may leave out the tenant that it shares', async () => {
   await asOrg(2, () => manager().insert(Shelf, { id: 2 }));
   await asOrg(1, async () => {

@@ -1,0 +1,167 @@
+import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+import type * as NestPaginate from 'nestjs-typeorm-paginate';
+import type { EntitySchemaOptions, ObjectLiteral } from 'typeorm';
+import type * as CursorPagination from 'typeorm-cursor-pagination';
+import { connect, patched, scopekit, unpatched } from './libraries.js';
+import { compare, type Contenders } from './measure.js';
+
+const require = createRequire(import.meta.url);
+const nestPaginate = require('nestjs-typeorm-paginate') as typeof NestPaginate;
+const { buildPaginator } = require('typeorm-cursor-pagination') as typeof CursorPagination;
+
+/** typeorm-cursor-pagination reads the types of a class's properties. */
+class Score {
+  id!: number;
+  rank!: number;
+}
+for (const key of ['id', 'rank'])
+  Reflect.defineMetadata('design:type', Number, Score.prototype, key);
+
+const id = { type: 'int', primary: true } as const;
+const title = { type: 'varchar', default: 'Title' } as const;
+const tables: EntitySchemaOptions<ObjectLiteral>[] = [
+  {
+    name: 'score',
+    columns: { id, rank: { type: 'int' }, title },
+    indices: [{ columns: ['rank', 'id'] }],
+  },
+  {
+    name: 'parent',
+    columns: { id, title },
+    indices: [{ columns: ['title', 'id'] }],
+    relations: { children: { type: 'one-to-many', target: 'child', inverseSide: 'parent' } },
+  },
+  {
+    name: 'child',
+    columns: { id, title },
+    relations: { parent: { type: 'many-to-one', target: 'parent' } },
+    indices: [{ columns: ['parent'] }],
+  },
+];
+
+type Sources = Awaited<ReturnType<typeof connect>>;
+
+/** Compares contenders that each return the keys of the same page. */
+async function compareSame(title: string, contenders: Contenders, rounds: number): Promise<void> {
+  const results = [];
+  for (const call of Object.values(contenders)) results.push(await call());
+  for (const result of results) assert.deepEqual(result, results[0]);
+  await compare(title, contenders, { rounds, calls: 1 });
+}
+
+const ids = (rows: ObjectLiteral[]): unknown[] => rows.map((row) => row.id);
+
+async function cursorPage({ plain, ours }: Sources, row: number): Promise<void> {
+  const [at] = await plain.query(
+    `SELECT id, rank FROM score ORDER BY rank, id OFFSET ${row - 1} LIMIT 1`,
+  );
+  const scores = scopekit.scopeRepository(ours, 'score');
+  const order = { rank: 'ASC' } as const;
+  const after = (await scores.cursorPaginate({ order, where: at })).pageInfo.endCursor;
+  const theirCursor = Buffer.from(`rank:${at.rank},id:${at.id}`).toString('base64');
+
+  const byBuilder = () =>
+    plain
+      .createQueryBuilder<ObjectLiteral>('score', 's')
+      .where('(s.rank, s.id) > (:rank, :id)', at)
+      .orderBy('s.rank')
+      .addOrderBy('s.id')
+      .limit(21)
+      .getMany();
+  const hand = { 'row comparison, by builder': async () => ids(await byBuilder()).slice(0, 20) };
+  const sql = 'SELECT * FROM score WHERE (rank, id) > ($1, $2) ORDER BY rank, id LIMIT 21';
+  const name = `A cursor page at row ${row.toLocaleString('en')} of a million`;
+  await compareSame(
+    `${name} (target 1.5×)`,
+    {
+      ...hand,
+      'row comparison, as raw SQL': async () =>
+        ids(await plain.query(sql, [at.rank, at.id])).slice(0, 20),
+      scopekit: async () => ids((await scores.cursorPaginate({ order, first: 20, after })).items),
+    },
+    5001,
+  );
+  const theirs = async () => {
+    const query = { limit: 20, order: 'ASC', afterCursor: theirCursor } as const;
+    const paginator = buildPaginator({
+      entity: Score,
+      alias: 's',
+      paginationKeys: ['rank', 'id'],
+      query,
+    });
+    return ids((await paginator.paginate(ours.createQueryBuilder<Score>('score', 's'))).data);
+  };
+  await compareSame(
+    `${name}, by another package`,
+    { ...hand, 'typeorm-cursor-pagination': theirs },
+    21,
+  );
+}
+
+async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Promise<void> {
+  const summary = (parents: ObjectLiteral[], total: unknown) => [
+    parents.map((row) => [row.id, row.children.length]),
+    Number(total),
+  ];
+  const options = { relations: { children: true }, order: { [key]: 'ASC', id: 'ASC' } } as const;
+  const parents = ours.getRepository<ObjectLiteral>('parent');
+  const byHand = async () => {
+    const keys = ids(
+      await plain.query(`SELECT id FROM parent ORDER BY ${key}, id LIMIT 20 OFFSET 980`),
+    );
+    const rows = await plain
+      .createQueryBuilder<ObjectLiteral>('parent', 'p')
+      .leftJoinAndSelect('p.children', 'c')
+      .whereInIds(keys)
+      .orderBy(`p.${key}`)
+      .getMany();
+    return summary(rows, (await plain.query('SELECT COUNT(*) FROM parent'))[0].count);
+  };
+  await compareSame(
+    `Page 50 by ${key} of 20,000 parents with 200,000 children, and the total (target: findAndCount 10×)`,
+    {
+      scopekit: async () => {
+        const { items, meta } = await scopekit.paginate(parents, {
+          ...options,
+          page: 50,
+          limit: 20,
+        });
+        return summary(items, meta.totalItems);
+      },
+      'hand-written SQL': byHand,
+      findAndCount: async () =>
+        summary(
+          ...(await plain
+            .getRepository<ObjectLiteral>('parent')
+            .findAndCount({ ...options, skip: 980, take: 20 })),
+        ),
+      'nestjs-typeorm-paginate': async () => {
+        const { items, meta } = await nestPaginate.paginate(
+          parents,
+          { page: 50, limit: 20 },
+          options,
+        );
+        return summary(items, meta.totalItems);
+      },
+    },
+    51,
+  );
+}
+
+export async function benchPagination(url: string): Promise<void> {
+  const [byHand, schemas] = [unpatched, patched].map((typeorm) =>
+    tables.map((options) => new typeorm.EntitySchema(options)),
+  );
+  const sources = await connect(url, byHand ?? [], schemas ?? []);
+  await sources.plain.query(`
+    INSERT INTO score SELECT n, (n::bigint * 7919) % 100000 FROM generate_series(1, 1000000) n;
+    INSERT INTO parent SELECT n, md5(n::text) FROM generate_series(1, 20000) n;
+    INSERT INTO child (id, "parentId") SELECT n, n % 20000 + 1 FROM generate_series(1, 200000) n`);
+  await sources.plain.query('VACUUM ANALYZE');
+  await cursorPage(sources, 1000);
+  await cursorPage(sources, 900_000);
+  await numberedPage(sources, 'id');
+  await numberedPage(sources, 'title');
+  await sources.close();
+}

@@ -1,0 +1,50 @@
+import type { Dialect } from './dialect.js';
+
+export interface Ordering {
+  readonly descending: boolean;
+  /** Where NULLs go, if the order says so. */
+  readonly nulls: 'first' | 'last' | undefined;
+}
+
+export type OrderTerm = [sql: string, direction: string];
+
+/** PostgreSQL takes NULL for the greatest value, and the others for the least. */
+export function nullsComeFirst(
+  dialect: Dialect | undefined,
+  { descending, nulls }: Ordering,
+): boolean {
+  return nulls ? nulls === 'first' : descending === (dialect === 'postgres');
+}
+
+export function orderTerms(
+  dialect: Dialect | undefined,
+  sql: string,
+  ordering: Ordering,
+): OrderTerm[] {
+  const { descending, nulls } = ordering;
+  const direction = descending ? 'DESC' : 'ASC';
+  const isNative =
+    nullsComeFirst(dialect, ordering) === nullsComeFirst(dialect, { descending, nulls: undefined });
+  if (!nulls || (dialect && isNative)) return [[sql, direction]];
+  if (dialect !== 'mysql') return [[sql, `${direction} NULLS ${nulls.toUpperCase()}`]];
+  return [
+    [`(${sql} IS NULL)`, nulls === 'first' ? 'DESC' : 'ASC'],
+    [sql, direction],
+  ];
+}
+
+/** The least or greatest value of a group. PostgreSQL has no MIN for some types that it can sort. */
+export function extreme(
+  dialect: Dialect | undefined,
+  sql: string,
+  greatest: boolean,
+  hasMin: boolean,
+): string {
+  if (dialect !== 'postgres' || hasMin) return `${greatest ? 'MAX' : 'MIN'}(${sql})`;
+  return `(array_agg(${sql} ORDER BY ${sql} ${greatest ? 'DESC' : 'ASC'} NULLS LAST))[1]`;
+}
+
+/** MySQL turns an OR of index ranges into one ordered scan, but starts no scan at `(a, b) > (x, y)`. */
+export function scansRangesAtOnce(dialect: Dialect): boolean {
+  return dialect === 'mysql';
+}

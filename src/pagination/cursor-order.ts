@@ -1,0 +1,93 @@
+import { typeNameOf } from '../dialects/column-kinds.js';
+import { type Dialect, requireDialect } from '../dialects/dialect.js';
+import { type KeyCodec, keyCodecOf } from '../dialects/key-codecs.js';
+import { nullsComeFirst } from '../dialects/ordering.js';
+import { dataSourceOf, type Select } from '../typeorm/members.js';
+import type { Position } from './cursor-format.js';
+import { cannotPage } from './errors.js';
+import { parentOfJoin, summarizes } from './joins.js';
+import { isManyValued } from './key-queries.js';
+import { completed, primaryKeysOf, type SortKey } from './sort-keys.js';
+import type { PagedEntities } from './source.js';
+
+export interface CursorKey extends SortKey {
+  readonly codec: KeyCodec;
+  readonly nullable: boolean;
+  /** The relations that lead from the entity to the column. */
+  readonly path: string;
+}
+
+/** An order in which each entity has one place, which a cursor can hold. */
+export interface CursorOrder {
+  readonly dialect: Dialect;
+  readonly keys: readonly CursorKey[];
+  /** The same for every query on the entity in this order, whatever its aliases and its filter. */
+  readonly identity: string;
+}
+
+function pathTo(query: Select, alias: string): string {
+  const join = query.expressionMap.joinAttributes.find(
+    (candidate) => candidate.alias.name === alias,
+  );
+  if (!join?.relation) return '';
+  return `${pathTo(query, parentOfJoin(query, join)?.alias.name ?? '')}${join.relation.propertyPath}.`;
+}
+
+export function cursorOrderOf(
+  { query, entity, window }: PagedEntities,
+  given: readonly SortKey[],
+): CursorOrder {
+  const dialect = requireDialect(dataSourceOf(query), 'Paging by cursor');
+  const refuse = (problem: string): Error =>
+    cannotPage(entity.name, `by cursor ${problem} Use numbered pages for it.`);
+  if (entity.primaryColumns.length === 0) throw refuse('without a primary key.');
+  if (summarizes(query)) throw refuse('with groupBy(), having() or distinctOn().');
+  if (window.start > 0 || window.size < Infinity)
+    throw refuse('with a limit or an offset of its own.');
+
+  const sortKeys = completed(given, (ordering) =>
+    primaryKeysOf(query, query.alias, entity, ordering),
+  );
+  const keys = sortKeys.map((key): CursorKey => {
+    const { name, source } = key;
+    if (!source) throw refuse(`on "${name}", which is no stored column.`);
+    if (isManyValued(query, key))
+      throw refuse(`on "${name}", of which it may have several values.`);
+    const codec = keyCodecOf(dialect, source.column);
+    if (!codec)
+      throw refuse(
+        `on "${name}", whose type is ${typeNameOf(source.column)}${source.column.isArray ? '[]' : ''}.`,
+      );
+    const nullable = source.column.isNullable || source.alias !== query.alias;
+    return { ...key, codec, nullable, path: pathTo(query, source.alias) };
+  });
+
+  const places = keys.map((key) => [
+    `${key.path}${key.source?.column.databaseName ?? ''}`,
+    key.descending ? 'desc' : 'asc',
+    nullsComeFirst(dialect, key) ? 'first' : 'last',
+  ]);
+  const subclass = entity.tableType === 'entity-child' ? entity.discriminatorValue : null;
+  return { dialect, keys, identity: JSON.stringify([entity.tableName, subclass, places]) };
+}
+
+export function reversedOrder(order: CursorOrder): CursorOrder {
+  const opposite = { first: 'last', last: 'first' } as const;
+  const keys = order.keys.map((key) => ({
+    ...key,
+    descending: !key.descending,
+    nulls: key.nulls && opposite[key.nulls],
+  }));
+  return { ...order, keys };
+}
+
+/** Whether the database would take each value for its key. */
+export function fits({ keys }: CursorOrder, position: Position): boolean {
+  return (
+    position.length === keys.length &&
+    keys.every(({ codec, nullable }, index) => {
+      const text = position[index] ?? null;
+      return text === null ? nullable : codec.write(text, () => '') !== undefined;
+    })
+  );
+}

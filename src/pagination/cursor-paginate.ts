@@ -1,0 +1,79 @@
+import type { FindOneOptions, ObjectLiteral } from 'typeorm';
+import { type CursorPage, rememberCursors } from './connection.js';
+import { decodeCursor, encodeCursor, MAX_CURSOR_LENGTH, type Position } from './cursor-format.js';
+import { cursorOrderOf, fits, reversedOrder } from './cursor-order.js';
+import { maxLimitOf, type PaginationDefaults, secretsOf } from './defaults.js';
+import { cannotPage, invalidCursor } from './errors.js';
+import { stepsBetween } from './keyset.js';
+import { isAbsent, type PageNumber, pageSize } from './page-numbers.js';
+import { sortKeysOf } from './sort-keys.js';
+import { pagedEntities, type PageSource } from './source.js';
+
+export interface CursorPaginateOptions<Entity> extends FindOneOptions<Entity>, PaginationDefaults {
+  /** How many items to take from the start, or from `after`. 20 unless given. */
+  first?: PageNumber;
+  after?: string | null;
+  /** How many items to take up to the end, or up to `before`. */
+  last?: PageNumber;
+  before?: string | null;
+}
+
+/**
+ * Loads the entities after or before a cursor. A page costs the same however deep it lies.
+ *
+ * @example
+ * const { items, pageInfo } = await cursorPaginate(posts, { order: { createdAt: 'DESC' }, first: 20, after });
+ */
+export async function cursorPaginate<Entity extends ObjectLiteral>(
+  source: PageSource<Entity>,
+  options: CursorPaginateOptions<Entity> = {},
+): Promise<CursorPage<Entity>> {
+  const [first, last] = (['first', 'last'] as const).map((name) =>
+    isAbsent(options[name]) ? undefined : pageSize(name, options[name], maxLimitOf(options), 0),
+  );
+  const secrets = secretsOf(options);
+  const paged = pagedEntities(source, options);
+  const order = cursorOrderOf(paged, sortKeysOf(paged.query));
+  const [after, before] = (['after', 'before'] as const).map((name) => {
+    if (isAbsent(options[name])) return undefined;
+    const position = decodeCursor(options[name], order.identity, secrets);
+    if (position && fits(order, position)) return position;
+    throw invalidCursor(name, paged.entity.name);
+  });
+
+  const goesBack = first === undefined && (last !== undefined || (before !== undefined && !after));
+  const size = (goesBack ? last : first) ?? pageSize('first', undefined, maxLimitOf(options));
+  const walk = goesBack
+    ? { order: reversedOrder(order), from: before, until: after && { order, position: after } }
+    : { order, from: after, until: before && { order: reversedOrder(order), position: before } };
+  const { steps: found, hasMore } = await stepsBetween(paged, walk, size);
+  if (goesBack) found.reverse();
+  // As Relay has it, `last` cuts what `first` left.
+  const steps = found.slice(Math.max(found.length - (last ?? Infinity), 0));
+
+  const cursorAt = (position: Position): string => {
+    const cursor = encodeCursor(position, order.identity, secrets[0]);
+    if (cursor.length <= MAX_CURSOR_LENGTH) return cursor;
+    const names = order.keys.map(({ name }) => `"${name}"`).join(', ');
+    throw cannotPage(
+      paged.entity.name,
+      `by cursor on ${names}: a row's values need more than ${MAX_CURSOR_LENGTH} characters.`,
+    );
+  };
+  const [start, end] = [steps[0], steps.at(-1)];
+  const loaded = steps.filter(({ entity }) => entity);
+  const page = {
+    items: loaded.map(({ entity }) => entity as Entity),
+    pageInfo: {
+      hasNextPage: before !== undefined || (hasMore && !goesBack),
+      hasPreviousPage: after !== undefined || (hasMore && goesBack) || steps.length < found.length,
+      startCursor: start ? cursorAt(start.position) : null,
+      endCursor: end ? cursorAt(end.position) : null,
+    },
+  };
+  rememberCursors(
+    page,
+    () => new Map(loaded.map(({ entity, position }) => [entity, cursorAt(position)])),
+  );
+  return page;
+}

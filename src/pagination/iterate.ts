@@ -1,0 +1,52 @@
+import type { FindOneOptions, ObjectLiteral } from 'typeorm';
+import { currentFrame, runInFrame } from '../context.js';
+import type { Position } from './cursor-format.js';
+import { cursorOrderOf } from './cursor-order.js';
+import { invalidPagination } from './errors.js';
+import { stepsBetween } from './keyset.js';
+import { type PageNumber, wholeNumber } from './page-numbers.js';
+import { sortKeysOf } from './sort-keys.js';
+import { pagedEntities, type PageSource } from './source.js';
+
+export interface IterateOptions<Entity> extends FindOneOptions<Entity> {
+  /** How many entities one statement loads. 1,000 unless given. */
+  batchSize?: PageNumber;
+}
+
+const MAX_BATCH_SIZE = 100_000;
+
+/**
+ * Walks over all the entities a batch at a time, in the context of this call. Unless you give an
+ * order it goes by primary key, so the loop may change or delete what it is given.
+ *
+ * @example
+ * for await (const post of iterate(posts, { batchSize: 1000 })) await index(post);
+ */
+export function iterate<Entity extends ObjectLiteral>(
+  source: PageSource<Entity>,
+  options: IterateOptions<Entity> = {},
+): AsyncGenerator<Entity, void, undefined> {
+  const frame = currentFrame();
+  return walk(source, options, (body) => runInFrame(frame, body));
+}
+
+async function* walk<Entity extends ObjectLiteral>(
+  source: PageSource<Entity>,
+  options: IterateOptions<Entity>,
+  inContext: <T>(body: () => T) => T,
+): AsyncGenerator<Entity, void, undefined> {
+  const size = wholeNumber('batchSize', options.batchSize, 1) ?? 1000;
+  if (size > MAX_BATCH_SIZE)
+    throw invalidPagination('batchSize', `must be at most ${MAX_BATCH_SIZE}.`);
+  const paged = inContext(() => pagedEntities(source, options));
+  const order = cursorOrderOf(paged, paged.hasChosenOrder ? sortKeysOf(paged.query) : []);
+
+  let from: Position | undefined;
+  for (let hasMore = true; hasMore;) {
+    const start = from;
+    const batch = await inContext(() => stepsBetween(paged, { order, from: start }, size));
+    ({ hasMore } = batch);
+    from = batch.steps.at(-1)?.position;
+    for (const { entity } of batch.steps) if (entity) yield entity as Entity;
+  }
+}

@@ -1,0 +1,159 @@
+import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
+import { typeNameOf } from '../dialects/column-kinds.js';
+import { exactValue } from '../dialects/dates.js';
+import { dialectOf } from '../dialects/dialect.js';
+import { extreme } from '../dialects/ordering.js';
+import { workingCopy } from '../typeorm/copies.js';
+import {
+  type Column,
+  dataSourceOf,
+  escapedColumn,
+  type Join,
+  type Select,
+} from '../typeorm/members.js';
+import { runnerOf } from '../typeorm/writes.js';
+import {
+  hasSeveralRoots,
+  joinsUsedBy,
+  multiplies,
+  neededJoins,
+  repeatsEntities,
+  summarizes,
+} from './joins.js';
+import { setOrder, type SortKey } from './sort-keys.js';
+
+export type Selection = Select['expressionMap']['selects'][number];
+
+const INNER = 'page_rows';
+
+/** The primary key as `page_key_0` and so on, in a form that survives the driver. */
+export function keySelections(
+  query: Select,
+  columns: readonly Column[],
+  sqlOf?: (index: number) => string,
+): Selection[] {
+  const dialect = dialectOf(dataSourceOf(query));
+  return columns.map((column, index) => {
+    const sql = sqlOf?.(index) ?? escapedColumn(query, query.alias, column);
+    return {
+      selection: dialect ? exactValue(dialect, column, sql) : sql,
+      aliasName: `page_key_${index}`,
+    };
+  });
+}
+
+/** A copy without an order or a lock, to be selected from or counted. */
+export function stripped(
+  query: Select,
+  joins: Join[] = query.expressionMap.joinAttributes,
+): Select {
+  const copy = workingCopy(query);
+  const map = copy.expressionMap;
+  Object.assign(map, {
+    joinAttributes: joins,
+    lockMode: undefined,
+    lockTables: undefined,
+    onLocked: undefined,
+  });
+  map.queryEntity = false;
+  // DISTINCT ON chooses its rows by the order.
+  if (map.selectDistinctOn.length === 0) setOrder(copy, []);
+  return copy;
+}
+
+export function selectFrom(inner: Select): Select {
+  const outer = new SelectQueryBuilder<ObjectLiteral>(dataSourceOf(inner), runnerOf(inner));
+  const { cache, cacheId, cacheDuration } = inner.expressionMap;
+  Object.assign(outer.expressionMap, { cache, cacheId, cacheDuration });
+  return outer
+    .from<ObjectLiteral>(`(${inner.getQuery()})`, INNER)
+    .setParameters(inner.getParameters());
+}
+
+/** The rows of the query with only these selections, and only the joins that they or its filter need. */
+function selecting(query: Select, selections: Selection[]): { inner: Select; repeats: boolean } {
+  if (summarizes(query)) {
+    const inner = stripped(query);
+    inner.expressionMap.selects = [...query.expressionMap.selects, ...selections];
+    return { inner, repeats: true };
+  }
+  const joins = neededJoins(query, selections.map(({ selection }) => selection).join(' '));
+  const inner = stripped(query, joins);
+  Object.assign(inner.expressionMap, { selects: selections, selectDistinct: false });
+  return { inner, repeats: repeatsEntities(query, joins) };
+}
+
+const plainKeys = (query: Select, columns: readonly Column[]): Selection[] =>
+  columns.map((column, index) => ({
+    selection: escapedColumn(query, query.alias, column),
+    aliasName: `page_id_${index}`,
+  }));
+
+/** One row for each entity that the query finds. `isPlain` says that its rows can be counted in place. */
+export function entityRows(
+  query: Select,
+  columns: readonly Column[],
+): { rows: Select; isPlain: boolean } {
+  const { inner, repeats } = selecting(
+    query,
+    columns.length > 0 ? plainKeys(query, columns) : [{ selection: '1' }],
+  );
+  if (!repeats) return { rows: inner, isPlain: true };
+  if (!summarizes(query)) return { rows: inner.distinct(true), isPlain: false };
+  return {
+    rows: selectFrom(inner)
+      .select(columns.map((_, index) => `page_id_${index}`))
+      .distinct(true),
+    isPlain: false,
+  };
+}
+
+/** Whether an entity may have several values for a sort key. */
+export function isManyValued(query: Select, { sql, source }: SortKey): boolean {
+  if (source?.alias === query.alias) return false;
+  if (summarizes(query) || hasSeveralRoots(query)) return true;
+  const { joinAttributes } = query.expressionMap;
+  const joins = source
+    ? joinAttributes.filter(({ alias }) => alias.name === source.alias)
+    : joinsUsedBy(query, sql);
+  return joins.some((join) => multiplies(query, join));
+}
+
+/** Selects the primary key of each entity once, in order, and `more` beside it. */
+export function orderedKeys(
+  query: Select,
+  columns: readonly Column[],
+  keys: readonly SortKey[],
+  more: Selection[],
+): Select {
+  const nameOf = (_: unknown, index: number): string => `page_sort_${index}`;
+  const sorted = keys.map(({ sql }, index) => ({ selection: sql, aliasName: nameOf(sql, index) }));
+  const many = keys.map((key) => isManyValued(query, key));
+  if (!many.includes(true) && !summarizes(query)) {
+    const { inner, repeats } = selecting(query, [
+      ...keySelections(query, columns),
+      ...sorted,
+      ...more,
+    ]);
+    setOrder(inner, keys, nameOf);
+    return inner.distinct(repeats);
+  }
+
+  const dialect = dialectOf(dataSourceOf(query));
+  const outer = selectFrom(selecting(query, [...plainKeys(query, columns), ...sorted]).inner);
+  const map = outer.expressionMap;
+  map.selects = keySelections(query, columns, (index) => `page_id_${index}`);
+  map.groupBys = [
+    ...columns.map((_, index) => `page_id_${index}`),
+    ...keys.flatMap((key, index) => (many[index] ? [] : nameOf(key, index))),
+  ];
+  setOrder(outer, keys, (key, index) => {
+    const hasMin =
+      key.source &&
+      /int|numeric|real|double|char|text|date|time/.test(typeNameOf(key.source.column));
+    return many[index]
+      ? extreme(dialect, nameOf(key, index), key.descending, Boolean(hasMin))
+      : nameOf(key, index);
+  });
+  return outer;
+}

@@ -1,0 +1,121 @@
+import type { ObjectLiteral } from 'typeorm';
+import { nullsComeFirst, scansRangesAtOnce } from '../dialects/ordering.js';
+import { allOf } from '../scopes/conditions.js';
+import { PARAMETER_PREFIX } from '../scopes/parameters.js';
+import type { Position } from './cursor-format.js';
+import type { CursorOrder } from './cursor-order.js';
+import { cannotPage } from './errors.js';
+import { loadSlice } from './slices.js';
+import type { PagedEntities } from './source.js';
+
+export interface Step {
+  readonly entity: ObjectLiteral | undefined;
+  readonly position: Position;
+}
+
+/**
+ * The conditions for the rows after a position, in the order of those rows. Each is one range of an
+ * index on the keys, where an OR of them would give the index no place to start.
+ */
+function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | null)[]): string[] {
+  const columns = keys.map(({ sql, codec }) => codec.compared?.(sql) ?? sql);
+  const ranges: string[] = [];
+  const equal: string[] = [];
+  for (let from = 0, to = 1; from < keys.length; from = to++) {
+    const key = keys[from];
+    const [column = '', value = null] = [columns[from], values[from]];
+    if (!key) break;
+    // Keys that go the same way make one range.
+    while (
+      value !== null &&
+      !scansRangesAtOnce(dialect) &&
+      keys[to]?.descending === key.descending &&
+      !keys[to]?.nullable
+    )
+      to++;
+
+    const [left, right] = [columns, values].map((list) => `(${list.slice(from, to).join(', ')})`);
+    const nullsFollow = !nullsComeFirst(dialect, key);
+    const tests =
+      value === null
+        ? [!nullsFollow && `${column} IS NOT NULL`]
+        : [
+            `${left ?? ''} ${key.descending ? '<' : '>'} ${right ?? ''}`,
+            key.nullable && nullsFollow && `${column} IS NULL`,
+          ];
+    ranges.unshift(...tests.flatMap((test) => (test ? [...equal, test].join(' AND ') : [])));
+    equal.push(value === null ? `${column} IS NULL` : `${left ?? ''} = ${right ?? ''}`);
+  }
+  return ranges;
+}
+
+const anyRange = (ranges: readonly string[]): string =>
+  ranges.map((range) => `(${range})`).join(' OR ') || '0 = 1';
+
+/** Finds up to `size` entities between two positions, and whether more follow. */
+export async function stepsBetween(
+  paged: PagedEntities,
+  walk: {
+    order: CursorOrder;
+    from: Position | undefined;
+    until?: { order: CursorOrder; position: Position } | undefined;
+  },
+  size: number,
+): Promise<{ steps: Step[]; hasMore: boolean }> {
+  const { order, from, until } = walk;
+  const parameters: ObjectLiteral = {};
+  let count = 0;
+  const bind = (text: string): string => {
+    const name = `${PARAMETER_PREFIX}page_${count++}`;
+    parameters[name] = text;
+    return `:${name}`;
+  };
+  const written = (position: Position): (string | null)[] =>
+    order.keys.map(({ codec, name }, index) => {
+      const text = position[index] ?? null;
+      const sql = text === null ? null : codec.write(text, bind);
+      if (sql !== undefined) return sql;
+      throw cannotPage(
+        paged.entity.name,
+        `by cursor on "${name}", which holds a value that its type does not allow.`,
+      );
+    });
+
+  let ranges = from ? rangesAfter(order, written(from)) : [''];
+  // No index holds the columns of two tables, so there a statement for each range would gain nothing.
+  if (from && (scansRangesAtOnce(order.dialect) || order.keys.some(({ path }) => path)))
+    ranges = [anyRange(ranges)];
+  const end = until && anyRange(rangesAfter(until.order, written(until.position)));
+  const more = order.keys.map(({ codec, sql }, index) => ({
+    selection: codec.read(sql),
+    aliasName: `page_at_${index}`,
+  }));
+
+  // MariaDB sorts the rows if the order begins with a column that is NULL in all of them.
+  const [first, ...rest] = order.keys;
+  const isAmongLastNulls = first && from?.[0] === null && !nullsComeFirst(order.dialect, first);
+  const keys = isAmongLastNulls && scansRangesAtOnce(order.dialect) ? rest : order.keys;
+
+  const steps: Step[] = [];
+  for (const range of ranges) {
+    const sql = allOf([range, end]);
+    const loaded = size - steps.length;
+    const condition = sql ? { sql, parameters } : undefined;
+    const { entries, found } = await loadSlice(paged, {
+      keys,
+      start: 0,
+      size: loaded + 1,
+      loaded,
+      condition,
+      more,
+    });
+    for (const { entity, row } of entries) {
+      steps.push({
+        entity,
+        position: more.map(({ aliasName }) => row[aliasName] as string | null),
+      });
+    }
+    if (found > loaded) return { steps, hasMore: true };
+  }
+  return { steps, hasMore: false };
+}

@@ -1,0 +1,105 @@
+import { invalidArgument } from '../errors.js';
+import { maxLimitOf, type PaginationDefaults } from './defaults.js';
+import { linkMaker, type LinkOptions, type PageLinks } from './links.js';
+import { type PageNumber, pageNumber, pageSize } from './page-numbers.js';
+import type { Window } from './source.js';
+import { type Countable, estimatedTotal, exactTotal } from './totals.js';
+
+export type CountMode = 'exact' | 'estimate' | 'none';
+
+export interface PageOptions<Count extends CountMode = 'exact'>
+  extends LinkOptions, Pick<PaginationDefaults, 'maxLimit'> {
+  /** Counted from 1. */
+  page?: PageNumber;
+  /** How many items a page has; 20 unless given. */
+  limit?: PageNumber;
+  /** `estimate` asks the planner for the total, and `none` leaves it out. */
+  count?: Count;
+}
+
+type Total<Count> = Count extends 'none' ? undefined : number;
+
+export interface Page<Item, Count extends CountMode = 'exact'> {
+  items: Item[];
+  meta: {
+    totalItems: Total<Count>;
+    itemCount: number;
+    itemsPerPage: number;
+    totalPages: Total<Count>;
+    currentPage: number;
+    hasNextPage: boolean;
+    hasPreviousPage: boolean;
+    /** Set if the totals are the planner's guess. */
+    estimated?: true;
+  };
+  links?: PageLinks;
+}
+
+export interface Pageable<Item> {
+  readonly window: Window;
+  /** Finds `size` items from `start`, of which the first `loaded` are wanted. */
+  readonly load: (
+    start: number,
+    size: number,
+    loaded: number,
+  ) => Promise<{ items: Item[]; found: number }>;
+  readonly countable: () => Countable;
+}
+
+export async function numberedPage<Item>(
+  { window, load, countable }: Pageable<Item>,
+  options: PageOptions<CountMode>,
+): Promise<Page<Item, CountMode>> {
+  const limit = pageSize('limit', options.limit, maxLimitOf(options));
+  const page = pageNumber('page', options.page, limit);
+  const linkTo = linkMaker(options, limit);
+  const count = options.count ?? 'exact';
+  if (!['exact', 'estimate', 'none'].includes(count)) {
+    throw invalidArgument('count', '"exact", "estimate" or "none"', count);
+  }
+
+  // One more than the page holds shows whether it is the last, and then no count is needed.
+  const start = (page - 1) * limit;
+  const size = Math.min(limit + 1, window.size - start);
+  const { items, found } =
+    size > 0 ? await load(window.start + start, size, limit) : { items: [], found: 0 };
+  const hasNextPage = found > limit;
+
+  const inWindow = (rows: number): number =>
+    Math.min(Math.max(rows - window.start, 0), window.size);
+  // Between two statements rows come and go, and a guess may be anything. The page itself is sure.
+  const agreeing = (rows: number): number =>
+    hasNextPage ? Math.max(inWindow(rows), start + found) : Math.min(inWindow(rows), start);
+  let totalItems: number | undefined;
+  let guess: number | undefined;
+  if (count !== 'none' && !hasNextPage && (found > 0 || page === 1)) {
+    totalItems = start + found;
+  } else if (count !== 'none') {
+    guess = count === 'estimate' ? await estimatedTotal(countable()) : undefined;
+    totalItems = agreeing(guess ?? (await exactTotal(countable())));
+  }
+
+  const totalPages = totalItems === undefined ? undefined : Math.ceil(totalItems / limit);
+  const hasPreviousPage = page > 1;
+  return {
+    items,
+    meta: {
+      totalItems,
+      itemCount: items.length,
+      itemsPerPage: limit,
+      totalPages,
+      currentPage: page,
+      hasNextPage,
+      hasPreviousPage,
+      ...(guess !== undefined && { estimated: true }),
+    },
+    ...(linkTo && {
+      links: {
+        first: linkTo(),
+        previous: hasPreviousPage ? linkTo(page - 1) : '',
+        next: hasNextPage ? linkTo(page + 1) : '',
+        last: totalPages ? linkTo(totalPages) : '',
+      },
+    }),
+  };
+}

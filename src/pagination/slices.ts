@@ -1,0 +1,156 @@
+import type { ObjectLiteral } from 'typeorm';
+import { allOf } from '../scopes/conditions.js';
+import { anyOf, type Key, keyText } from '../scopes/keys.js';
+import { PARAMETER_PREFIX } from '../scopes/parameters.js';
+import { workingCopy } from '../typeorm/copies.js';
+import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
+import { gatherSideLoads } from '../typeorm/side-loads.js';
+import { cannotPage } from './errors.js';
+import { neededJoins, repeatsEntities, summarizes } from './joins.js';
+import { keySelections, orderedKeys, type Selection } from './key-queries.js';
+import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
+import type { PagedEntities } from './source.js';
+
+const KEYS_PER_STATEMENT = 5000;
+
+export interface SliceRequest {
+  readonly keys: readonly SortKey[];
+  readonly start: number;
+  /** How many entities to find, and how many of those to load. The rest only show that more follow. */
+  readonly size: number;
+  readonly loaded: number;
+  readonly condition?: { readonly sql: string; readonly parameters: ObjectLiteral } | undefined;
+  /** Is selected for each entity, into its `row`. */
+  readonly more?: Selection[];
+}
+
+export interface Slice {
+  /** The entity is missing if its row went away between two statements. */
+  readonly entries: { readonly entity: ObjectLiteral | undefined; readonly row: ObjectLiteral }[];
+  readonly found: number;
+}
+
+/** A copy that TypeORM may run, with a further condition. */
+function narrowed(query: Select, condition: SliceRequest['condition']): Select {
+  const copy = workingCopy(query);
+  const map = copy.expressionMap;
+  gatherSideLoads(map, [map]);
+  if (condition) {
+    map.wheres = [
+      { type: 'simple', condition: allOf([whereText(query, map.wheres), condition.sql]) },
+    ];
+    Object.assign(map.parameters, condition.parameters);
+  }
+  return copy;
+}
+
+/** Loads some of a query's entities in order, each with all its joined rows. */
+export async function loadSlice(paged: PagedEntities, request: SliceRequest): Promise<Slice> {
+  const { keys, start, size, loaded, more = [] } = request;
+  const { entity } = paged;
+  const query = narrowed(paged.query, request.condition);
+  const map = query.expressionMap;
+  const limit = { offset: start || undefined, limit: size };
+
+  const hasKey = entity.primaryColumns.length > 0;
+  if (!repeatsEntities(query) && !(hasKey && (summarizes(query) || map.selectDistinct))) {
+    Object.assign(map, limit, { selects: [...map.selects, ...more] });
+    setOrder(query, keys);
+    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
+    if (more.length > 0) assertEachIsEntity(paged, entities, raw.length);
+    return {
+      entries: raw.slice(0, loaded).map((row, index) => ({ entity: entities[index], row })),
+      found: raw.length,
+    };
+  }
+  if (!hasKey)
+    throw cannotPage(
+      entity.name,
+      'by entities while it joins and has no primary key. Use paginateRaw().',
+    );
+
+  const keyQuery = orderedKeys(query, entity.primaryColumns, keys, more);
+  Object.assign(keyQuery.expressionMap, limit);
+  const rows = await keyQuery.getRawMany<ObjectLiteral>();
+  const wanted = rows.slice(0, loaded);
+  const entities = await loadByKeys(paged, wanted);
+  return {
+    entries: wanted.map((row) => ({ entity: entities.get(textOf(paged, row)), row })),
+    found: rows.length,
+  };
+}
+
+function keyIn({ entity }: PagedEntities, row: ObjectLiteral): Key {
+  return entity.primaryColumns.map((_, index): unknown => {
+    const value = row[`page_key_${index}`] as { type?: string; data: number[] } | null;
+    // As the result cache gives back a binary value.
+    return value?.type === 'Buffer' ? Buffer.from(value.data) : value;
+  });
+}
+
+function textOf(paged: PagedEntities, row: ObjectLiteral): string {
+  return keyText(paged.entity.primaryColumns, keyIn(paged, row));
+}
+
+async function loadByKeys(
+  paged: PagedEntities,
+  rows: readonly ObjectLiteral[],
+): Promise<Map<string, ObjectLiteral>> {
+  const byKey = new Map<string, ObjectLiteral>();
+  if (rows.length === 0) return byKey;
+  // A `where` on a to-many relation chooses entities. It is not to trim what they are loaded with.
+  const source =
+    paged.unfiltered && repeatsEntities(paged.query, neededJoins(paged.query))
+      ? paged.unfiltered()
+      : paged.query;
+
+  for (let start = 0; start < rows.length; start += KEYS_PER_STATEMENT) {
+    const keys = rows.slice(start, start + KEYS_PER_STATEMENT).map((row) => keyIn(paged, row));
+    const query = narrowed(source, hasKeyAmong(paged, keys));
+    const map = query.expressionMap;
+    map.selects = [...map.selects, ...keySelections(query, paged.entity.primaryColumns)];
+    // The order also holds among each entity's joined rows.
+    setOrder(query, sortKeysOf(query));
+    if (map.selectDistinctOn.length === 0) map.selectDistinct = false;
+
+    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
+    // TypeORM makes the entities in the order in which their rows first appear.
+    const texts = [...new Set(raw.map((row) => textOf(paged, row)))];
+    assertEachIsEntity(paged, entities, texts.length);
+    entities.forEach((entity, index) => byKey.set(texts[index] ?? '', entity));
+  }
+  return byKey;
+}
+
+function hasKeyAmong(
+  { query, entity }: PagedEntities,
+  keys: readonly Key[],
+): SliceRequest['condition'] {
+  const columns = entity.primaryColumns.map((column) => escapedColumn(query, query.alias, column));
+  const name = `${PARAMETER_PREFIX}page_keys`;
+  if (columns.length === 1)
+    return { sql: `${columns.join()} IN (:...${name})`, parameters: { [name]: keys.flat() } };
+
+  const parameters: ObjectLiteral = {};
+  const matches = keys.map((key, row) =>
+    columns
+      .map((column, index) => {
+        parameters[`${name}_${row}_${index}`] = key[index];
+        return `${column} = :${name}_${row}_${index}`;
+      })
+      .join(' AND '),
+  );
+  return { sql: anyOf(matches), parameters };
+}
+
+function assertEachIsEntity(
+  { entity }: PagedEntities,
+  entities: readonly unknown[],
+  rows: number,
+): void {
+  if (entities.length === rows) return;
+  throw cannotPage(
+    entity.name,
+    'by entities, as TypeORM makes none of some of its rows. Select its primary key, or use paginateRaw().',
+  );
+}

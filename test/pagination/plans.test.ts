@@ -1,0 +1,65 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { cursorPaginate } from 'typeorm-scopekit';
+import { expect, test } from 'vitest';
+import { insertMany } from '../support/club.js';
+import { database, useDatabase } from '../support/database.js';
+
+@Entity('score')
+class Score {
+  @PrimaryColumn('int') id;
+  @Column('int') points;
+  @Column('int', { nullable: true }) bonus;
+}
+
+const db = useDatabase([Score], {
+  async seed(source) {
+    await insertMany(source, 'score', 1, 10_000, { points: 'n % 4', bonus: 'NULLIF(n % 4, 0)' });
+    for (const [index, columns] of ['points, id', 'points DESC, id', 'bonus, id'].entries()) {
+      await source.query(`CREATE INDEX score_${index} ON score (${columns})`);
+    }
+    await source.query(`ANALYZE ${database === 'mysql' ? 'TABLE ' : ''}score`);
+  },
+});
+
+/** Asserts that a statement starts at its place in an index, and neither sorts nor reads far. */
+const assertSeeks = {
+  async postgres(sql, parameters) {
+    const plan = JSON.stringify(
+      await db.source.query(`EXPLAIN (ANALYZE, FORMAT JSON) ${sql}`, parameters),
+    );
+    const read = [...plan.matchAll(/"(?:Actual Rows|Rows Removed by Filter)":([\d.]+)/g)];
+    expect(Math.max(...read.map(([, rows]) => Number(rows)))).toBeLessThan(200);
+  },
+  async mysql(sql, parameters) {
+    const [plan] = await db.source.query(`EXPLAIN ${sql}`, parameters);
+    expect([plan.type, plan.Extra]).toEqual(['range', expect.not.stringContaining('filesort')]);
+  },
+  async sqlite(sql, parameters) {
+    const plan = (await db.source.query(`EXPLAIN QUERY PLAN ${sql}`, parameters)).map(
+      ({ detail }) => detail,
+    );
+    expect(plan).toEqual([expect.stringMatching(/^SEARCH /)]);
+  },
+}[database];
+
+test.each([
+  ['one direction', { points: 'ASC' }, 5001],
+  ['mixed directions', { points: 'DESC', id: 'ASC' }, 5001],
+  ['mixed directions, at the end of a tie', { points: 'DESC', id: 'ASC' }, 9998],
+  ['a nullable key', { bonus: 'ASC' }, 5001],
+  ['a nullable key, among its NULLs', { bonus: 'ASC' }, 5000],
+  ['a nullable key, at its greatest value', { bonus: 'ASC' }, 9999],
+])('a deep page seeks in the index with %s', async (_, order, id) => {
+  const scores = db.source.getRepository(Score);
+  const cursor = (await cursorPaginate(scores, { order, where: { id } })).pageInfo.endCursor;
+  const statements = [];
+  db.source.subscribers.push({
+    beforeQuery: ({ query, parameters }) => void statements.push([query, parameters]),
+  });
+  await cursorPaginate(scores, { order, after: cursor });
+  await cursorPaginate(scores, { order, before: cursor });
+  db.source.subscribers.pop();
+
+  expect(statements.length).toBeGreaterThan(1);
+  for (const statement of statements) await assertSeeks(...statement);
+});
