@@ -8,6 +8,8 @@ type Bind = (value: string) => string;
 export interface KeyCodec {
   /** What a value is compared with, if that is not the column itself. */
   readonly compared?: (column: string) => string;
+  /** The driver loads it as this text, or as a number that prints as it. */
+  readonly loadsExactly?: boolean;
   readonly read: (column: string) => string;
   /** The SQL for such a text, or nothing if the database would fail on it. */
   readonly write: (text: string, bind: Bind) => string | undefined;
@@ -61,6 +63,7 @@ function postgresCodec(column: Column): KeyCodec | undefined {
   const test = column.isArray ? undefined : postgresTest(column);
   return (
     test && {
+      loadsExactly: /^(smallint|integer|uuid|text|character varying)$/.test(typeNameOf(column)),
       read: (sql) => `CAST(${sql} AS text)`,
       write: (text, bind) => (test(text) ? bind(text) : undefined),
     }

@@ -48,3 +48,8 @@ export function extreme(
 export function scansRangesAtOnce(dialect: Dialect): boolean {
   return dialect === 'mysql';
 }
+
+/** Matches no row. Without it MariaDB takes `a IS NULL AND b > x` for a look-up of `a`, and sorts. */
+export function emptyRange(column: string): string {
+  return `${column} < NULL`;
+}

@@ -1,4 +1,4 @@
-import { createCipheriv, createDecipheriv, createHash, createHmac, hkdfSync } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHmac, hash, hkdfSync } from 'node:crypto';
 
 /** The value of each sort key as the database prints it. */
 export type Position = readonly (string | null)[];
@@ -27,7 +27,8 @@ function keysOf(secret: string): { cipher: Buffer; nonce: Buffer } {
 }
 
 function checksum(identity: string, body: Buffer): Buffer {
-  return createHash('sha256').update(identity).update(body).digest().subarray(0, CHECKSUM_BYTES);
+  const digest = hash('sha256', identity + body.toString(), 'hex');
+  return Buffer.from(digest.slice(0, CHECKSUM_BYTES * 2), 'hex');
 }
 
 /** `identity` names the entity and the order. It is not in the cursor, only bound to it. */

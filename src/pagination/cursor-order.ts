@@ -48,7 +48,10 @@ export function cursorOrderOf(
   const sortKeys = completed(given, (ordering) =>
     primaryKeysOf(query, query.alias, entity, ordering),
   );
-  const keys = sortKeys.map((key): CursorKey => {
+  // Keys behind the whole primary key decide nothing, but a change to them would move the row.
+  const isKey = ({ source }: SortKey): boolean =>
+    source?.alias === query.alias && source.column.isPrimary;
+  const keys = sortKeys.slice(0, sortKeys.findLastIndex(isKey) + 1).map((key): CursorKey => {
     const { name, source } = key;
     if (!source) throw refuse(`on "${name}", which is no stored column.`);
     if (isManyValued(query, key))
@@ -59,7 +62,18 @@ export function cursorOrderOf(
         `on "${name}", whose type is ${typeNameOf(source.column)}${source.column.isArray ? '[]' : ''}.`,
       );
     const nullable = source.column.isNullable || source.alias !== query.alias;
-    return { ...key, codec, nullable, path: pathTo(query, source.alias) };
+    const { sql, term, descending, nulls } = key;
+    return {
+      name,
+      sql,
+      term,
+      source,
+      descending,
+      nulls,
+      codec,
+      nullable,
+      path: pathTo(query, source.alias),
+    };
   });
 
   const places = keys.map((key) => [

@@ -39,7 +39,10 @@ async function* walk<Entity extends ObjectLiteral>(
   if (size > MAX_BATCH_SIZE)
     throw invalidPagination('batchSize', `must be at most ${MAX_BATCH_SIZE}.`);
   const paged = inContext(() => pagedEntities(source, options));
-  const order = cursorOrderOf(paged, paged.hasChosenOrder ? sortKeysOf(paged.query) : []);
+  const order = cursorOrderOf(
+    paged,
+    inContext(paged.hasChosenOrder) ? sortKeysOf(paged.query) : [],
+  );
 
   let from: Position | undefined;
   for (let hasMore = true; hasMore;) {

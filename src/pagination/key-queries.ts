@@ -2,7 +2,7 @@ import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { typeNameOf } from '../dialects/column-kinds.js';
 import { exactValue } from '../dialects/dates.js';
 import { dialectOf } from '../dialects/dialect.js';
-import { extreme } from '../dialects/ordering.js';
+import { extreme, orderTerms } from '../dialects/ordering.js';
 import { workingCopy } from '../typeorm/copies.js';
 import {
   type Column,
@@ -22,7 +22,7 @@ import {
 } from './joins.js';
 import { setOrder, type SortKey } from './sort-keys.js';
 
-export type Selection = Select['expressionMap']['selects'][number];
+type Selection = Select['expressionMap']['selects'][number];
 
 const INNER = 'page_rows';
 
@@ -140,14 +140,28 @@ export function orderedKeys(
   }
 
   const dialect = dialectOf(dataSourceOf(query));
-  const outer = selectFrom(selecting(query, [...plainKeys(query, columns), ...sorted]).inner);
-  const map = outer.expressionMap;
-  map.selects = keySelections(query, columns, (index) => `page_id_${index}`);
-  map.groupBys = [
-    ...columns.map((_, index) => `page_id_${index}`),
-    ...keys.flatMap((key, index) => (many[index] ? [] : nameOf(key, index))),
-  ];
-  setOrder(outer, keys, (key, index) => {
+  const rows = selectFrom(selecting(query, [...plainKeys(query, columns), ...sorted]).inner);
+  const ids = columns.map((_, index) => `page_id_${index}`);
+  const selects = keySelections(query, columns, (index) => ids[index] ?? '');
+
+  // The least value of each of two columns may come from two rows, so there the first row decides.
+  if (many.filter(Boolean).length > 1) {
+    const order = keys.flatMap((key, index) =>
+      orderTerms(dialect, nameOf(key, index), { descending: key.descending, nulls: 'last' }),
+    );
+    const place = `ROW_NUMBER() OVER (PARTITION BY ${ids.join(', ')} ORDER BY ${order.map((term) => term.join(' ')).join(', ')})`;
+    const first = selectFrom(
+      rows.select([...ids, ...keys.map(nameOf)]).addSelect(place, 'page_place'),
+    );
+    first.where('page_place = 1').expressionMap.selects = selects;
+    setOrder(first, keys, nameOf);
+    return first;
+  }
+
+  const map = rows.expressionMap;
+  map.selects = selects;
+  map.groupBys = [...ids, ...keys.flatMap((key, index) => (many[index] ? [] : nameOf(key, index)))];
+  setOrder(rows, keys, (key, index) => {
     const hasMin =
       key.source &&
       /int|numeric|real|double|char|text|date|time/.test(typeNameOf(key.source.column));
@@ -155,5 +169,5 @@ export function orderedKeys(
       ? extreme(dialect, nameOf(key, index), key.descending, Boolean(hasMin))
       : nameOf(key, index);
   });
-  return outer;
+  return rows;
 }

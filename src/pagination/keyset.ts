@@ -1,11 +1,13 @@
 import type { ObjectLiteral } from 'typeorm';
-import { nullsComeFirst, scansRangesAtOnce } from '../dialects/ordering.js';
+import { emptyRange, nullsComeFirst, scansRangesAtOnce } from '../dialects/ordering.js';
 import { allOf } from '../scopes/conditions.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
+import { columnAlias } from '../typeorm/driver.js';
+import type { Select } from '../typeorm/members.js';
 import type { Position } from './cursor-format.js';
 import type { CursorOrder } from './cursor-order.js';
 import { cannotPage } from './errors.js';
-import { loadSlice } from './slices.js';
+import { loadSlice, type SliceRequest } from './slices.js';
 import type { PagedEntities } from './source.js';
 
 export interface Step {
@@ -52,6 +54,21 @@ function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | 
 const anyRange = (ranges: readonly string[]): string =>
   ranges.map((range) => `(${range})`).join(' OR ') || '0 = 1';
 
+/** What to select for a row's position. Where TypeORM selects a key already, that serves. */
+function positionSelections(
+  query: Select,
+  { keys }: CursorOrder,
+): NonNullable<SliceRequest['more']> {
+  const selections = query.expressionMap.selects.map(({ selection }) => selection);
+  const loadsAll = selections.includes(query.alias) && !selections.some((sql) => sql.includes('.'));
+  return keys.map(({ codec, sql, source, path }, index) => {
+    const isLoaded = Boolean(loadsAll && !path && codec.loadsExactly && source?.column.isSelect);
+    const aliasName =
+      isLoaded && source ? columnAlias(query, query.alias, source.column) : `page_at_${index}`;
+    return { selection: codec.read(sql), aliasName, isLoaded };
+  });
+}
+
 /** Finds up to `size` entities between two positions, and whether more follow. */
 export async function stepsBetween(
   paged: PagedEntities,
@@ -82,19 +99,16 @@ export async function stepsBetween(
     });
 
   let ranges = from ? rangesAfter(order, written(from)) : [''];
-  // No index holds the columns of two tables, so there a statement for each range would gain nothing.
-  if (from && (scansRangesAtOnce(order.dialect) || order.keys.some(({ path }) => path)))
+  if (from && scansRangesAtOnce(order.dialect)) {
+    ranges = [
+      anyRange([...ranges, ...(from[0] === null ? [emptyRange(order.keys[0]?.sql ?? '')] : [])]),
+    ];
+  } else if (from && order.keys.some(({ path }) => path)) {
+    // No index holds the columns of two tables, so a statement for each range would gain nothing.
     ranges = [anyRange(ranges)];
+  }
   const end = until && anyRange(rangesAfter(until.order, written(until.position)));
-  const more = order.keys.map(({ codec, sql }, index) => ({
-    selection: codec.read(sql),
-    aliasName: `page_at_${index}`,
-  }));
-
-  // MariaDB sorts the rows if the order begins with a column that is NULL in all of them.
-  const [first, ...rest] = order.keys;
-  const isAmongLastNulls = first && from?.[0] === null && !nullsComeFirst(order.dialect, first);
-  const keys = isAmongLastNulls && scansRangesAtOnce(order.dialect) ? rest : order.keys;
+  const more = positionSelections(paged.query, order);
 
   const steps: Step[] = [];
   for (const range of ranges) {
@@ -102,7 +116,7 @@ export async function stepsBetween(
     const loaded = size - steps.length;
     const condition = sql ? { sql, parameters } : undefined;
     const { entries, found } = await loadSlice(paged, {
-      keys,
+      keys: order.keys,
       start: 0,
       size: loaded + 1,
       loaded,
@@ -112,7 +126,9 @@ export async function stepsBetween(
     for (const { entity, row } of entries) {
       steps.push({
         entity,
-        position: more.map(({ aliasName }) => row[aliasName] as string | null),
+        position: more.map(
+          ({ aliasName }) => (row[aliasName] as string | number | null)?.toString() ?? null,
+        ),
       });
     }
     if (found > loaded) return { steps, hasMore: true };

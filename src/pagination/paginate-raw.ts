@@ -69,15 +69,16 @@ function rowIdentity(query: Select, ordering: Ordering): SortKey[] {
   };
 
   if (selectDistinctOn.length > 0) return selectDistinctOn.map(keyOf);
-  if (selectDistinct || /^\s*distinct\b/i.test(selects[0]?.selection ?? '')) {
+  // A subtotal has no expression to be sorted by, so there too the selections serve.
+  const hasSubtotals = groupBys.some((sql) => /\b(?:rollup|cube|grouping)\b/i.test(sql));
+  if (hasSubtotals || selectDistinct || /^\s*distinct\b/i.test(selects[0]?.selection ?? '')) {
     return selects.flatMap(({ selection, aliasName }) => {
       if (aliases.some(({ name }) => name === selection)) return keysOfAlias(selection);
       const key = keyOf(aliasName ?? selection.replace(/^\s*distinct\b/i, ''));
       return aliasName !== undefined || key.source ? [key] : [];
     });
   }
-  if (groupBys.length > 0)
-    return groupBys.filter((sql) => !/\b(?:rollup|cube|grouping)\b/i.test(sql)).map(keyOf);
+  if (groupBys.length > 0) return groupBys.map(keyOf);
   if (selectsSummary(query)) return [];
 
   const roots = aliases.filter(({ type }) => type === 'from');

@@ -7,7 +7,7 @@ import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
 import { gatherSideLoads } from '../typeorm/side-loads.js';
 import { cannotPage } from './errors.js';
 import { neededJoins, repeatsEntities, summarizes } from './joins.js';
-import { keySelections, orderedKeys, type Selection } from './key-queries.js';
+import { keySelections, orderedKeys } from './key-queries.js';
 import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
 import type { PagedEntities } from './source.js';
 
@@ -20,8 +20,8 @@ export interface SliceRequest {
   readonly size: number;
   readonly loaded: number;
   readonly condition?: { readonly sql: string; readonly parameters: ObjectLiteral } | undefined;
-  /** Is selected for each entity, into its `row`. */
-  readonly more?: Selection[];
+  /** Is selected for each entity, into its `row`. The entity's own columns may hold it already. */
+  readonly more?: { selection: string; aliasName: string; isLoaded: boolean }[];
 }
 
 export interface Slice {
@@ -54,7 +54,9 @@ export async function loadSlice(paged: PagedEntities, request: SliceRequest): Pr
 
   const hasKey = entity.primaryColumns.length > 0;
   if (!repeatsEntities(query) && !(hasKey && (summarizes(query) || map.selectDistinct))) {
-    Object.assign(map, limit, { selects: [...map.selects, ...more] });
+    Object.assign(map, limit, {
+      selects: [...map.selects, ...more.filter(({ isLoaded }) => !isLoaded)],
+    });
     setOrder(query, keys);
     const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
     if (more.length > 0) assertEachIsEntity(paged, entities, raw.length);

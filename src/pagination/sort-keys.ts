@@ -52,10 +52,10 @@ function sourceOf(query: Select, text: string): Source | undefined {
   );
 }
 
-export function keyOfColumn(query: Select, source: Source, ordering: Ordering): SortKey {
+function keyOfColumn(query: Select, source: Source, ordering: Ordering, name: string): SortKey {
   const { alias, column } = source;
   const sql = escapedColumn(query, alias, column);
-  return { name: `${alias}.${column.propertyPath}`, sql, term: sql, source, ...ordering };
+  return { name, sql, term: sql, source, descending: ordering.descending, nulls: ordering.nulls };
 }
 
 export function sortKeyOf(query: Select, name: string, ordering: Ordering): SortKey {
@@ -67,7 +67,7 @@ export function sortKeyOf(query: Select, name: string, ordering: Ordering): Sort
   const computed = source?.column.isVirtualProperty
     ? source.column.query?.(query.escape(source.alias))
     : undefined;
-  if (source && computed === undefined) return { ...keyOfColumn(query, source, ordering), name };
+  if (source && computed === undefined) return keyOfColumn(query, source, ordering, name);
 
   const sql = `(${computed ?? selection ?? name})`;
   const term =
@@ -104,7 +104,9 @@ export function primaryKeysOf(
   entity: EntityMetadata,
   ordering: Ordering,
 ): SortKey[] {
-  return entity.primaryColumns.map((column) => keyOfColumn(query, { alias, column }, ordering));
+  return entity.primaryColumns.map((column) =>
+    keyOfColumn(query, { alias, column }, ordering, `${alias}.${column.propertyPath}`),
+  );
 }
 
 /** Gives a working copy this order. `sqlOf` says how the query refers to each key. */

@@ -7,10 +7,11 @@ import {
   type SelectQueryBuilder,
 } from 'typeorm';
 import { invalidArgument } from '../errors.js';
-import { markApplied, rootChoices, stateOf } from '../scopes/builder-state.js';
+import { markApplied, stateOf, takeStep } from '../scopes/builder-state.js';
 import { SCOPED } from '../scopes/parameters.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
 import type { Purpose } from '../scopes/shape.js';
+import { unscoped } from '../scopes/steps.js';
 import { withFindOptions, workingCopy } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
@@ -32,12 +33,12 @@ export interface PagedQuery {
   /** Has its scopes written in and no limit. It is only ever copied, never changed. */
   readonly query: Select;
   readonly window: Window;
-  /** Its order, if it has one, is no more than the entity's default. */
-  readonly hasChosenOrder: boolean;
 }
 
 export interface PagedEntities extends PagedQuery {
   readonly entity: EntityMetadata;
+  /** Whether the caller or a named scope gave an order, and not just a default. */
+  readonly hasChosenOrder: () => boolean;
   /** The query without the `where` of the options, if they have one. */
   readonly unfiltered: (() => Select) | undefined;
 }
@@ -57,6 +58,8 @@ const FIND_OPTIONS = [
   'lock',
   'comment',
   'transaction',
+  'skip',
+  'take',
 ];
 
 function builderOf(source: unknown, given: Options, omitted?: keyof Options): Select {
@@ -85,11 +88,7 @@ function prepare(builder: Select, purpose: Purpose): PagedQuery {
   map.offset = map.skip = map.limit = map.take = undefined;
   // Each statement of each page then has its own entry under a cache id.
   if (map.cacheId) map.parameters[SCOPED] = true;
-
-  const hasChosenOrder =
-    Object.keys(builder.expressionMap.orderBys).length > 0 ||
-    Boolean(rootChoices(builder)?.named.length);
-  return { query, window, hasChosenOrder };
+  return { query, window };
 }
 
 export function pagedRows(source: unknown): PagedQuery {
@@ -104,5 +103,9 @@ export function pagedEntities(source: unknown, options: object): PagedEntities {
   const unfiltered = (options as Options).where
     ? () => prepare(builderOf(source, options, 'where'), 'entities').query
     : undefined;
-  return { ...prepare(builder, 'entities'), entity, unfiltered };
+  const hasChosenOrder = (): boolean => {
+    const chosen = scopedSelect(takeStep(builder.clone(), unscoped([])), 'entities', 'run');
+    return Object.keys(chosen.expressionMap.orderBys).length > 0;
+  };
+  return Object.assign(prepare(builder, 'entities'), { entity, hasChosenOrder, unfiltered });
 }

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { foreignKeysTo, schemaOf } from '../dialects/foreign-keys.js';
+import { allOf } from '../scopes/conditions.js';
 import { isJunction } from '../scopes/links.js';
 import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { cascadeOf, type Edge, endOf } from './graph.js';
@@ -100,4 +101,25 @@ export async function referencesFrom(sql: Statements, root: EntityMetadata): Pro
     }
   }
   return found;
+}
+
+export const REFERRER = 'scope_referrer';
+
+/** Whether a row of `escapedTable` that meets `where` refers to the row at hand. */
+export function isReferredTo(sql: Statements, key: Omit<UnmappedKey, 'name'>, where = ''): string {
+  const same = key.columns.map(
+    (name, index) =>
+      `${sql.column(REFERRER, name)} = ${sql.column(key.target.tableName, key.referenced[index] ?? '')}`,
+  );
+  const from = `${key.escapedTable} ${sql.host.escape(REFERRER)}`;
+  return `EXISTS (SELECT 1 FROM ${from} WHERE ${allOf([...same, where])}${sql.lock('current')})`;
+}
+
+export function keyOfEdge(sql: Statements, { from, to }: Edge): Omit<UnmappedKey, 'name'> {
+  return {
+    target: from.table,
+    escapedTable: sql.table(to.table),
+    columns: to.columns,
+    referenced: from.columns,
+  };
 }

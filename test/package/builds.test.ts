@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'tsup';
+import ts from 'typescript';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 
 let folder;
@@ -11,7 +12,7 @@ beforeAll(async () => {
   mkdirSync('node_modules/.cache', { recursive: true });
   folder = mkdtempSync('node_modules/.cache/scopekit-');
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
-  await build({ outDir: join(folder, 'dist'), dts: false, silent: true });
+  await build({ outDir: join(folder, 'dist'), silent: true });
 });
 afterAll(() => rmSync(folder, { recursive: true }));
 
@@ -64,4 +65,20 @@ test("the core entry loads nothing but TypeORM and Node's own modules", () => {
     console.log(JSON.stringify(loaded.filter((name) => !isBuiltin(name))));
   `);
   expect(new Set(names.map((name) => name.split('/')[0]))).toEqual(new Set(['typeorm']));
+});
+
+test.each([
+  ['app.ts', 'index.js'],
+  ['app.cts', 'index.cjs'],
+])("the declarations add to TypeORM's builder, for %s", (name, entry) => {
+  const file = join(folder, name);
+  writeFileSync(
+    file,
+    `import type { SelectQueryBuilder } from 'typeorm';
+    import { paginate } from './dist/${entry}';
+    export const page = (qb: SelectQueryBuilder<{ id: number }>) => paginate(qb.scoped('a').unscoped());`,
+  );
+  const options = { strict: true, skipLibCheck: true, module: ts.ModuleKind.NodeNext, types: [] };
+  const problems = ts.getPreEmitDiagnostics(ts.createProgram([file], options));
+  expect(problems.map(({ messageText }) => messageText)).toEqual([]);
 });

@@ -38,6 +38,15 @@ test("a builder's order, filter and composite key", async () => {
   ]);
 });
 
+test('keys behind the primary key sort the loaded rows', async () => {
+  const order = { id: 'DESC', albums: { year: 'DESC' } };
+  const artists = await walk(db.artists, { order, relations: { albums: true } });
+  expect([idsInOrder(artists), idsInOrder(artists[4].albums)]).toEqual([
+    [5, 4, 3, 2, 1],
+    [2, 3, 1],
+  ]);
+});
+
 test("rows that come and go, the cursor's own too, move no other row", async () => {
   const order = { fee: 'DESC' };
   const first = await page({ order, first: 4 });

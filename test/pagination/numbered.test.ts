@@ -74,6 +74,17 @@ test("a sort on a to-many column uses each entity's least or greatest value", as
   expect(idsInOrder(found)).toEqual([2, 1]);
 });
 
+test("with several of them, each entity's first row decides", async () => {
+  const builder = db
+    .withAlbums()
+    .where('a.id < 3')
+    .orderBy('al.live', 'DESC')
+    .addOrderBy('al.id', 'ASC');
+  expect(idsInOrder(await pagesOf(builder))).toEqual([1, 2]);
+  builder.orderBy('al.year > 1999', 'DESC').addOrderBy('al.year', 'ASC');
+  expect(idsInOrder(await pagesOf(builder))).toEqual([1, 2]);
+});
+
 test('composite keys (1, 11) and (11, 1) are two', async () => {
   const builder = db.source
     .createQueryBuilder(Track, 't')
@@ -126,6 +137,7 @@ test('entities may be grouped, and sorted by an aggregate', async () => {
 
 test("the pages stay inside the query's own limit", async () => {
   expect(idsInOrder(await pagesOf(db.withAlbums().skip(1).take(3)))).toEqual([2, 3, 4]);
+  expect(idsInOrder(await pagesOf(db.artists, { skip: 3, take: 1 }))).toEqual([4]);
 });
 
 test('find options narrow a builder, and their order replaces its own', async () => {
@@ -266,6 +278,11 @@ describe('raw rows', () => {
     ],
   ])('%s', async (_, builder, expected) => {
     expect(await rowsOf(builder())).toEqual(expected);
+  });
+
+  test.runIf(database === 'postgres')('with subtotals', async () => {
+    const builder = albums().select('a.id', 'a').addSelect('COUNT(*)', 'n').groupBy('ROLLUP(a.id)');
+    expect(await rowsOf(builder)).toEqual(['1 3', '2 2', '3 1', '4 1', '0 7']);
   });
 
   test.runIf(database === 'postgres')('or entities, with DISTINCT ON', async () => {

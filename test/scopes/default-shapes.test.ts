@@ -32,14 +32,31 @@ class Box extends ScopeEntity {
   @ManyToOne(() => Box) parent;
 }
 
-const db = useDatabase([Worker, Box], {
-  seed: (source) =>
-    insertRows(source, 'worker', [
+@DefaultScopes({ weakest: (qb, alias) => qb.orderBy(`${alias}.points`) })
+@Scopes({
+  scored: (qb, alias) => qb.where(`${alias}.points > 0`),
+  newest: (qb, alias) => qb.orderBy(`${alias}.id`, 'DESC'),
+})
+@Entity('player')
+class Player extends ScopeEntity {
+  @PrimaryColumn('int') id;
+  @Column('int') points;
+}
+
+const db = useDatabase([Worker, Box, Player], {
+  async seed(source) {
+    await insertRows(
+      source,
+      'player',
+      [1, 2, 3].map((id) => ({ id, points: 9 - id })),
+    );
+    await insertRows(source, 'worker', [
       { id: 1, pay: 99, employed: false },
       { id: 2, pay: 30, employed: true, bossId: 1 },
       { id: 3, pay: 20, employed: true, bossId: 2 },
       { id: 4, pay: 10, employed: true, bossId: 2 },
-    ]),
+    ]);
+  },
 });
 const query = () => Worker.createQueryBuilder('w');
 
@@ -84,4 +101,17 @@ test('reload() finds an entity that a default scope hides', async () => {
   await worker.reload();
   expect(worker.pay).toBe(99);
   expect(db.statements).toHaveLength(1);
+});
+
+test("iterate goes by key in spite of a default scope's order, so the loop may change that", async () => {
+  const walk = async (handle) => {
+    const seen = [];
+    for await (const player of handle.iterate({ batchSize: 1 })) {
+      if (seen.push(player.id) > 9) break;
+      await Player.getRepository().increment({ id: player.id }, 'points', 100);
+    }
+    return seen;
+  };
+  expect(await walk(Player.scoped('scored'))).toEqual([1, 2, 3]);
+  expect(await walk(Player.scoped('newest'))).toEqual([3, 2, 1]);
 });

@@ -11,6 +11,7 @@ import {
   type DefaultScopeMap,
   DefaultScopes,
   type Page,
+  paginate,
   ScopeEntity,
   type ScopeMap,
   type ScopeObjectKeys,
@@ -19,6 +20,7 @@ import {
   scopeRepository,
   Scopes,
   type ScopeTypes,
+  toConnection,
 } from 'typeorm-scopekit';
 import { expectTypeOf, test } from 'vitest';
 
@@ -183,4 +185,14 @@ test('a where object takes null, and a default scope may declare its context', (
   DefaultScopes<Post>({ mine: (qb, alias, { id }: { id: number }) => qb.where({ id }) });
   // @ts-expect-error: the values are still checked
   Scopes<Post>({ wrong: { status: 1 } });
+});
+
+test('a page has totals unless they were left out', async () => {
+  expectTypeOf((await posts.paginate()).meta.totalItems).toEqualTypeOf<number>();
+  expectTypeOf((await Post.paginate({ count: 'none' })).meta.totalPages).toEqualTypeOf<undefined>();
+  expectTypeOf((await paginate(builder, { count: 'estimate' })).items).toEqualTypeOf<Post[]>();
+  expectTypeOf(toConnection(await Post.cursorPaginate()).edges[0]?.node).toEqualTypeOf<
+    Post | undefined
+  >();
+  expectTypeOf(Post.scoped('newest').iterate()).toExtend<AsyncIterable<Post>>();
 });
