@@ -15,13 +15,14 @@ function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN;
 }
 
-/** The median microseconds for one call of each contender. They take turns, in rotating order. */
+/** The median microseconds for one call of each contender. They take turns, in shuffled order. */
 export async function measure(contenders: Contenders, plan: Plan): Promise<Map<string, number>> {
   const entries = Object.entries(contenders).map(([name, call]) => ({
     name,
     call,
     times: [] as number[],
   }));
+  let seed = 1;
   const warmUp = Math.ceil(plan.rounds / 5);
 
   for (let round = -warmUp; round < plan.rounds; round++) {
@@ -34,7 +35,11 @@ export async function measure(contenders: Contenders, plan: Plan): Promise<Map<s
       }
       if (round >= 0) times.push(((performance.now() - start) * 1000) / plan.calls);
     }
-    entries.push(...entries.splice(0, 1));
+    // Rotating would keep each behind the same neighbour, which leaves the caches warm or cold.
+    for (let index = entries.length - 1; index > 0; index--) {
+      seed = (seed * 48_271) % 2_147_483_647;
+      entries.push(...entries.splice(seed % (index + 1), 1));
+    }
   }
   const byName = new Map(entries.map(({ name, times }) => [name, median(times)]));
   return new Map(Object.keys(contenders).map((name) => [name, byName.get(name) ?? NaN]));

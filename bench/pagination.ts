@@ -29,7 +29,6 @@ const tables: EntitySchemaOptions<ObjectLiteral>[] = [
   {
     name: 'parent',
     columns: { id, title },
-    indices: [{ columns: ['title', 'id'] }],
     relations: { children: { type: 'one-to-many', target: 'child', inverseSide: 'parent' } },
   },
   {
@@ -119,7 +118,7 @@ async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Prom
     return summary(rows, (await plain.query('SELECT COUNT(*) FROM parent'))[0].count);
   };
   await compareSame(
-    `Page 50 by ${key} of 20,000 parents with 200,000 children, and the total (target: findAndCount 10×)`,
+    `Page 50 by ${key === 'id' ? 'key' : 'an unindexed column'} of 20,000 parents with 200,000 children, and the total (target: findAndCount 10×)`,
     {
       scopekit: async () => {
         const { items, meta } = await scopekit.paginate(parents, {
@@ -145,7 +144,7 @@ async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Prom
         return summary(items, meta.totalItems);
       },
     },
-    51,
+    201,
   );
 }
 
