@@ -271,7 +271,7 @@ describe('raw rows', () => {
       () =>
         db.source
           .createQueryBuilder()
-          .select('x.n')
+          .select('x.n', 'n')
           .from((qb) => qb.select('al.id', 'n').from(Album, 'al').where('al.id < 4'), 'x')
           .orderBy('x.n'),
       ['1', '2', '3'],
