@@ -5,7 +5,7 @@ import { invalidPagination } from './errors.js';
 /** A number, or numeric text as a query string has it. Absent or empty means the default. */
 export type PageNumber = number | string | null | undefined;
 
-export const DEFAULT_SIZE = 20;
+const DEFAULT_SIZE = 20;
 
 export function isAbsent(given: unknown): boolean {
   return given === undefined || given === null || (typeof given === 'string' && !given.trim());

@@ -1,6 +1,6 @@
 import type { ObjectLiteral } from 'typeorm';
 import { allOf } from '../scopes/conditions.js';
-import { anyOf, type Key, keyText } from '../scopes/keys.js';
+import { type Key, keyAmong, keyText } from '../scopes/keys.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
@@ -129,20 +129,14 @@ function hasKeyAmong(
   keys: readonly Key[],
 ): SliceRequest['condition'] {
   const columns = entity.primaryColumns.map((column) => escapedColumn(query, query.alias, column));
-  const name = `${PARAMETER_PREFIX}page_keys`;
-  if (columns.length === 1)
-    return { sql: `${columns.join()} IN (:...${name})`, parameters: { [name]: keys.flat() } };
-
   const parameters: ObjectLiteral = {};
-  const matches = keys.map((key, row) =>
-    columns
-      .map((column, index) => {
-        parameters[`${name}_${row}_${index}`] = key[index];
-        return `${column} = :${name}_${row}_${index}`;
-      })
-      .join(' AND '),
-  );
-  return { sql: anyOf(matches), parameters };
+  let count = 0;
+  const sql = keyAmong(columns, keys, (value, spread = '') => {
+    const name = `${PARAMETER_PREFIX}page_keys_${count++}`;
+    parameters[name] = value;
+    return `:${spread}${name}`;
+  });
+  return { sql, parameters };
 }
 
 function assertEachIsEntity(

@@ -2,7 +2,7 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { updateState, writeChoices } from '../scopes/builder-state.js';
 import { byKey, everyRow } from '../scopes/choices.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
-import { keyOf, keyText } from '../scopes/keys.js';
+import { keyTextOf } from '../scopes/keys.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { markingRunner, standIn } from '../typeorm/stand-ins.js';
@@ -43,7 +43,7 @@ export function hookReload(): void {
 
 function answerInOrderOf(entities: ObjectLiteral[], entity: EntityMetadata, builder: Select): void {
   const { primaryColumns } = entity;
-  const text = (row: ObjectLiteral): string => keyText(primaryColumns, keyOf(primaryColumns, row));
+  const text = (row: ObjectLiteral): string => keyTextOf(primaryColumns, row);
   const getMany = builder.getMany.bind(builder);
   builder.getMany = async () => {
     const rows = new Map((await getMany()).map((row) => [text(row), row]));

@@ -1,5 +1,5 @@
 import { takeHandedOver } from '../scopes/handover.js';
-import { deletedByOf, type Direction } from '../soft-delete/assignments.js';
+import { deleterColumnsOf, type Direction } from '../soft-delete/assignments.js';
 import { directionOf, isManaged, managedSql } from '../soft-delete/by-criteria.js';
 import { assertCriteria } from '../soft-delete/criteria.js';
 import { declaresAnything } from '../soft-delete/graph.js';
@@ -40,9 +40,7 @@ export function hookSoftDelete(): void {
     (original) =>
       function () {
         const entity = mainEntityOf(this);
-        const names = entity ? deletedByOf(entity).map(({ column }) => column.databaseName) : [];
-        const deleters = entity?.columns.filter(({ databaseName }) => names.includes(databaseName));
-        return [...original.call(this), ...(deleters ?? [])];
+        return [...original.call(this), ...(entity ? deleterColumnsOf(entity) : [])];
       },
   );
 }

@@ -34,7 +34,7 @@ const LINEAGE: unique symbol = Symbol.for('typeorm-scopekit.lineage');
 
 type Carrier = ExpressionMap & { [STATE]?: BuilderState; [LINEAGE]?: number };
 
-export const NOTHING_CHOSEN: ReadonlyMap<string, Choices> = new Map();
+const NOTHING_CHOSEN: ReadonlyMap<string, Choices> = new Map();
 
 export function stateOf(builder: HasMap): BuilderState | undefined {
   return (builder.expressionMap as Carrier)[STATE];

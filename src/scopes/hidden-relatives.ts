@@ -1,11 +1,11 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { type Frame, runInFrame } from '../context.js';
-import type { Column, Relation } from '../typeorm/members.js';
+import { type Column, type Relation, referencedBy } from '../typeorm/members.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
 import { type Choices, choicesAbout, noChoices, relationChoices } from './choices.js';
 import { isRecord } from './definitions.js';
 import { ambiguousNull } from './errors.js';
-import { keyOf, keyText, visibleKeys } from './keys.js';
+import { keyOf, keyText, keyTextOf, visibleKeys } from './keys.js';
 import { loadedEntities } from './lazy-choices.js';
 import type { Persist } from './persist.js';
 import { mayHideRows, rememberSeen, type Seen, seenOf } from './seen-relations.js';
@@ -31,6 +31,7 @@ export async function keepHiddenRelatives(
     for (const relation of entity.relations) {
       if (!relation.persistenceEnabled) continue;
       const all = group.flatMap((subject) => droppedBy(subject, relation, choices) ?? []);
+      if (all.length === 0) continue;
       const text = textBy(relation);
       const visible = await visibleByFrame(persist.runner, relation, all, choices);
 
@@ -77,13 +78,13 @@ async function visibleByFrame(
 
 function keyColumns(relation: Relation): Column[] {
   return relation.isWithJoinColumn
-    ? relation.joinColumns.flatMap((column) => column.referencedColumn ?? [])
+    ? referencedBy(relation.joinColumns)
     : relation.inverseEntityMetadata.primaryColumns;
 }
 
 function textBy(relation: Relation): (row: ObjectLiteral) => string {
   const columns = keyColumns(relation);
-  return (row) => keyText(columns, keyOf(columns, row));
+  return (row) => keyTextOf(columns, row);
 }
 
 function droppedBy(

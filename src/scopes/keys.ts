@@ -52,7 +52,12 @@ export function keyText(columns: readonly Column[], key: Key): string {
   return parts.length === 1 ? (parts[0] ?? '') : JSON.stringify(parts);
 }
 
-export function distinctKeys(columns: readonly Column[], keys: readonly Key[]): Key[] {
+/** The {@link keyText} of what an entity holds in these columns. */
+export function keyTextOf(columns: readonly Column[], entity: ObjectLiteral): string {
+  return keyText(columns, keyOf(columns, entity));
+}
+
+function distinctKeys(columns: readonly Column[], keys: readonly Key[]): Key[] {
   return [...new Map(keys.map((key) => [keyText(columns, key), key])).values()];
 }
 
@@ -114,21 +119,26 @@ function* queriesFor(
     names.forEach((name, index) => query.addSelect(name, `key${index}`));
 
     const chunk = keys.slice(start, start + size).map((key) => key.map(bound));
-    if (names.length === 1) {
-      query.setParameter('keys', chunk.flat());
-      yield { query, condition: `${names.join()} IN (:...keys)` };
-      continue;
-    }
-    const matches = chunk.map((key, row) =>
-      names
-        .map((name, index) => {
-          query.setParameter(`key${row}_${index}`, key[index]);
-          return `${name} = :key${row}_${index}`;
-        })
-        .join(' AND '),
-    );
-    yield { query, condition: anyOf(matches) };
+    let count = 0;
+    const bind: Bind = (value, spread = '') => {
+      const name = `key${count++}`;
+      query.setParameter(name, value);
+      return `:${spread}${name}`;
+    };
+    yield { query, condition: keyAmong(names, chunk, bind) };
   }
+}
+
+/** Makes a value a parameter, and returns its placeholder. `spread` is `...` for a list. */
+export type Bind = (value: unknown, spread?: string) => string;
+
+/** True where the columns equal one of the keys. */
+export function keyAmong(columns: readonly string[], keys: readonly Key[], bind: Bind): string {
+  if (keys.length === 0) return '0 = 1';
+  if (columns.length === 1) return `${columns.join()} IN (${bind(keys.flat(), '...')})`;
+  const equal = (key: Key): string =>
+    columns.map((column, index) => `${column} = ${bind(key[index])}`).join(' AND ');
+  return `(${anyOf(keys.map(equal))})`;
 }
 
 /** As a balanced tree, because SQLite refuses an expression that is 1,000 deep. */

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { type Column, tableRootOf } from '../typeorm/members.js';
+import { type Column, tableRootOf, referencedBy } from '../typeorm/members.js';
 import { scopesOf } from './entity-scopes.js';
 import { perEntity } from './registry.js';
 
@@ -21,7 +21,7 @@ export function hasBoundary(entity: EntityMetadata): boolean {
 }
 
 function link(path: string, columns: Column[], target?: EntityMetadata): Link[] {
-  const referenced = columns.flatMap((column) => column.referencedColumn ?? []);
+  const referenced = referencedBy(columns);
   target ??= referenced[0]?.entityMetadata;
   return target && hasBoundary(target) ? [{ path, columns, target, referenced }] : [];
 }

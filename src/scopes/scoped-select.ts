@@ -57,7 +57,7 @@ function declares(alias: Alias): boolean {
   );
 }
 
-export function isConcerned(builder: Select): boolean {
+function isConcerned(builder: Select): boolean {
   const { aliases, wheres, commonTableExpressions } = builder.expressionMap;
   return (
     aliases.some((alias) => declares(alias) || choicesOfAlias(builder, alias)) ||

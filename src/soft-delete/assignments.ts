@@ -8,12 +8,18 @@ import { invalidDeleter } from './errors.js';
 
 export type Direction = 'soft-delete' | 'restore';
 
-export function deletedByOf(entity: EntityMetadata): SoftDeletion['deletedBy'] {
+function deletedByOf(entity: EntityMetadata): SoftDeletion['deletedBy'] {
   return declaredInTable(
     tableRootOf(entity),
     ({ deletedBy }) => deletedBy,
     ({ column }) => column.databaseName,
   );
+}
+
+/** The entity's own columns that say who deleted a row. */
+export function deleterColumnsOf(entity: EntityMetadata): Column[] {
+  const names = deletedByOf(entity).map(({ column }) => column.databaseName);
+  return entity.columns.filter(({ databaseName }) => names.includes(databaseName));
 }
 
 /** What the `@DeletedByColumn`s of a table are set to. */

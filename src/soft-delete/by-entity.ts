@@ -2,12 +2,12 @@ import type { EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
 import { setRootChoices } from '../scopes/builder-state.js';
 import { choicesAbout, everyRow } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
-import { keyOf, keyText } from '../scopes/keys.js';
+import { keyOf, keyTextOf } from '../scopes/keys.js';
 import { loadedEntities } from '../scopes/lazy-choices.js';
 import type { Persist } from '../scopes/persist.js';
 import { tableRootOf } from '../typeorm/members.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
-import { deletedByOf, type Direction } from './assignments.js';
+import { deleterColumnsOf, type Direction } from './assignments.js';
 import { atomically } from './atomically.js';
 import { softDeletionOf } from './declarations.js';
 import { type Cascade, cascadeOf } from './graph.js';
@@ -109,16 +109,16 @@ async function readBack(
   subjects: readonly Subject[],
 ): Promise<void> {
   const { primaryColumns } = entity;
-  const deleters = deletedByOf(entity).map(({ column }) => column.databaseName);
+  const deleters = deleterColumnsOf(entity);
   const changed = entity.columns.filter(
     (column) =>
       column.isDeleteDate ||
       column.isUpdateDate ||
       column.isVersion ||
       column.asExpression !== undefined ||
-      deleters.includes(column.databaseName),
+      deleters.includes(column),
   );
-  const text = (row: ObjectLiteral): string => keyText(primaryColumns, keyOf(primaryColumns, row));
+  const text = (row: ObjectLiteral): string => keyTextOf(primaryColumns, row);
 
   for (const chunk of chunksOf(subjects.filter((subject) => subject.entity))) {
     const query = runner.manager

@@ -4,7 +4,13 @@ import { requireDialect } from '../dialects/dialect.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { invalidDeclaration } from '../scopes/errors.js';
 import { perEntity } from '../scopes/registry.js';
-import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
+import {
+  type Column,
+  dataSourceOf,
+  type Relation,
+  tableRootOf,
+  referencedBy,
+} from '../typeorm/members.js';
 import { softDeletionOf } from './declarations.js';
 
 /** One side of an edge. A table goes by the class that stands for all its rows. */
@@ -45,7 +51,7 @@ function edgeOf(entity: EntityMetadata, relation: Relation): Edge {
   const keys = relation.isWithJoinColumn
     ? relation.joinColumns
     : (relation.inverseRelation?.joinColumns ?? []);
-  const referenced = keys.flatMap((column) => column.referencedColumn ?? []);
+  const referenced = referencedBy(keys);
   const [own, other] = relation.isWithJoinColumn ? [keys, referenced] : [referenced, keys];
   return {
     name: `${entity.name}.${relation.propertyPath}`,

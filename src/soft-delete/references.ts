@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { foreignKeysTo, schemaOf } from '../dialects/foreign-keys.js';
 import { allOf } from '../scopes/conditions.js';
 import { isJunction } from '../scopes/links.js';
-import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
+import { type Column, dataSourceOf, tableRootOf, referencedBy } from '../typeorm/members.js';
 import { cascadeOf, type Edge, endOf } from './graph.js';
 import type { Statements } from './statements.js';
 
@@ -43,7 +43,7 @@ function mappedEdges(anyEntity: EntityMetadata): Edge[] {
     entity.tableType === 'view'
       ? []
       : mappedKeysOf(entity).flatMap(({ name, columns }) => {
-          const referenced = columns.flatMap((column) => column.referencedColumn ?? []);
+          const referenced = referencedBy(columns);
           const target = referenced[0]?.entityMetadata;
           if (!target) return [];
           return {

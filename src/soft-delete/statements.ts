@@ -13,7 +13,7 @@ import {
   type Lock,
   lockClause,
 } from '../dialects/set-statements.js';
-import { anyOf, type Key } from '../scopes/keys.js';
+import { type Key, keyAmong } from '../scopes/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
 
@@ -64,13 +64,9 @@ export class Statements {
 
   condition(match: Match): string {
     const { columns } = match;
-    if ('source' in match) return `(${columns.join(', ')}) IN (${match.source})`;
-    if (match.keys.length === 0) return '0 = 1';
-    if (columns.length === 1)
-      return `${columns.join()} IN (${this.bind(match.keys.flat(), '...')})`;
-    const equal = (key: Key): string =>
-      columns.map((column, index) => `${column} = ${this.bind(key[index])}`).join(' AND ');
-    return `(${anyOf(match.keys.map(equal))})`;
+    return 'source' in match
+      ? `(${columns.join(', ')}) IN (${match.source})`
+      : keyAmong(columns, match.keys, this.bind);
   }
 
   /** True for the rows of an entity's class, in a table that it may share with others. */

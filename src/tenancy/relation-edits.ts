@@ -6,13 +6,10 @@ import { scopesOf } from '../scopes/entity-scopes.js';
 import { junctionOf } from '../scopes/joins.js';
 import { isBoundedJunction, junctionChoices } from '../scopes/junction-filter.js';
 import { allWithinBoundary, isScalar, type KeyedRows, keyOf, storedValue } from '../scopes/keys.js';
-import type { Builder, Column, Relation } from '../typeorm/members.js';
+import { type Builder, type Column, type Relation, referencedBy } from '../typeorm/members.js';
 import { onRunner } from './checked-run.js';
 import { linkOutOfScope, rowOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
-
-const referencedBy = (columns: Column[]): Column[] =>
-  columns.flatMap((column) => column.referencedColumn ?? []);
 
 /** The columns that a bare key stands for, on each side of the relation. */
 function keyColumnsOf(relation: Relation): { owner: Column[]; related: Column[] } {

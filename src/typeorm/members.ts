@@ -100,3 +100,8 @@ export function tableRootOf(entity: EntityMetadata): EntityMetadata {
   const { parentEntityMetadata: parent } = entity as { parentEntityMetadata?: EntityMetadata };
   return parent ? tableRootOf(parent) : entity;
 }
+
+/** The columns that those of a foreign key point to. */
+export function referencedBy(columns: readonly Column[]): Column[] {
+  return columns.flatMap((column) => column.referencedColumn ?? []);
+}
