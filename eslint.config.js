@@ -4,10 +4,13 @@ import { importX } from 'eslint-plugin-import-x';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
+const addOns = ['query', 'nestjs'];
+
 /** From the top down. A layer may import only from itself and from the layers below it. */
 const layers = [
+  addOns,
   ['index.ts'],
-  ['scope-repository.ts', 'scope-entity.ts', 'decorators'],
+  ['request-context.ts', 'scope-repository.ts', 'scope-entity.ts', 'decorators'],
   ['patch'],
   ['scopes', 'tenancy', 'soft-delete', 'pagination'],
   ['typeorm', 'dialects'],
@@ -34,6 +37,12 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       'import-x/no-cycle': 'error',
       'import-x/no-restricted-paths': ['error', { zones }],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    ignores: addOns.map((name) => `src/${name}/**`),
+    rules: {
       'no-restricted-imports': [
         'error',
         {

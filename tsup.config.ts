@@ -1,7 +1,11 @@
 import { defineConfig } from 'tsup';
 
 export default defineConfig({
-  entry: ['src/index.ts'],
+  entry: { index: 'src/index.ts', query: 'src/query/index.ts', nestjs: 'src/nestjs/index.ts' },
+  // The entries share their code, so each class exists once. With `treeshake`, Rollup makes the
+  // CommonJS chunks; without it, Sucrase would rewrite modern syntax into slower calls.
+  splitting: true,
+  treeshake: true,
   format: ['esm', 'cjs'],
   target: 'node20',
   clean: true,

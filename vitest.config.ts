@@ -3,16 +3,14 @@ import { defineConfig } from 'vitest/config';
 
 // `typeorm-0.3` and `typeorm-oldest` are other versions of TypeORM, installed under those names.
 const typeorm = process.env.TEST_TYPEORM || 'typeorm';
+const source = fileURLToPath(new URL('src', import.meta.url));
 const databases = ['postgres', 'sqlite', ...(process.env.TEST_MYSQL_URL ? ['mysql'] : [])];
 
 export default defineConfig({
   resolve: {
     alias: [
       { find: /^typeorm(?=$|\/)/, replacement: typeorm },
-      {
-        find: 'typeorm-scopekit',
-        replacement: fileURLToPath(new URL('src/index.ts', import.meta.url)),
-      },
+      { find: /^typeorm-scopekit(\/\w+)?$/, replacement: `${source}$1/index.ts` },
     ],
   },
   oxc: {
@@ -22,6 +20,8 @@ export default defineConfig({
   },
   test: {
     globalSetup: 'test/support/servers.ts',
+    // So that they get the version of TypeORM that is under test.
+    server: { deps: { inline: ['@nestjs/typeorm'] } },
     testTimeout: 30_000,
     hookTimeout: 60_000,
     projects: [

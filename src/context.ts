@@ -25,7 +25,12 @@ export interface Frame {
   readonly lifted: ReadonlyMap<string, readonly string[]>;
 }
 
-const OUTERMOST: Frame = { id: 0, context: Object.freeze({}), lifts: 'none', lifted: new Map() };
+export const OUTERMOST: Frame = {
+  id: 0,
+  context: Object.freeze({}),
+  lifts: 'none',
+  lifted: new Map(),
+};
 
 const frames = shared('frames', () => new AsyncLocalStorage<Frame>());
 

@@ -13,6 +13,7 @@ export type { Page } from './pagination/numbered-page.js';
 export { paginate, type PaginateOptions } from './pagination/paginate.js';
 export { paginateRaw } from './pagination/paginate-raw.js';
 export { patchSelectQueryBuilder } from './patch/install.js';
+export { contextMiddleware } from './request-context.js';
 export { ScopeEntity } from './scope-entity.js';
 export { ScopeRepository, scopeRepository } from './scope-repository.js';
 export type {

@@ -4,7 +4,7 @@ import { type KeyCodec, keyCodecOf } from '../dialects/key-codecs.js';
 import { nullsComeFirst } from '../dialects/ordering.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import type { Position } from './cursor-format.js';
-import { cannotPage } from './errors.js';
+import { CursorRefusal } from './errors.js';
 import { parentOfJoin, summarizes } from './joins.js';
 import { isManyValued } from './key-queries.js';
 import { completed, primaryKeysOf, type SortKey } from './sort-keys.js';
@@ -39,7 +39,7 @@ export function cursorOrderOf(
 ): CursorOrder {
   const dialect = requireDialect(dataSourceOf(query), 'Paging by cursor');
   const refuse = (problem: string): Error =>
-    cannotPage(entity.name, `by cursor ${problem} Use numbered pages for it.`);
+    new CursorRefusal(entity.name, `${problem} Use numbered pages for it.`);
   if (entity.primaryColumns.length === 0) throw refuse('without a primary key.');
   if (summarizes(query)) throw refuse('with groupBy(), having() or distinctOn().');
   if (window.start > 0 || window.size < Infinity)

@@ -3,7 +3,7 @@ import { type CursorPage, rememberCursors } from './connection.js';
 import { decodeCursor, encodeCursor, MAX_CURSOR_LENGTH, type Position } from './cursor-format.js';
 import { cursorOrderOf, fits, reversedOrder } from './cursor-order.js';
 import { maxLimitOf, type PaginationDefaults, secretsOf } from './defaults.js';
-import { cannotPage, invalidCursor } from './errors.js';
+import { CursorRefusal, invalidCursor } from './errors.js';
 import { stepsBetween } from './keyset.js';
 import { isAbsent, type PageNumber, pageSize } from './page-numbers.js';
 import { sortKeysOf } from './sort-keys.js';
@@ -24,9 +24,18 @@ export interface CursorPaginateOptions<Entity> extends FindOneOptions<Entity>, P
  * @example
  * const { items, pageInfo } = await cursorPaginate(posts, { order: { createdAt: 'DESC' }, first: 20, after });
  */
-export async function cursorPaginate<Entity extends ObjectLiteral>(
+export function cursorPaginate<Entity extends ObjectLiteral>(
   source: PageSource<Entity>,
   options: CursorPaginateOptions<Entity> = {},
+): Promise<CursorPage<Entity>> {
+  return cursorPage(source, options, (option) => option);
+}
+
+/** `nameOf` says what to call a cursor in an error. */
+export async function cursorPage<Entity extends ObjectLiteral>(
+  source: PageSource<Entity>,
+  options: CursorPaginateOptions<Entity>,
+  nameOf: (option: 'after' | 'before') => string,
 ): Promise<CursorPage<Entity>> {
   const [first, last] = (['first', 'last'] as const).map((name) =>
     isAbsent(options[name]) ? undefined : pageSize(name, options[name], maxLimitOf(options), 0),
@@ -38,7 +47,7 @@ export async function cursorPaginate<Entity extends ObjectLiteral>(
     if (isAbsent(options[name])) return undefined;
     const position = decodeCursor(options[name], order.identity, secrets);
     if (position && fits(order, position)) return position;
-    throw invalidCursor(name, paged.entity.name);
+    throw invalidCursor(nameOf(name), paged.entity.name);
   });
 
   const goesBack = first === undefined && (last !== undefined || (before !== undefined && !after));
@@ -55,9 +64,9 @@ export async function cursorPaginate<Entity extends ObjectLiteral>(
     const cursor = encodeCursor(position, order.identity, secrets[0]);
     if (cursor.length <= MAX_CURSOR_LENGTH) return cursor;
     const names = order.keys.map(({ name }) => `"${name}"`).join(', ');
-    throw cannotPage(
+    throw new CursorRefusal(
       paged.entity.name,
-      `by cursor on ${names}: a row's values need more than ${MAX_CURSOR_LENGTH} characters.`,
+      `on ${names}: a row's values need more than ${MAX_CURSOR_LENGTH} characters.`,
     );
   };
   const [start, end] = [steps[0], steps.at(-1)];

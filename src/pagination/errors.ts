@@ -15,3 +15,10 @@ export function invalidCursor(parameter: string, entityName: string): ScopekitEr
 export function cannotPage(subject: string, problem: string): ScopekitError {
   return new ScopekitError('UNSUPPORTED_QUERY', `${subject} cannot be paged ${problem}`);
 }
+
+/** A query that numbered pages could serve, but cursors cannot. */
+export class CursorRefusal extends ScopekitError {
+  constructor(entityName: string, problem: string) {
+    super('UNSUPPORTED_QUERY', `${entityName} cannot be paged by cursor ${problem}`);
+  }
+}

@@ -46,12 +46,15 @@ export interface Pageable<Item> {
   readonly countable: () => Countable;
 }
 
+/** With an `offset` the page starts at that item, and has the number of the page that holds it. */
 export async function numberedPage<Item>(
   { window, load, countable }: Pageable<Item>,
   options: PageOptions<CountMode>,
+  offset?: number,
 ): Promise<Page<Item, CountMode>> {
   const limit = pageSize('limit', options.limit, maxLimitOf(options));
-  const page = pageNumber('page', options.page, limit);
+  const start = offset ?? (pageNumber('page', options.page, limit) - 1) * limit;
+  const page = Math.floor(start / limit) + 1;
   const linkTo = linkMaker(options, limit);
   const count = options.count ?? 'exact';
   if (!['exact', 'estimate', 'none'].includes(count)) {
@@ -59,7 +62,6 @@ export async function numberedPage<Item>(
   }
 
   // One more than the page holds shows whether it is the last, and then no count is needed.
-  const start = (page - 1) * limit;
   const size = Math.min(limit + 1, window.size - start);
   const { items, found } =
     size > 0 ? await load(window.start + start, size, limit) : { items: [], found: 0 };
@@ -72,7 +74,7 @@ export async function numberedPage<Item>(
     hasNextPage ? Math.max(inWindow(rows), start + found) : Math.min(inWindow(rows), start);
   let totalItems: number | undefined;
   let guess: number | undefined;
-  if (count !== 'none' && !hasNextPage && (found > 0 || page === 1)) {
+  if (count !== 'none' && !hasNextPage && (found > 0 || start === 0)) {
     totalItems = start + found;
   } else if (count !== 'none') {
     guess = count === 'estimate' ? await estimatedTotal(countable()) : undefined;
@@ -80,7 +82,7 @@ export async function numberedPage<Item>(
   }
 
   const totalPages = totalItems === undefined ? undefined : Math.ceil(totalItems / limit);
-  const hasPreviousPage = page > 1;
+  const hasPreviousPage = start > 0;
   return {
     items,
     meta: {

@@ -14,9 +14,17 @@ export interface PaginateOptions<Entity, Count extends CountMode = 'exact'>
  * @example
  * const { items, meta } = await paginate(builder, { page: 2, limit: 20 });
  */
-export async function paginate<Entity extends ObjectLiteral, Count extends CountMode = 'exact'>(
+export function paginate<Entity extends ObjectLiteral, Count extends CountMode = 'exact'>(
   source: PageSource<Entity>,
   options: PaginateOptions<Entity, Count> = {},
+): Promise<Page<Entity, Count>> {
+  return pageOfEntities(source, options);
+}
+
+export async function pageOfEntities<Entity extends ObjectLiteral, Count extends CountMode>(
+  source: PageSource<Entity>,
+  options: PaginateOptions<Entity, Count>,
+  offset?: number,
 ): Promise<Page<Entity, Count>> {
   const paged = pagedEntities(source, options);
   const { query, entity, window } = paged;
@@ -33,5 +41,5 @@ export async function paginate<Entity extends ObjectLiteral, Count extends Count
     return { items: entries.flatMap((entry) => (entry.entity ? [entry.entity] : [])), found };
   };
   const countable = (): ReturnType<typeof entityRows> => entityRows(query, entity.primaryColumns);
-  return (await numberedPage({ window, load, countable }, options)) as Page<Entity, Count>;
+  return (await numberedPage({ window, load, countable }, options, offset)) as Page<Entity, Count>;
 }

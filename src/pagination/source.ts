@@ -37,7 +37,6 @@ export interface PagedQuery {
 
 export interface PagedEntities extends PagedQuery {
   readonly entity: EntityMetadata;
-  /** Whether the caller or a named scope gave an order, and not just a default. */
   readonly hasChosenOrder: () => boolean;
   /** The query without the `where` of the options, if they have one. */
   readonly unfiltered: (() => Select) | undefined;
@@ -103,9 +102,15 @@ export function pagedEntities(source: unknown, options: object): PagedEntities {
   const unfiltered = (options as Options).where
     ? () => prepare(builderOf(source, options, 'where'), 'entities').query
     : undefined;
-  const hasChosenOrder = (): boolean => {
-    const chosen = scopedSelect(takeStep(builder.clone(), unscoped([])), 'entities', 'run');
-    return Object.keys(chosen.expressionMap.orderBys).length > 0;
-  };
-  return Object.assign(prepare(builder, 'entities'), { entity, hasChosenOrder, unfiltered });
+  return Object.assign(prepare(builder, 'entities'), {
+    entity,
+    hasChosenOrder: () => hasChosenOrder(builder),
+    unfiltered,
+  });
+}
+
+/** Whether the caller or a named scope gave an order, and not just a default. */
+export function hasChosenOrder(builder: Select): boolean {
+  const chosen = scopedSelect(takeStep(builder.clone(), unscoped([])), 'entities', 'run');
+  return Object.keys(chosen.expressionMap.orderBys).length > 0;
 }

@@ -145,7 +145,7 @@ function addOrder(query: Select, own: ExpressionMap, pagesByKey: boolean): void 
 }
 
 /** With joins, TypeORM's `take` sorts the result of a subquery, so that must select each key. */
-function selectedKey(query: Select, key: string): string {
+export function selectedKey(query: Select, key: string): string {
   const map = query.expressionMap;
   const alias = map.aliases.find(
     ({ name, hasMetadata }) => hasMetadata && key.startsWith(`${name}.`),

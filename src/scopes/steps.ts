@@ -1,8 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { invalidArgument } from '../errors.js';
-import type { Relation } from '../typeorm/members.js';
+import { nextId } from '../shared-state.js';
+import { firstRelation } from '../typeorm/members.js';
 import { changed, type Choices, type NamedUse, noChoices, relationChoices } from './choices.js';
-import { isPlainObject, isRecord } from './definitions.js';
+import { isPlainObject, isRecord, type ScopeFunction } from './definitions.js';
 import { scopesOf } from './entity-scopes.js';
 import { notSoftDeletable, unknownRelation, unknownScope } from './errors.js';
 
@@ -41,6 +42,13 @@ export function scoped(given: readonly unknown[]): Step {
     changed(choices, {
       named: [...choices.named, ...names.map((name) => namedUse(choices.entity, name, args))],
     });
+}
+
+/** Adds a scope that is declared nowhere. It is bracketed, joined and kept as a named one is. */
+export function narrowedBy(name: string, body: ScopeFunction): Step {
+  const scope = { id: nextId(), name, kind: 'named', body, required: false, writes: true } as const;
+  return (choices) =>
+    changed(choices, { named: [...choices.named, { scope, args: NO_ARGUMENTS }] });
 }
 
 export function unscoped(given: readonly unknown[]): Step {
@@ -89,6 +97,7 @@ export function scopeRelation(path: unknown, choose: unknown): Step {
   }
   const descend = (choices: Choices, rest: string): Choices => {
     const relation = firstRelation(choices.entity, rest);
+    if (!relation) throw unknownRelation(choices.entity, rest);
     const before = relationChoices(choices, relation) ?? noChoices(relation.inverseEntityMetadata);
     const after =
       rest === relation.propertyPath
@@ -109,15 +118,6 @@ export function checkedNames(call: string, given: readonly unknown[]): string[] 
     if (typeof name !== 'string') throw invalidArgument(call, 'names of scopes', name);
     return name;
   });
-}
-
-/** A relation inside an embedded class has dots in its own path. */
-function firstRelation(entity: EntityMetadata, path: string): Relation {
-  const relation = entity.relations.find(
-    ({ propertyPath }) => path === propertyPath || path.startsWith(`${propertyPath}.`),
-  );
-  if (!relation) throw unknownRelation(entity, path);
-  return relation;
 }
 
 /** What the callback of `scopeRelation` gets. */

@@ -105,3 +105,10 @@ export function tableRootOf(entity: EntityMetadata): EntityMetadata {
 export function referencedBy(columns: readonly Column[]): Column[] {
   return columns.flatMap((column) => column.referencedColumn ?? []);
 }
+
+/** The relation that a path begins with. One inside an embedded class has dots in its own path. */
+export function firstRelation(entity: EntityMetadata, path: string): Relation | undefined {
+  return entity.relations.find(
+    ({ propertyPath }) => path === propertyPath || path.startsWith(`${propertyPath}.`),
+  );
+}

@@ -60,8 +60,10 @@ test("the core entry loads nothing but TypeORM and Node's own modules", () => {
   const names = run(`
     import { readFileSync } from 'node:fs';
     import { isBuiltin } from 'node:module';
-    const code = readFileSync(new URL('dist/index.cjs', import.meta.url), 'utf8');
-    const loaded = [...code.matchAll(/require\\("([^"]+)"\\)/g)].map(([, name]) => name);
+    const loadedBy = (file) =>
+      [...readFileSync(new URL('dist/' + file, import.meta.url), 'utf8').matchAll(/require\\(['"]([^'"]+)/g)]
+        .flatMap(([, name]) => (name.startsWith('.') ? loadedBy(name) : name));
+    const loaded = loadedBy('index.cjs');
     console.log(JSON.stringify(loaded.filter((name) => !isBuiltin(name))));
   `);
   expect(new Set(names.map((name) => name.split('/')[0]))).toEqual(new Set(['typeorm']));

@@ -1,0 +1,31 @@
+import { type INestApplication, Module } from '@nestjs/common';
+import { APP_GUARD, NestFactory } from '@nestjs/core';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { ScopeModule } from 'typeorm-scopekit/nestjs';
+import { AuthGuard, type SignedRequest } from './auth.guard.js';
+import { Project, Task } from './entities.js';
+import { ProjectsController } from './projects.controller.js';
+
+/** Creates its tables in the database at `url`. */
+export function createApp(url: string): Promise<INestApplication> {
+  @Module({
+    imports: [
+      TypeOrmModule.forRoot({
+        type: 'postgres',
+        url,
+        poolSize: 5,
+        autoLoadEntities: true,
+        synchronize: true,
+      }),
+      ScopeModule.forRoot({
+        context: (request: SignedRequest) => ({ orgId: request.user?.orgId }),
+      }),
+      ScopeModule.forFeature([Project, Task]),
+    ],
+    controllers: [ProjectsController],
+    providers: [{ provide: APP_GUARD, useClass: AuthGuard }],
+  })
+  class AppModule {}
+
+  return NestFactory.create(AppModule, { logger: ['error', 'warn'], forceCloseConnections: true });
+}

@@ -1,0 +1,85 @@
+import { type Column, dataSourceOf } from '../typeorm/members.js';
+import { typeNameOf } from './column-kinds.js';
+import { instant } from './dates.js';
+import { type Dialect, dialectOf } from './dialect.js';
+import { valueKindOf } from './value-kinds.js';
+
+/** Makes a parameter, and returns its placeholder. */
+export type Bind = (value: unknown) => string;
+
+/** A checked value of a column: a moment, or the plain spelling of any other. */
+export type Operand = string | Date;
+
+const dialectOfColumn = (column: Column): Dialect | undefined =>
+  dialectOf(dataSourceOf(column.entityMetadata));
+
+const INTEGER_BITS: Partial<Record<string, bigint>> = {
+  tinyint: 8n,
+  smallint: 16n,
+  mediumint: 24n,
+  int: 32n,
+  integer: 32n,
+};
+
+/** The least and the greatest whole number that a column can hold. */
+export function integerRangeOf(column: Column): [bigint, bigint] {
+  const dialect = dialectOfColumn(column);
+  const bits = (dialect === 'sqlite' ? undefined : INTEGER_BITS[typeNameOf(column)]) ?? 64n;
+  if (dialect === 'mysql' && column.unsigned) return [0n, (1n << bits) - 1n];
+  return [-(1n << (bits - 1n)), (1n << (bits - 1n)) - 1n];
+}
+
+export function isSinglePrecision(column: Column): boolean {
+  const dialect = dialectOfColumn(column);
+  const type = typeNameOf(column);
+  return (dialect === 'postgres' && type === 'real') || (dialect === 'mysql' && type === 'float');
+}
+
+/** MySQL fails when the character set of a column lacks a letter of the text beside it. */
+export const unicode = (sql: string): string => `CONVERT(${sql} USING utf8mb4)`;
+
+/** By default MySQL ignores case and accents. With this on the other side, it still uses an index. */
+export const letterForLetter = (sql: string): string => `${unicode(sql)} COLLATE utf8mb4_bin`;
+
+function operandSql(column: Column, value: Operand, bind: Bind): string {
+  const dialect = dialectOfColumn(column);
+  // The other drivers turn a date into the column's time zone as they do when it is saved.
+  if (value instanceof Date)
+    return dialect === 'sqlite' ? instant(dialect, value, bind) : bind(value);
+  if (dialect === 'postgres') return bind(value);
+
+  const kind = valueKindOf(column);
+  if (kind === 'boolean') return value === 'true' ? '1' : '0';
+  if (kind !== 'integer' && kind !== 'decimal' && kind !== 'float') return bind(value);
+  // As a literal, since MySQL compares a number with text as two doubles, and so rounds both.
+  return isSinglePrecision(column) ? `CAST(${value} AS FLOAT)` : value;
+}
+
+function isMysqlText(column: Column): boolean {
+  return dialectOfColumn(column) === 'mysql' && valueKindOf(column) === 'text';
+}
+
+/** Whether `sql`, which gives a column's value, is exactly one of `values`. */
+export function isAmong(
+  column: Column,
+  sql: string,
+  values: readonly Operand[],
+  bind: Bind,
+): string {
+  const operands = values.map((value) => operandSql(column, value, bind));
+  const list = (isMysqlText(column) ? operands.map(letterForLetter) : operands).join(', ');
+  return values.length === 1 ? `${sql} = ${list}` : `${sql} IN (${list})`;
+}
+
+export function comparison(
+  column: Column,
+  sql: string,
+  sign: '<' | '<=' | '>' | '>=',
+  value: Operand,
+  bind: Bind,
+): string {
+  const operand = operandSql(column, value, bind);
+  return isMysqlText(column) && /\P{ASCII}/u.test(String(value))
+    ? `${unicode(sql)} ${sign} ${unicode(operand)}`
+    : `${sql} ${sign} ${operand}`;
+}

@@ -1,0 +1,66 @@
+import type { EntityMetadata } from 'typeorm';
+import { type ValueKind, valueKindOf } from '../dialects/value-kinds.js';
+import { maxLimitOf } from '../pagination/defaults.js';
+import { noChoices } from '../scopes/choices.js';
+import { scoped } from '../scopes/steps.js';
+import type { Relation } from '../typeorm/members.js';
+import { invalidRule } from './errors.js';
+import { type Field, fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
+import { listedIn } from './rules.js';
+import { readTerm, type SortTerm } from './sort.js';
+
+/** The rules of an endpoint, checked against its entity. Maps go by public name. */
+export interface Allowed {
+  readonly entity: EntityMetadata;
+  readonly filters: ReadonlyMap<string, Field>;
+  readonly sort: ReadonlyMap<string, Field>;
+  readonly fields: ReadonlyMap<string, Field>;
+  readonly include: ReadonlyMap<string, readonly Relation[]>;
+  readonly search: readonly Field[];
+  readonly scopes: readonly string[];
+  readonly defaultSort: readonly SortTerm[];
+  readonly maxLimit: number;
+}
+
+const SEARCHABLE: readonly ValueKind[] = ['text', 'enum', 'uuid', 'integer'];
+
+export function sortFieldAt(entity: EntityMetadata, rule: string, path: string): Field {
+  const field = fieldAt(entity, rule, path);
+  if (field.column.isVirtualProperty || valueKindOf(field.column) !== 'other') return field;
+  throw invalidRule(entity.name, rule, `lists "${path}", whose type has no order.`);
+}
+
+function searchFieldAt(entity: EntityMetadata, path: string): Field {
+  const field = fieldAt(entity, 'search', path);
+  if (SEARCHABLE.includes(valueKindOf(field.column))) return field;
+  throw invalidRule(
+    entity.name,
+    'search',
+    `lists "${path}", which holds neither text nor a whole number.`,
+  );
+}
+
+/** A wrong rule fails every request, and not only the rare one that uses it. */
+export function allowedBy(rules: unknown, entity: EntityMetadata): Allowed {
+  const listed = listedIn(rules, entity.name);
+  const { filters, sort, fields, include, search, scopes, defaultSort } = listed;
+  scoped(scopes)(noChoices(entity));
+  return {
+    entity,
+    filters: new Map([...filters].map(([name, path]) => [name, fieldAt(entity, 'filters', path)])),
+    sort: new Map([...sort].map(([name, path]) => [name, sortFieldAt(entity, 'sort', path)])),
+    fields: new Map(fields.map((path) => [path, fieldAt(entity, 'fields', path)])),
+    include: new Map(
+      include
+        .flatMap((path) => stepsOf(relationsAt(entity, 'include', path)))
+        .map((relations) => [pathOf(relations), relations]),
+    ),
+    search: search.map((path) => searchFieldAt(entity, path)),
+    scopes,
+    defaultSort: defaultSort.map(readTerm).map(({ name, descending }) => ({
+      field: sortFieldAt(entity, 'defaultSort', name),
+      descending,
+    })),
+    maxLimit: maxLimitOf(listed),
+  };
+}

@@ -1,0 +1,125 @@
+import { type Bind, comparison, isAmong } from '../dialects/operands.js';
+import { textMatch } from '../dialects/text-matches.js';
+import { takeStep } from '../scopes/builder-state.js';
+import { allOf } from '../scopes/conditions.js';
+import { narrowedBy } from '../scopes/steps.js';
+import { type Column, dataSourceOf, type Select } from '../typeorm/members.js';
+import type { Filter } from './filters.js';
+import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
+import { type Field, pathOf, sqlOf, stepsOf } from './paths.js';
+import type { Span } from './values.js';
+
+const anyOf = (conditions: readonly string[]): string =>
+  conditions.map((condition) => `(${condition})`).join(' OR ');
+
+function spanTest(
+  column: Column,
+  sql: string,
+  operator: Filter['operator'],
+  span: Span,
+  bind: Bind,
+): string {
+  const { from, until } = span;
+  const notBefore = (): string => comparison(column, sql, '>=', from, bind);
+  const notAfter = (): string =>
+    until === undefined ? `${sql} IS NOT NULL` : comparison(column, sql, '<', until, bind);
+  if (operator === 'gte') return notBefore();
+  if (operator === 'lte') return notAfter();
+  if (operator === 'lt') return comparison(column, sql, '<', from, bind);
+  if (operator === 'gt')
+    return until === undefined ? '1 = 0' : comparison(column, sql, '>=', until, bind);
+  return `${notBefore()} AND ${notAfter()}`;
+}
+
+function conditionOf(builder: Select, sql: string, filter: Filter, bind: Bind): string {
+  const {
+    field: { column },
+    operator,
+    values,
+  } = filter;
+  if (operator === 'isnull') return `${sql} IS NULL`;
+
+  const texts = values.filter((value) => typeof value === 'string');
+  if (isTextOperator(operator)) {
+    const matching = TEXT_OPERATORS[operator];
+    return anyOf(
+      texts.map((text) => textMatch(dataSourceOf(builder), sql, { text, ...matching }, bind)),
+    );
+  }
+  const spans = values.filter((value) => typeof value !== 'string');
+  const tests = spans.map((span) => spanTest(column, sql, operator, span, bind));
+  if (operator !== 'eq') {
+    tests.push(...texts.map((text) => comparison(column, sql, SIGNS[operator], text, bind)));
+  } else if (texts.length > 0) {
+    tests.push(isAmong(column, sql, texts, bind));
+  }
+  return anyOf(tests);
+}
+
+/**
+ * Adds filters as a scope. So they sit in their own brackets whatever the builder says before or
+ * after, and their joins go into an EXISTS, where they obey the related entities' scopes and trim nothing.
+ */
+function narrow(
+  builder: Select,
+  filters: readonly Filter[],
+  combine: (all: string[]) => string,
+): void {
+  const scope = (qb: Select, root: string): void => {
+    const aliases = new Map<string, string>();
+    const aliasOf = ({ relations }: Field): string =>
+      stepsOf(relations).reduce((parent, steps) => {
+        const known = aliases.get(pathOf(steps));
+        if (known) return known;
+        const alias = `query_filter_${aliases.size}`;
+        aliases.set(pathOf(steps), alias);
+        qb.leftJoin(`${parent}.${pathOf(steps.slice(-1))}`, alias);
+        return alias;
+      }, root);
+
+    let count = 0;
+    const bind: Bind = (value) => {
+      qb.setParameter(`value${++count}`, value);
+      return `:value${count}`;
+    };
+    const conditions = filters.map((filter) => {
+      const condition = conditionOf(
+        qb,
+        sqlOf(qb, aliasOf(filter.field), filter.field.column),
+        filter,
+        bind,
+      );
+      return filter.negated ? `NOT (${condition})` : condition;
+    });
+    qb.andWhere(combine(conditions));
+  };
+  takeStep(builder, narrowedBy('the filter of a request', scope));
+}
+
+/** Filters that go through the same relation speak of the same related row. */
+export function addFilters(builder: Select, filters: readonly Filter[]): void {
+  for (const first of new Set(filters.map(({ field }) => field.relations[0]))) {
+    narrow(
+      builder,
+      filters.filter(({ field }) => field.relations[0] === first),
+      allOf,
+    );
+  }
+}
+
+/** Each word must be in one of the fields. */
+export function addSearch(
+  builder: Select,
+  words: readonly string[],
+  fields: readonly Field[],
+): void {
+  for (const word of words) {
+    const filters = fields.map((field): Filter => ({
+      field,
+      operator: 'icontains',
+      values: [word],
+      negated: false,
+    }));
+    narrow(builder, filters, anyOf);
+  }
+}

@@ -1,0 +1,179 @@
+import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
+import { maxLimitOf } from '../pagination/defaults.js';
+import { isRecord } from '../scopes/definitions.js';
+import { sortFieldAt } from './allowed.js';
+import { addFilters } from './conditions.js';
+import { signedFilters, type SignedValue } from './extension-filters.js';
+import { type AppliedRelation, type ApplyOptions, namesFor } from './extension-names.js';
+import { loadedColumns, loadOnly } from './fields.js';
+import { namesIn, parametersOf } from './input.js';
+import { refreshJoins } from './joins.js';
+import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
+import { addSortKey, writtenTerms } from './sort.js';
+
+interface Applied {
+  alias: string;
+  key: string;
+}
+
+/**
+ * As in typeorm-extension 1.x: joins and loads the allowed relations, each under its own name.
+ *
+ * @example
+ * const relations = applyQueryRelations(qb, req.query.include, { allowed: ['profile'] });
+ */
+export function applyQueryRelations<Entity extends ObjectLiteral>(
+  builder: SelectQueryBuilder<Entity>,
+  data: unknown,
+  options: ApplyOptions,
+): AppliedRelation[] {
+  const { entity, listed } = namesFor('applyQueryRelations()', builder, options);
+  const allowed = new Map(listed.map((path) => [path, relationsAt(entity, 'allowed', path)]));
+  const wanted = parametersOf({ include: data })
+    .flatMap(namesIn)
+    .flatMap((name) => stepsOf(allowed.get(name) ?? []));
+
+  const map = builder.expressionMap;
+  const applied = new Map<string, AppliedRelation>();
+  for (const steps of wanted) {
+    if (applied.has(pathOf(steps))) continue;
+    const name = pathOf(steps.slice(-1));
+    const key = `${applied.get(pathOf(steps.slice(0, -1)))?.value ?? builder.alias}.${name}`;
+    const known = map.joinAttributes.find(
+      (join) => join.entityOrProperty === key && join.alias.name === name,
+    );
+    const isTaken = name.includes('.') || map.aliases.some((alias) => alias.name === name);
+    const value = known || !isTaken ? name : `query_join_${map.aliases.length}`;
+    if (!known) builder.leftJoin(key, value);
+    if (loadedColumns(builder, value).length === 0) builder.addSelect(value);
+    applied.set(pathOf(steps), { key, value });
+  }
+  refreshJoins(builder);
+  return [...applied.values()];
+}
+
+/**
+ * As in typeorm-extension 1.x: adds the allowed filters. A value that does not fit is a 400 error.
+ *
+ * @example
+ * applyQueryFilters(qb, req.query.filter, { allowed: ['id', 'profile.id'], relations });
+ */
+export function applyQueryFilters<Entity extends ObjectLiteral>(
+  builder: SelectQueryBuilder<Entity>,
+  data: unknown,
+  options: ApplyOptions,
+): (Applied & SignedValue)[] {
+  const { entity, resolve } = namesFor('applyQueryFilters()', builder, options);
+  const given: ObjectLiteral = isRecord(data) ? data : {};
+  const spelled = Object.entries(given).map(([name, value]): [string, unknown] => [
+    name,
+    value === null ? 'null' : value,
+  ]);
+
+  const found = parametersOf({ filter: Object.fromEntries(spelled) }).flatMap((parameter) => {
+    const name = parameter.path.slice(1).join('.');
+    const { alias, key, path } = resolve(name) ?? {};
+    if (!alias || !key || !path) return [];
+    const { filters, read } = signedFilters(parameter, fieldAt(entity, 'allowed', path));
+    if (/number|boolean/.test(typeof given[name])) read.value = given[name];
+    return filters.length > 0 ? [{ filters, applied: { alias, key, ...read } }] : [];
+  });
+  addFilters(
+    builder,
+    found.flatMap(({ filters }) => filters),
+  );
+  return found.map(({ applied }) => applied);
+}
+
+/**
+ * As in typeorm-extension 1.x: replaces the builder's order with the allowed keys, if there are any.
+ *
+ * @example
+ * applyQuerySort(qb, req.query.sort, { allowed: ['id', 'name'] });
+ */
+export function applyQuerySort<Entity extends ObjectLiteral>(
+  builder: SelectQueryBuilder<Entity>,
+  data: unknown,
+  options: ApplyOptions,
+): (Applied & { value: 'ASC' | 'DESC' })[] {
+  const { entity, resolve } = namesFor('applyQuerySort()', builder, options);
+  const terms = parametersOf({ sort: data })
+    .flatMap(writtenTerms)
+    .flatMap(({ name, descending }) => {
+      const found = resolve(name);
+      return found
+        ? [{ ...found, field: sortFieldAt(entity, 'allowed', found.path), descending }]
+        : [];
+    })
+    .filter(({ path }, index, all) => all.findIndex((other) => other.path === path) === index);
+
+  if (terms.length > 0) builder.orderBy();
+  return terms.map(({ alias, key, field, descending }) => {
+    addSortKey(builder, alias, field, descending);
+    return { alias, key, value: descending ? 'DESC' : 'ASC' };
+  });
+}
+
+/**
+ * As in typeorm-extension 1.x: loads only the allowed fields that were asked for, and the primary key.
+ * `+name` adds a field to the usual ones, and `-name` takes one away.
+ *
+ * @example
+ * applyQueryFields(qb, req.query.fields, { allowed: ['id', 'name', 'profile.avatar'], relations });
+ */
+export function applyQueryFields<Entity extends ObjectLiteral>(
+  builder: SelectQueryBuilder<Entity>,
+  data: unknown,
+  options: ApplyOptions,
+): (Applied & { value?: '+' | '-' })[] {
+  const { entity, resolve } = namesFor('applyQueryFields()', builder, options);
+  const fields = parametersOf({ fields: data }).flatMap((parameter) =>
+    namesIn(parameter).flatMap((text) => {
+      const sign = (['+', '-'] as const).find((candidate) => text.startsWith(candidate));
+      const found = resolve([...parameter.path.slice(1), text.slice(sign?.length)].join('.'));
+      return found
+        ? [{ ...found, sign, column: fieldAt(entity, 'allowed', found.path).column }]
+        : [];
+    }),
+  );
+
+  for (const alias of new Set(fields.map((field) => field.alias))) {
+    const [named = [], added = [], removed = []] = [undefined, '+', '-'].map((sign) =>
+      fields
+        .filter((field) => field.alias === alias && field.sign === sign)
+        .map(({ column }) => column),
+    );
+    const columns = [...(named.length > 0 ? named : loadedColumns(builder, alias)), ...added];
+    loadOnly(
+      builder,
+      alias,
+      columns.filter((column) => !removed.includes(column)),
+    );
+  }
+  return fields.map(({ alias, key, sign }) => ({ alias, key, ...(sign && { value: sign }) }));
+}
+
+/**
+ * As in typeorm-extension 1.x: sets `take` and `skip`. Without a limit in `data`, `maxLimit` is the limit.
+ *
+ * @example
+ * const { limit, offset } = applyQueryPagination(qb, req.query.page, { maxLimit: 20 });
+ */
+export function applyQueryPagination<Entity extends ObjectLiteral>(
+  builder: SelectQueryBuilder<Entity>,
+  data: unknown,
+  { maxLimit = Infinity }: { maxLimit?: number } = {},
+): { limit?: number; offset?: number } {
+  const read = (name: string, least: number): number | undefined => {
+    const given: unknown = isRecord(data) ? data[name] : undefined;
+    const value = /string|number/.test(typeof given) ? Number.parseInt(String(given), 10) : NaN;
+    return value >= least ? Math.min(value, Number.MAX_SAFE_INTEGER) : undefined;
+  };
+  const limit = Math.min(read('limit', 1) ?? Infinity, maxLimitOf({ maxLimit }));
+  const offset = read('offset', 0);
+  if (limit === Infinity && offset === undefined) return {};
+
+  // MySQL has no offset without a limit.
+  builder.take(Math.min(limit, Number.MAX_SAFE_INTEGER)).skip(offset ?? 0);
+  return limit === Infinity ? { offset } : { limit, offset: offset ?? 0 };
+}

@@ -1,0 +1,60 @@
+import { copyJoin } from '../typeorm/copies.js';
+import type { Join, Relation, Select } from '../typeorm/members.js';
+
+const PREFIX = 'query_join_';
+
+export function selectsFrom({ expressionMap }: Select, alias: string): boolean {
+  return expressionMap.selects.some(
+    ({ selection, aliasName }) =>
+      !aliasName && (selection === alias || selection.startsWith(`${alias}.`)),
+  );
+}
+
+function joinsOf(builder: Select, parent: string, { propertyPath }: Relation): Join[] {
+  return builder.expressionMap.joinAttributes.filter(
+    (join) => join.entityOrProperty === `${parent}.${propertyPath}` && !join.mapToProperty,
+  );
+}
+
+/** Of two joins that load one relation, the later fills it. */
+function loadingJoin(builder: Select, parent: string, relation: Relation): string | undefined {
+  return joinsOf(builder, parent, relation).findLast(({ alias }) =>
+    selectsFrom(builder, alias.name),
+  )?.alias.name;
+}
+
+/** The alias whose columns fill the last of these relations, if it is loaded. */
+export function loadedAlias(builder: Select, relations: readonly Relation[]): string | undefined {
+  return relations.reduce<string | undefined>(
+    (parent, relation) => parent && loadingJoin(builder, parent, relation),
+    builder.alias,
+  );
+}
+
+/**
+ * Joins relations, and returns the last alias. What the builder loads already stays as it loads it,
+ * so that a request cannot get more rows or columns of it by asking for it again.
+ */
+export function joinPath(
+  builder: Select,
+  relations: readonly Relation[],
+  purpose: 'load' | 'sort',
+): string {
+  return relations.reduce((parent, relation) => {
+    const ours = joinsOf(builder, parent, relation).find(({ alias }) =>
+      alias.name.startsWith(PREFIX),
+    );
+    const known =
+      loadingJoin(builder, parent, relation) ?? (purpose === 'sort' ? ours?.alias.name : undefined);
+    if (known) return known;
+    const alias = `${PREFIX}${builder.expressionMap.aliases.length}`;
+    builder.leftJoin(`${parent}.${relation.propertyPath}`, alias);
+    if (purpose === 'load') builder.addSelect(alias);
+    return alias;
+  }, builder.alias);
+}
+
+/** A join remembers whether it is selected. */
+export function refreshJoins({ expressionMap: map }: Select): void {
+  map.joinAttributes = map.joinAttributes.map((join) => copyJoin(join, map));
+}

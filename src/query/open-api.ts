@@ -1,0 +1,157 @@
+import { type EntitySchema, InstanceChecker, type ObjectType } from 'typeorm';
+import { type ValueKind, valueKindOf } from '../dialects/value-kinds.js';
+import { invalidArgument } from '../errors.js';
+import { maxLimitOf } from '../pagination/defaults.js';
+import { declaredMember, enumMembers } from '../typeorm/declared-columns.js';
+import { invalidRule } from './errors.js';
+import { LIMITS } from './input.js';
+import { isTextOperator, type Operator, operatorsFor } from './operators.js';
+import { type Listed, listedIn, type RulesFor } from './rules.js';
+
+interface Schema {
+  type: 'string' | 'integer' | 'number' | 'boolean' | 'array' | 'object';
+  description?: string;
+  format?: string;
+  enum?: (string | number)[];
+  items?: Schema;
+  properties?: Record<string, Schema>;
+  additionalProperties?: boolean;
+  minimum?: number;
+  maximum?: number;
+  maxLength?: number;
+}
+
+/** A Parameter Object of OpenAPI 3.0 and 3.1. */
+export interface OpenApiParameter {
+  name: string;
+  in: 'query';
+  required: false;
+  description: string;
+  schema: Schema;
+  style?: 'form' | 'deepObject';
+  explode?: boolean;
+}
+
+const SCHEMAS: Record<ValueKind, Schema> = {
+  boolean: { type: 'boolean' },
+  integer: { type: 'integer' },
+  decimal: { type: 'number' },
+  float: { type: 'number' },
+  text: { type: 'string' },
+  enum: { type: 'string' },
+  uuid: { type: 'string', format: 'uuid' },
+  date: { type: 'string', format: 'date' },
+  moment: { type: 'string', description: 'A date, or a date and a time, as in ISO 8601.' },
+  time: { type: 'string', description: 'A time, as 14:30.' },
+  other: { type: 'string' },
+};
+
+function parameter(name: string, description: string, schema: Schema): OpenApiParameter {
+  return { name, in: 'query', required: false, description, schema };
+}
+
+function list(name: string, description: string, names: readonly string[]): OpenApiParameter[] {
+  if (names.length === 0) return [];
+  const schema: Schema = { type: 'array', items: { type: 'string', enum: [...new Set(names)] } };
+  return [{ ...parameter(name, description, schema), style: 'form', explode: false }];
+}
+
+function operatorSchema(operator: Operator, value: Schema): Schema {
+  if (operator === 'isnull') return { type: 'boolean' };
+  if (operator === 'between')
+    return {
+      type: 'string',
+      description: 'The least and the greatest value, with a comma between.',
+    };
+  if (operator === 'in' || operator === 'notin')
+    return { type: 'string', description: 'Values with commas between.' };
+  return isTextOperator(operator) ? { type: 'string' } : { ...value };
+}
+
+function filter(entity: unknown, entityName: string, name: string, path: string): OpenApiParameter {
+  const member = declaredMember(entity, path);
+  if (!member || ('target' in member && member.target !== undefined)) {
+    throw invalidRule(entityName, 'filters', `lists "${path}", which is no column.`);
+  }
+  const column = 'column' in member ? member.column : { type: String };
+  const members = enumMembers(column.enum);
+  const kind = valueKindOf({ type: column.type, enum: members, isArray: column.array });
+  const value: Schema = column.transformer
+    ? { type: 'string' }
+    : { ...SCHEMAS[kind], ...(kind === 'enum' && { enum: members?.map(String) }) };
+  const properties = Object.fromEntries(
+    operatorsFor(kind).map((operator) => [operator, operatorSchema(operator, value)]),
+  );
+  const schema: Schema = { type: 'object', properties, additionalProperties: false };
+  return {
+    ...parameter(`filter[${name}]`, `Filters by ${name}.`, schema),
+    style: 'deepObject',
+    explode: true,
+  };
+}
+
+function choices({
+  sort,
+  defaultSort,
+  fields,
+  include,
+  scopes,
+  search,
+}: Listed): OpenApiParameter[] {
+  const unlessGiven = defaultSort.length > 0 ? ` The default is ${defaultSort.join(',')}.` : '';
+  const words = parameter('search', `Words to look for in ${search.join(', ')}.`, {
+    type: 'string',
+    maxLength: LIMITS.text,
+  });
+  return [
+    ...(search.length > 0 ? [words] : []),
+    ...list('scope', 'Narrows the list.', scopes),
+    ...list(
+      'sort',
+      `The order. A "-" makes a key descending.${unlessGiven}`,
+      [...sort.keys()].flatMap((name) => [name, `-${name}`]),
+    ),
+    ...list('include', 'The relations to load.', include),
+    ...list('fields', 'The fields to load, beside the primary key.', fields),
+  ];
+}
+
+/**
+ * Describes the query parameters that `paginateQuery` takes under these rules. It needs no data source.
+ *
+ * @example
+ * const operation = { parameters: openApiParameters(Post, rules), responses };
+ */
+export function openApiParameters<Entity>(
+  entity: ObjectType<Entity> | EntitySchema<Entity>,
+  rules: RulesFor<Entity>,
+): OpenApiParameter[] {
+  const given: unknown = entity;
+  if (typeof given !== 'function' && !InstanceChecker.isEntitySchema(given)) {
+    throw invalidArgument('openApiParameters()', 'an entity class or an EntitySchema', given);
+  }
+  const name = typeof given === 'function' ? given.name : given.options.name;
+  const listed = listedIn(rules, name);
+  const maxLimit = maxLimitOf(listed);
+  const size: Schema = {
+    type: 'integer',
+    minimum: 1,
+    ...(maxLimit < Infinity && { maximum: maxLimit }),
+  };
+  return [
+    ...[...listed.filters].map(([publicName, path]) => filter(entity, name, publicName, path)),
+    ...choices(listed),
+    parameter('page[size]', 'How many items a page has.', size),
+    parameter('page[number]', 'The page, counted from 1.', { type: 'integer', minimum: 1 }),
+    parameter('page[offset]', 'How many items to skip, in place of a page number.', {
+      type: 'integer',
+      minimum: 0,
+    }),
+    parameter(
+      'page[after]',
+      'The endCursor of the page before. Empty, it starts a walk by cursor.',
+      { type: 'string' },
+    ),
+    parameter('page[before]', 'The startCursor of the page after.', { type: 'string' }),
+  ];
+}

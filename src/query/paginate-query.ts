@@ -1,0 +1,69 @@
+import { InstanceChecker, type ObjectLiteral, Repository } from 'typeorm';
+import { invalidArgument } from '../errors.js';
+import type { CursorPage } from '../pagination/connection.js';
+import { cursorPage } from '../pagination/cursor-paginate.js';
+import { CursorRefusal } from '../pagination/errors.js';
+import type { Page } from '../pagination/numbered-page.js';
+import { pageOfEntities } from '../pagination/paginate.js';
+import type { PageSource } from '../pagination/source.js';
+import { patchSelectQueryBuilder } from '../patch/install.js';
+import { withFindOptions } from '../typeorm/copies.js';
+import type { Select } from '../typeorm/members.js';
+import { invalidQuery } from './errors.js';
+import type { QueryInput } from './input.js';
+import type { Paging } from './paging.js';
+import { applyRequest, readRequest } from './request.js';
+import type { RulesFor } from './rules.js';
+
+/** Has `pageInfo` if the request paged by cursor, and `meta` if not. */
+export type QueryPage<Entity> =
+  (Page<Entity> & { pageInfo?: undefined }) | (CursorPage<Entity> & { meta?: undefined });
+
+function ownBuilder(source: unknown): Select {
+  if (InstanceChecker.isSelectQueryBuilder(source)) return withFindOptions(source as Select, {});
+  if (!(source instanceof Repository)) {
+    throw invalidArgument('paginateQuery()', 'a repository or a select builder', source);
+  }
+  // Eager relations are joined, so that `fields` and `sort` can reach them.
+  return (source as Repository<ObjectLiteral>)
+    .createQueryBuilder()
+    .setFindOptions({ relationLoadStrategy: 'join' });
+}
+
+async function pageByCursor(
+  builder: Select,
+  { size, after, before, name }: Paging & { kind: 'cursor' },
+): Promise<CursorPage<ObjectLiteral>> {
+  const options = { after, before, maxLimit: size, [before && !after ? 'last' : 'first']: size };
+  try {
+    return await cursorPage(builder, options, (option) => `page[${option}]`);
+  } catch (error) {
+    if (!(error instanceof CursorRefusal)) throw error;
+    throw invalidQuery(name, 'cannot page this list in this order. Use page[number].', error);
+  }
+}
+
+/**
+ * Loads the page that a request asks for, as far as the rules allow it. The source is not changed.
+ *
+ * @example
+ * app.get('/posts', async (req, res) => {
+ *   res.json(await paginateQuery(posts, req.query, { filters: ['status'], sort: ['createdAt'] }));
+ * });
+ */
+export async function paginateQuery<Entity extends ObjectLiteral>(
+  source: PageSource<Entity>,
+  input: QueryInput,
+  rules: RulesFor<Entity>,
+): Promise<QueryPage<Entity>> {
+  patchSelectQueryBuilder();
+  const builder = ownBuilder(source);
+  const request = readRequest('paginateQuery()', builder, input, rules);
+  applyRequest(builder, request);
+  const { paging } = request;
+  const page =
+    paging.kind === 'cursor'
+      ? await pageByCursor(builder, paging)
+      : await pageOfEntities(builder, { limit: paging.size, maxLimit: paging.size }, paging.offset);
+  return page as QueryPage<Entity>;
+}

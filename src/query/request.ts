@@ -1,0 +1,116 @@
+import { type EntityMetadata, InstanceChecker } from 'typeorm';
+import { invalidArgument } from '../errors.js';
+import { hasChosenOrder } from '../pagination/source.js';
+import { takeStep } from '../scopes/builder-state.js';
+import { scoped } from '../scopes/steps.js';
+import type { Relation, Select } from '../typeorm/members.js';
+import { mainEntityOf } from '../typeorm/writes.js';
+import { type Allowed, allowedBy } from './allowed.js';
+import { addFilters, addSearch } from './conditions.js';
+import { invalidQuery, notAllowed } from './errors.js';
+import { chooseFields, fieldsIn } from './fields.js';
+import { assertShortText, type Filter, filtersIn } from './filters.js';
+import { LIMITS, namesIn, type Parameter, parametersOf } from './input.js';
+import { joinPath } from './joins.js';
+import { type Paging, pagingIn } from './paging.js';
+import type { Field } from './paths.js';
+import { sortBy, sortIn, type SortTerm } from './sort.js';
+
+/** What a request asks for, with every name allowed and every value converted. */
+export interface Request {
+  readonly allowed: Allowed;
+  readonly filters: readonly Filter[];
+  readonly words: readonly string[];
+  readonly scopes: readonly string[];
+  readonly include: readonly (readonly Relation[])[];
+  readonly fields: readonly Field[];
+  readonly sort: readonly SortTerm[];
+  readonly paging: Paging;
+}
+
+/** Any other name is a filter in the flat spelling. */
+const TOPICS = new Map([
+  ...['filter', 'search', 'scope', 'include', 'fields', 'sort', 'page'].map(
+    (name) => [name, name] as const,
+  ),
+  ['order', 'sort'],
+  ['limit', 'page'],
+  ['offset', 'page'],
+]);
+
+export function entityOf(call: string, builder: unknown): EntityMetadata {
+  const entity = InstanceChecker.isSelectQueryBuilder(builder) && mainEntityOf(builder as Select);
+  if (entity) return entity;
+  throw invalidArgument(call, 'a builder that selects from an entity', builder);
+}
+
+function assertPlain({ name, path }: Parameter): void {
+  if (path.length > 1)
+    throw invalidQuery(name, `has brackets, which "${path[0] ?? ''}" does not take.`);
+}
+
+function chosenIn<T>(parameter: Parameter, allowed: ReadonlyMap<string, T>): T[] {
+  assertPlain(parameter);
+  return namesIn(parameter).map((name) => {
+    const choice = allowed.get(name);
+    if (choice === undefined) throw notAllowed(parameter.name, name, allowed.keys());
+    return choice;
+  });
+}
+
+function wordsIn(parameter: Parameter, { search }: Allowed): string[] {
+  assertPlain(parameter);
+  const text = parameter.values.join(' ');
+  assertShortText(parameter, text);
+  const words = [...new Set(text.split(/\s+/).filter(Boolean))];
+  if (words.length > 0 && search.length === 0)
+    throw invalidQuery('search', 'is not allowed at this endpoint.');
+  if (words.length > LIMITS.words)
+    throw invalidQuery('search', `has more than ${LIMITS.words} words.`);
+  return words;
+}
+
+/** Changes nothing, so a refused request leaves the builder as it was. */
+export function readRequest(
+  call: string,
+  builder: Select,
+  input: unknown,
+  rules: unknown,
+): Request {
+  const allowed = allowedBy(rules, entityOf(call, builder));
+  const parameters = parametersOf(input);
+  const about = (topic: string | undefined): Parameter[] =>
+    parameters.filter(({ path: [first = ''] }) => TOPICS.get(first) === topic);
+  const bracketed = about('filter').filter(
+    ({ path, values }) => path.length > 1 || values.some(Boolean),
+  );
+  const scopes = new Map(allowed.scopes.map((name) => [name, name]));
+
+  return {
+    allowed,
+    filters: [
+      ...bracketed.flatMap((each) => filtersIn(each, each.path.slice(1), allowed.filters)),
+      ...about(undefined).flatMap((each) => filtersIn(each, each.path, allowed.filters)),
+    ],
+    words: about('search').flatMap((each) => wordsIn(each, allowed)),
+    scopes: about('scope').flatMap((each) => chosenIn(each, scopes)),
+    include: about('include').flatMap((each) => chosenIn(each, allowed.include)),
+    fields: about('fields').flatMap((each) => fieldsIn(each, allowed, builder.alias)),
+    sort: about('sort').flatMap((each) => sortIn(each, allowed.sort)),
+    paging: pagingIn(about('page'), allowed.maxLimit),
+  };
+}
+
+/** Applies all but the page. */
+export function applyRequest(builder: Select, request: Request): void {
+  const { allowed, scopes, sort } = request;
+  if (scopes.length > 0) takeStep(builder, scoped(scopes));
+  const takesDefault =
+    sort.length === 0 && allowed.defaultSort.length > 0 && !hasChosenOrder(builder);
+
+  addFilters(builder, request.filters);
+  addSearch(builder, request.words, allowed.search);
+  for (const relations of request.include) joinPath(builder, relations, 'load');
+  chooseFields(builder, [...allowed.fields.values()], request.fields);
+  if (takesDefault || sort.length > 0) sortBy(builder, takesDefault ? allowed.defaultSort : sort);
+}
