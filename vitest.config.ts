@@ -6,7 +6,30 @@ const typeorm = process.env.TEST_TYPEORM || 'typeorm';
 const source = fileURLToPath(new URL('src', import.meta.url));
 const databases = ['postgres', 'sqlite', ...(process.env.TEST_MYSQL_URL ? ['mysql'] : [])];
 
-export default defineConfig({
+const everyDay = [
+  ...databases.map((name) => ({
+    name,
+    include: ['test/**/*.test.ts'],
+    exclude: ['test/package/**', 'test/deployment/**'],
+    provide: { database: name },
+  })),
+  {
+    name: 'package',
+    include: ['test/package/*.test.ts'],
+    typecheck: { enabled: true, include: ['test/types/*.test-d.ts'] },
+  },
+];
+
+const deployment = {
+  name: 'deployment',
+  include: ['test/deployment/*.test.ts'],
+  provide: { database: 'postgres' },
+  fileParallelism: false,
+  testTimeout: 600_000,
+  hookTimeout: 900_000,
+};
+
+export default defineConfig(({ mode }) => ({
   resolve: {
     alias: [
       { find: /^typeorm(?=$|\/)/, replacement: typeorm },
@@ -24,26 +47,10 @@ export default defineConfig({
     server: { deps: { inline: ['@nestjs/typeorm'] } },
     testTimeout: 30_000,
     hookTimeout: 60_000,
-    projects: [
-      ...databases.map((name) => ({
-        extends: true,
-        test: {
-          name,
-          globalSetup: [],
-          include: ['test/**/*.test.ts'],
-          exclude: ['test/package/**'],
-          provide: { database: name },
-        },
-      })),
-      {
-        extends: true,
-        test: {
-          name: 'package',
-          globalSetup: [],
-          include: ['test/package/*.test.ts'],
-          typecheck: { enabled: true, include: ['test/types/*.test-d.ts'] },
-        },
-      },
-    ],
+    setupFiles: 'test/support/typeorm-version.ts',
+    projects: (mode === 'deployment' ? [deployment] : everyDay).map((test) => ({
+      extends: true,
+      test: { globalSetup: [], ...test },
+    })),
   },
-});
+}));

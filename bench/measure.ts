@@ -6,7 +6,7 @@ export interface Plan {
   /** How often each contender is timed. */
   rounds: number;
   /** Calls in one timing. */
-  calls: number;
+  calls?: number;
   /** Runs before each timing, outside it. */
   prepare?: () => unknown;
 }
@@ -23,17 +23,18 @@ export async function measure(contenders: Contenders, plan: Plan): Promise<Map<s
     times: [] as number[],
   }));
   let seed = 1;
-  const warmUp = Math.ceil(plan.rounds / 5);
+  const { rounds, calls = 1 } = plan;
+  const warmUp = Math.round(rounds / 5);
 
-  for (let round = -warmUp; round < plan.rounds; round++) {
+  for (let round = -warmUp; round < rounds; round++) {
     for (const { call, times } of entries) {
       await plan.prepare?.();
       const start = performance.now();
-      for (let index = 0; index < plan.calls; index++) {
+      for (let index = 0; index < calls; index++) {
         const result = call();
         if (result instanceof Promise) await result;
       }
-      if (round >= 0) times.push(((performance.now() - start) * 1000) / plan.calls);
+      if (round >= 0) times.push(((performance.now() - start) * 1000) / calls);
     }
     // Rotating would keep each behind the same neighbour, which leaves the caches warm or cold.
     for (let index = entries.length - 1; index > 0; index--) {
@@ -43,19 +44,6 @@ export async function measure(contenders: Contenders, plan: Plan): Promise<Map<s
   }
   const byName = new Map(entries.map(({ name, times }) => [name, median(times)]));
   return new Map(Object.keys(contenders).map((name) => [name, byName.get(name) ?? NaN]));
-}
-
-/** Prints each contender's time, and its ratio to the first one's. */
-export async function compare(title: string, contenders: Contenders, plan: Plan): Promise<void> {
-  const times = await measure(contenders, plan);
-  const [baseline = NaN] = times.values();
-  console.log(`\n${title}`);
-  for (const [name, time] of times) {
-    const amount = time < 10_000 ? `${time.toFixed(1)} µs` : `${(time / 1000).toFixed(1)} ms`;
-    console.log(
-      `  ${name.padEnd(44)}${amount.padStart(12)}${(time / baseline).toFixed(3).padStart(10)}×`,
-    );
-  }
 }
 
 /** The bytes that a call puts on the heap, whether or not they are collected before it ends. */

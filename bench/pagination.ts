@@ -4,7 +4,8 @@ import type * as NestPaginate from 'nestjs-typeorm-paginate';
 import type { EntitySchemaOptions, ObjectLiteral } from 'typeorm';
 import type * as CursorPagination from 'typeorm-cursor-pagination';
 import { connect, patched, scopekit, unpatched } from './libraries.js';
-import { compare, type Contenders } from './measure.js';
+import type { Contenders } from './measure.js';
+import type { Bench } from './results.js';
 
 const require = createRequire(import.meta.url);
 const nestPaginate = require('nestjs-typeorm-paginate') as typeof NestPaginate;
@@ -39,21 +40,27 @@ const tables: EntitySchemaOptions<ObjectLiteral>[] = [
   },
 ];
 
-type Sources = Awaited<ReturnType<typeof connect>>;
+type Sources = Awaited<ReturnType<typeof connect>> & Bench;
 
 /** Compares contenders that each return the keys of the same page. */
-async function compareSame(title: string, contenders: Contenders, rounds: number): Promise<void> {
+async function compareSame(
+  { compare }: Bench,
+  title: string,
+  contenders: Contenders,
+  plan: { rounds: number; target?: number },
+): Promise<void> {
   const results = [];
   for (const call of Object.values(contenders)) results.push(await call());
   for (const result of results) assert.deepEqual(result, results[0]);
-  await compare(title, contenders, { rounds, calls: 1 });
+  await compare(title, contenders, plan);
 }
 
 const ids = (rows: ObjectLiteral[]): unknown[] => rows.map((row) => row.id);
 
-async function cursorPage({ plain, ours }: Sources, row: number): Promise<void> {
+async function cursorPage(bench: Sources, row: number): Promise<void> {
+  const { plain, ours, scale } = bench;
   const [at] = await plain.query(
-    `SELECT id, rank FROM score ORDER BY rank, id OFFSET ${row - 1} LIMIT 1`,
+    `SELECT id, rank FROM score ORDER BY rank, id OFFSET ${row * scale - 1} LIMIT 1`,
   );
   const scores = scopekit.scopeRepository(ours, 'score');
   const order = { rank: 'ASC' } as const;
@@ -68,19 +75,23 @@ async function cursorPage({ plain, ours }: Sources, row: number): Promise<void> 
       .addOrderBy('s.id')
       .limit(21)
       .getMany();
-  const hand = { 'row comparison, by builder': async () => ids(await byBuilder()).slice(0, 20) };
+  const scopekitPage = async () =>
+    ids((await scores.cursorPaginate({ order, first: 20, after })).items);
   const sql = 'SELECT * FROM score WHERE (rank, id) > ($1, $2) ORDER BY rank, id LIMIT 21';
   const name = `A cursor page at row ${row.toLocaleString('en')} of a million`;
   await compareSame(
-    `${name} (target 1.5×)`,
+    bench,
+    name,
     {
-      ...hand,
-      'row comparison, as raw SQL': async () =>
+      'a row comparison by hand': async () => ids(await byBuilder()).slice(0, 20),
+      'the same as raw SQL, without entities': async () =>
         ids(await plain.query(sql, [at.rank, at.id])).slice(0, 20),
-      scopekit: async () => ids((await scores.cursorPaginate({ order, first: 20, after })).items),
+      scopekit: scopekitPage,
     },
-    5001,
+    { rounds: 5001, target: 1.5 },
   );
+  if (row < 900_000) return;
+
   const theirs = async () => {
     const query = { limit: 20, order: 'ASC', afterCursor: theirCursor } as const;
     const paginator = buildPaginator({
@@ -91,14 +102,14 @@ async function cursorPage({ plain, ours }: Sources, row: number): Promise<void> 
     });
     return ids((await paginator.paginate(ours.createQueryBuilder<Score>('score', 's'))).data);
   };
-  await compareSame(
-    `${name}, by another package`,
-    { ...hand, 'typeorm-cursor-pagination': theirs },
-    21,
-  );
+  const contenders = { 'typeorm-cursor-pagination 0.10.1': theirs, scopekit: scopekitPage };
+  await compareSame(bench, 'The same, with caches that the other left cold', contenders, {
+    rounds: scale > 1 ? 3 : 11,
+  });
 }
 
-async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Promise<void> {
+async function numberedPage(bench: Sources, key: 'id' | 'title'): Promise<void> {
+  const { plain, ours, scale } = bench;
   const summary = (parents: ObjectLiteral[], total: unknown) => [
     parents.map((row) => [row.id, row.children.length]),
     Number(total),
@@ -118,7 +129,8 @@ async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Prom
     return summary(rows, (await plain.query('SELECT COUNT(*) FROM parent'))[0].count);
   };
   await compareSame(
-    `Page 50 by ${key === 'id' ? 'key' : 'an unindexed column'} of 20,000 parents with 200,000 children, and the total (target: findAndCount 10×)`,
+    bench,
+    `Page 50 and total of 20,000 parents of 10, by ${key === 'id' ? 'key' : 'an unindexed column'}`,
     {
       scopekit: async () => {
         const { items, meta } = await scopekit.paginate(parents, {
@@ -128,14 +140,14 @@ async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Prom
         });
         return summary(items, meta.totalItems);
       },
-      'hand-written SQL': byHand,
       findAndCount: async () =>
         summary(
           ...(await plain
             .getRepository<ObjectLiteral>('parent')
             .findAndCount({ ...options, skip: 980, take: 20 })),
         ),
-      'nestjs-typeorm-paginate': async () => {
+      'hand-written SQL': byHand,
+      'nestjs-typeorm-paginate 4.1.0': async () => {
         const { items, meta } = await nestPaginate.paginate(
           parents,
           { page: 50, limit: 20 },
@@ -144,19 +156,20 @@ async function numberedPage({ plain, ours }: Sources, key: 'id' | 'title'): Prom
         return summary(items, meta.totalItems);
       },
     },
-    201,
+    { rounds: scale > 1 ? 11 : 101, target: 0.1 },
   );
 }
 
-export async function benchPagination(url: string): Promise<void> {
+export async function benchPagination(bench: Bench): Promise<void> {
+  const [scores, parents] = [1_000_000 * bench.scale, 20_000 * bench.scale];
   const [byHand, schemas] = [unpatched, patched].map((typeorm) =>
     tables.map((options) => new typeorm.EntitySchema(options)),
   );
-  const sources = await connect(url, byHand ?? [], schemas ?? []);
+  const sources = { ...bench, ...(await connect(bench.url, byHand ?? [], schemas ?? [])) };
   await sources.plain.query(`
-    INSERT INTO score SELECT n, (n::bigint * 7919) % 100000 FROM generate_series(1, 1000000) n;
-    INSERT INTO parent SELECT n, md5(n::text) FROM generate_series(1, 20000) n;
-    INSERT INTO child (id, "parentId") SELECT n, n % 20000 + 1 FROM generate_series(1, 200000) n`);
+    INSERT INTO score SELECT n, (n::bigint * 7919) % ${scores / 10} FROM generate_series(1, ${scores}) n;
+    INSERT INTO parent SELECT n, md5(n::text) FROM generate_series(1, ${parents}) n;
+    INSERT INTO child (id, "parentId") SELECT n, n % ${parents} + 1 FROM generate_series(1, ${parents * 10}) n`);
   await sources.plain.query('VACUUM ANALYZE');
   await cursorPage(sources, 1000);
   await cursorPage(sources, 900_000);

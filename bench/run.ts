@@ -1,18 +1,25 @@
 import { availableParallelism, cpus } from 'node:os';
+import { parseArgs } from 'node:util';
 import { startPostgres } from '../examples/embedded-postgres.js';
 import { benchPagination } from './pagination.js';
+import { publish } from './publish.js';
+import { type Bench, benchAt, type Result } from './results.js';
 import { benchScopes } from './scopes.js';
 import { benchSoftDelete } from './soft-delete.js';
 import { benchTenancy } from './tenancy.js';
 
-const benchmarks: Record<string, (url: string) => Promise<void>> = {
+const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   scopes: benchScopes,
   tenancy: benchTenancy,
   'soft-delete': benchSoftDelete,
   pagination: benchPagination,
 };
 
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { publish: { type: 'boolean' } },
+});
+const chosen = positionals.length > 0 ? positionals : Object.keys(benchmarks);
 const unknown = chosen.find((name) => !(name in benchmarks));
 if (unknown)
   throw new Error(`No benchmark "${unknown}". Choose from: ${Object.keys(benchmarks).join(', ')}.`);
@@ -20,7 +27,12 @@ if (unknown)
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
 const postgres = await startPostgres();
 try {
-  for (const name of chosen) await benchmarks[name]?.(postgres.url);
+  for (const name of chosen) {
+    const results: Result[] = [];
+    for (const scale of values.publish ? [1, 10] : [1])
+      await benchmarks[name]?.(benchAt(postgres.url, scale, results));
+    if (values.publish) await publish({ [name]: results });
+  }
 } finally {
   await postgres.stop();
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import type { EntitySchemaOptions, ObjectLiteral } from 'typeorm';
 import { connect, patched, scopekit, unpatched } from './libraries.js';
-import { compare } from './measure.js';
+import type { Bench } from './results.js';
 
 const options = (name: string): EntitySchemaOptions<ObjectLiteral> => ({
   name,
@@ -16,7 +16,7 @@ const options = (name: string): EntitySchemaOptions<ObjectLiteral> => ({
   },
 });
 
-export async function benchScopes(url: string): Promise<void> {
+export async function benchScopes({ url, scale, compare }: Bench): Promise<void> {
   const ByHand = new unpatched.EntitySchema(options('Plain'));
   const Undeclared = new patched.EntitySchema(options('Plain'));
   const Scoped = new patched.EntitySchema(options('Ruled'));
@@ -27,7 +27,7 @@ export async function benchScopes(url: string): Promise<void> {
 
   const { plain, ours, close } = await connect(url, [ByHand], [Scoped, Undeclared]);
   await plain.query(
-    `INSERT INTO article SELECT n, 'Title ' || n, 'published', 1, n FROM generate_series(1, 10000) n; ANALYZE article`,
+    `INSERT INTO article SELECT n, 'Title ' || n, 'published', 1, n FROM generate_series(1, ${10_000 * scale}) n; ANALYZE article`,
   );
   const [byHand, undeclared, scoped] = [
     plain.getRepository(ByHand),
@@ -43,39 +43,41 @@ export async function benchScopes(url: string): Promise<void> {
     handWritten().getQueryAndParameters()[1],
   );
 
-  const building = { rounds: 2001, calls: 100 };
+  const building = { rounds: 1001, calls: 100 };
   const reading = { rounds: 10_001, calls: 4 };
+  if (scale === 1) {
+    await compare(
+      'Building SQL with two default scopes',
+      {
+        'by hand': () => handWritten().getQueryAndParameters(),
+        scopekit: () => byKey(scoped).getQueryAndParameters(),
+      },
+      { ...building, target: 1.25 },
+    );
+    await compare(
+      'Building SQL for an entity that declares nothing',
+      {
+        'unpatched TypeORM': () => byKey(byHand).getQueryAndParameters(),
+        scopekit: () => byKey(undeclared).getQueryAndParameters(),
+      },
+      building,
+    );
+  }
   await compare(
-    'Building SQL with two default scopes (target 1.25×)',
+    'A read by key from 10,000 rows, with two default scopes',
     {
-      'by hand, unpatched': () => handWritten().getQueryAndParameters(),
-      scopekit: () => byKey(scoped).getQueryAndParameters(),
-    },
-    building,
-  );
-  await compare(
-    'Building SQL for an entity that declares nothing',
-    {
-      unpatched: () => byKey(byHand).getQueryAndParameters(),
-      patched: () => byKey(undeclared).getQueryAndParameters(),
-    },
-    building,
-  );
-  await compare(
-    'Reading by key with two default scopes (target 1.05×)',
-    {
-      'by hand, unpatched': () => byHand.findOneByOrFail({ id: 7, status: 'published', siteId: 1 }),
+      'by hand': () => byHand.findOneByOrFail({ id: 7, status: 'published', siteId: 1 }),
       scopekit: () => scoped.findOneByOrFail({ id: 7 }),
     },
-    reading,
+    { ...reading, target: 1.05 },
   );
   await compare(
-    'Reading by key an entity that declares nothing (target 1.02×)',
+    'A read by key of an entity that declares nothing',
     {
-      unpatched: () => byHand.findOneByOrFail({ id: 7 }),
-      patched: () => undeclared.findOneByOrFail({ id: 7 }),
+      'unpatched TypeORM': () => byHand.findOneByOrFail({ id: 7 }),
+      scopekit: () => undeclared.findOneByOrFail({ id: 7 }),
     },
-    reading,
+    { ...reading, target: 1.02 },
   );
   await close();
 }

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import type { EntitySchemaOptions, ObjectLiteral } from 'typeorm';
 import { connect, patched, scopekit, unpatched } from './libraries.js';
-import { allocatedBy, compare } from './measure.js';
+import { allocatedBy } from './measure.js';
+import type { Bench } from './results.js';
 
 function table(name: string, parent?: string, child?: string): EntitySchemaOptions<ObjectLiteral> {
   const cascade = ['soft-remove' as const];
@@ -48,13 +49,15 @@ const SHAPES = [
   { posts: 10_000, replies: 490_000, rounds: 3 },
 ];
 
-export async function benchSoftDelete(url: string): Promise<void> {
+export async function benchSoftDelete({ url, scale, compare }: Bench): Promise<void> {
   const schemas = tables.map((options) => new patched.EntitySchema(options));
   for (const schema of schemas.slice(0, 2)) scopekit.CascadeSoftDelete()(schema, 'children');
   const byHand = tables.map((options) => new unpatched.EntitySchema(options));
   const { plain, ours, close } = await connect(url, byHand, schemas);
 
-  for (const { posts, replies, rounds } of SHAPES) {
+  for (const size of SHAPES) {
+    const [posts, replies] = [size.posts * scale, size.replies * scale];
+    const rounds = Math.ceil(size.rounds / Math.sqrt(scale));
     const fill = (date: string) =>
       plain.query(`
         TRUNCATE member, post, reply;
@@ -63,11 +66,12 @@ export async function benchSoftDelete(url: string): Promise<void> {
         INSERT INTO reply (id, "parentId", "deletedAt")
           SELECT n, (n - 1) / ${Math.ceil(replies / posts) || 1} + 1, ${date} FROM generate_series(1, ${replies}) n;
         ANALYZE member, post, reply`);
-    const shape = `${posts.toLocaleString('en')} children and ${replies.toLocaleString('en')} grandchildren`;
+    const shape = `${size.posts.toLocaleString('en')} children and ${size.replies.toLocaleString('en')} grandchildren`;
 
     for (const method of ['softDelete', 'restore'] as const) {
       const prepare = () =>
         fill(method === 'restore' ? `'2020-01-01'::timestamp` : 'NULL::timestamp');
+      let allocated = 0;
       const contenders = {
         'hand-written SQL': () =>
           plain.transaction(async (manager) => {
@@ -75,14 +79,12 @@ export async function benchSoftDelete(url: string): Promise<void> {
           }),
         scopekit: () => ours.manager[method]('member', 1),
       };
-      await compare(`${method} of ${shape} (target 1.5×)`, contenders, {
-        rounds,
-        calls: 1,
-        prepare,
-      });
+      // A single round of the largest shape takes minutes, so there it measures the memory too.
+      const withMemory = async () => void (allocated = await allocatedBy(contenders.scopekit));
+      const timed = rounds > 1 ? contenders : { ...contenders, scopekit: withMemory };
+      await compare(`${method} of ${shape}`, timed, { rounds, prepare, target: 1.5 });
 
-      await prepare();
-      const allocated = await allocatedBy(contenders.scopekit);
+      if (rounds > 1) await prepare().then(withMemory);
       const [{ count }] = await plain.query(
         'SELECT COUNT("deletedAt")::int FROM (TABLE post UNION ALL TABLE reply) x',
       );
@@ -90,7 +92,8 @@ export async function benchSoftDelete(url: string): Promise<void> {
       console.log(`  scopekit allocated ${(allocated / 1024).toFixed(0)} KiB`);
     }
 
-    if (replies > 0) continue;
+    // TypeORM's time grows with the square of the rows.
+    if (replies > 0 || scale > 1) continue;
     const loadAndRemove = async () => {
       const member = await plain.manager.findOneOrFail<ObjectLiteral>('member', {
         where: { id: 1 },
@@ -102,9 +105,9 @@ export async function benchSoftDelete(url: string): Promise<void> {
       `softRemove of ${shape}`,
       {
         scopekit: () => ours.manager.softRemove('member', { id: 1 }),
-        'TypeORM, loaded': loadAndRemove,
+        'TypeORM, with them loaded': loadAndRemove,
       },
-      { rounds: 1, calls: 1, prepare: () => fill('NULL::timestamp') },
+      { rounds: 1, prepare: () => fill('NULL::timestamp') },
     );
   }
   await close();

@@ -2,15 +2,13 @@ import { type Bind, comparison, isAmong } from '../dialects/operands.js';
 import { textMatch } from '../dialects/text-matches.js';
 import { takeStep } from '../scopes/builder-state.js';
 import { allOf } from '../scopes/conditions.js';
+import { anyOf } from '../scopes/keys.js';
 import { narrowedBy } from '../scopes/steps.js';
 import { type Column, dataSourceOf, type Select } from '../typeorm/members.js';
 import type { Filter } from './filters.js';
 import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
 import { type Field, pathOf, sqlOf, stepsOf } from './paths.js';
 import type { Span } from './values.js';
-
-const anyOf = (conditions: readonly string[]): string =>
-  conditions.map((condition) => `(${condition})`).join(' OR ');
 
 function spanTest(
   column: Column,

@@ -3,6 +3,7 @@ import { invalidArgument, ScopekitError } from '../errors.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { isRecord } from '../scopes/definitions.js';
 import { firstRelation, type Select } from '../typeorm/members.js';
+import { pathsByAlias } from './joins.js';
 import { entityOf } from './request.js';
 
 /** A join, as `{ key: 'user.profile', value: 'profile' }`. */
@@ -65,20 +66,9 @@ export function namesFor(call: string, builder: Select, options: ApplyOptions): 
   const bare = (name: string): string =>
     name.startsWith(`${defaultAlias}.`) ? name.slice(defaultAlias.length + 1) : name;
 
-  const prefixes = new Map([[builder.alias, '']]);
-  const joined: { alias: string; prefix: string }[] = [];
-  for (const {
-    alias: { name },
-    relation,
-    parentAlias,
-  } of builder.expressionMap.joinAttributes) {
-    const parent = prefixes.get(parentAlias ?? '');
-    if (!relation || parent === undefined) continue;
-    const prefix = `${parent}${relation.propertyPath}.`;
-    prefixes.set(name, prefix);
-    if (relations?.some(({ value }) => value === name) ?? true)
-      joined.push({ alias: name, prefix });
-  }
+  const joined = [...pathsByAlias(builder)]
+    .filter(([alias, path]) => path && (relations?.some(({ value }) => value === alias) ?? true))
+    .map(([alias, path]) => ({ alias, prefix: `${path}.` }));
 
   const locate = (given: string): AliasedName | undefined => {
     const name = bare(given);

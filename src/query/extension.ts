@@ -9,7 +9,14 @@ import { loadedColumns, loadOnly } from './fields.js';
 import { namesIn, parametersOf } from './input.js';
 import { refreshJoins } from './joins.js';
 import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
-import { addSortKey, writtenTerms } from './sort.js';
+import {
+  addSortKey,
+  cannotTake,
+  completeOrder,
+  isToMany,
+  sortsByList,
+  writtenTerms,
+} from './sort.js';
 
 interface Applied {
   alias: string;
@@ -107,11 +114,16 @@ export function applyQuerySort<Entity extends ObjectLiteral>(
     })
     .filter(({ path }, index, all) => all.findIndex((other) => other.path === path) === index);
 
-  if (terms.length > 0) builder.orderBy();
-  return terms.map(({ alias, key, field, descending }) => {
-    addSortKey(builder, alias, field, descending);
-    return { alias, key, value: descending ? 'DESC' : 'ASC' };
-  });
+  if (terms.length === 0) return [];
+  if (builder.expressionMap.take && terms.some(({ field }) => isToMany(field))) throw cannotTake();
+  builder.orderBy();
+  for (const { alias, field, descending } of terms) addSortKey(builder, alias, field, descending);
+  completeOrder(builder);
+  return terms.map(({ alias, key, descending }) => ({
+    alias,
+    key,
+    value: descending ? 'DESC' : 'ASC',
+  }));
 }
 
 /**
@@ -173,6 +185,7 @@ export function applyQueryPagination<Entity extends ObjectLiteral>(
   const offset = read('offset', 0);
   if (limit === Infinity && offset === undefined) return {};
 
+  if (sortsByList(builder)) throw cannotTake();
   // MySQL has no offset without a limit.
   builder.take(Math.min(limit, Number.MAX_SAFE_INTEGER)).skip(offset ?? 0);
   return limit === Infinity ? { offset } : { limit, offset: offset ?? 0 };

@@ -1,9 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
+import { updateState } from '../scopes/builder-state.js';
+import { selectedKey } from '../scopes/shape.js';
+import { columnAlias } from '../typeorm/driver.js';
 import type { Column, Select } from '../typeorm/members.js';
 import type { Allowed } from './allowed.js';
 import { alternatives, invalidQuery, notAllowed } from './errors.js';
 import { namesIn, type Parameter } from './input.js';
-import { loadedAlias, refreshJoins } from './joins.js';
+import { pathsByAlias, refreshJoins, selectsFrom } from './joins.js';
 import { type Field, pathOf } from './paths.js';
 
 function isNamed(entity: EntityMetadata, type: string): boolean {
@@ -62,17 +65,40 @@ export function loadOnly(builder: Select, alias: string, columns: readonly Colum
   const map = builder.expressionMap;
   const entity = map.findAliasByName(alias).metadata;
   const selectionOf = ({ propertyPath }: Column): string => `${alias}.${propertyPath}`;
-  const own = new Set([alias, ...entity.columns.map(selectionOf)]);
+  const loading = new Set([alias, ...entity.columns.map(selectionOf)]);
+  const sorting = new Set(entity.columns.map((column) => columnAlias(builder, alias, column)));
   const wanted = entity.columns.filter(
     (column) => column.isPrimary || column.isDiscriminator || columns.includes(column),
   );
   map.selects = [
     ...map.selects.filter(
-      ({ selection, aliasName }) => aliasName !== undefined || !own.has(selection),
+      ({ selection, aliasName }) => !(aliasName ? sorting.has(aliasName) : loading.has(selection)),
     ),
     ...[...new Set(wanted.map(selectionOf))].map((selection) => ({ selection })),
   ];
+  // What the query is sorted by must still be selected, if not loaded.
+  for (const key of Object.keys(map.allOrderBys)) if (loading.has(key)) selectedKey(builder, key);
   refreshJoins(builder);
+}
+
+/** The listed columns of an entity at a path. At a path that has none, those that all its other paths have. */
+function listedColumns(
+  listed: readonly Field[],
+  entity: EntityMetadata,
+  path: string | undefined,
+): Column[] | undefined {
+  const ofEntity = listed.filter(
+    ({ column }) => column.entityMetadata.tablePath === entity.tablePath,
+  );
+  const paths = new Set<string | undefined>(ofEntity.map(({ relations }) => pathOf(relations)));
+  if (paths.size === 0) return undefined;
+  const isListedAt = (at: string | undefined, { propertyPath }: Column): boolean =>
+    ofEntity.some(
+      ({ relations, column }) => pathOf(relations) === at && column.propertyPath === propertyPath,
+    );
+  return entity.columns.filter((column) =>
+    (paths.has(path) ? [path] : [...paths]).every((at) => isListedAt(at, column)),
+  );
 }
 
 /** Narrows each loaded entity that has listed fields: to the requested ones, or else to the listed ones. */
@@ -81,16 +107,25 @@ export function chooseFields(
   listed: readonly Field[],
   requested: readonly Field[],
 ): void {
-  const holders = new Map(listed.map(({ relations }) => [pathOf(relations), relations]));
-  for (const [path, relations] of holders) {
-    const alias = loadedAlias(builder, relations);
-    if (!alias) continue;
-    const columnsIn = (fields: readonly Field[]): Column[] =>
-      fields.filter((field) => pathOf(field.relations) === path).map(({ column }) => column);
-    const chosen = columnsIn(requested);
-    const usual = loadedColumns(builder, alias).filter((column) =>
-      columnsIn(listed).includes(column),
-    );
-    loadOnly(builder, alias, chosen.length > 0 ? chosen : usual);
-  }
+  if (listed.length === 0) return;
+  const narrow = (query: Select): void => {
+    const paths = pathsByAlias(query);
+    for (const alias of query.expressionMap.aliases) {
+      const { name } = alias;
+      const path = paths.get(name);
+      const columns =
+        alias.hasMetadata &&
+        selectsFrom(query, name) &&
+        listedColumns(listed, alias.metadata, path);
+      if (!columns) continue;
+      const chosen = requested
+        .filter(({ relations }) => pathOf(relations) === path)
+        .map(({ column }) => column);
+      const usual = loadedColumns(query, name).filter((column) => columns.includes(column));
+      loadOnly(query, name, chosen.length > 0 ? chosen : usual);
+    }
+  };
+  narrow(builder);
+  // A scope may load relations too.
+  updateState(builder, { afterScopes: narrow });
 }

@@ -23,12 +23,15 @@ function loadingJoin(builder: Select, parent: string, relation: Relation): strin
   )?.alias.name;
 }
 
-/** The alias whose columns fill the last of these relations, if it is loaded. */
-export function loadedAlias(builder: Select, relations: readonly Relation[]): string | undefined {
-  return relations.reduce<string | undefined>(
-    (parent, relation) => parent && loadingJoin(builder, parent, relation),
-    builder.alias,
-  );
+/** The relations that lead from the builder's entity to each alias, as `comments.author`. */
+export function pathsByAlias(builder: Select): Map<string, string> {
+  const paths = new Map([[builder.alias, '']]);
+  for (const { alias, relation, parentAlias } of builder.expressionMap.joinAttributes) {
+    const parent = paths.get(parentAlias ?? '');
+    if (relation && parent !== undefined)
+      paths.set(alias.name, `${parent && `${parent}.`}${relation.propertyPath}`);
+  }
+  return paths;
 }
 
 /**

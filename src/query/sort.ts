@@ -1,6 +1,10 @@
 import { show } from '../errors.js';
+import { summarizes } from '../pagination/joins.js';
+import { isManyValued } from '../pagination/key-queries.js';
+import { sortKeysOf } from '../pagination/sort-keys.js';
 import { selectedKey } from '../scopes/shape.js';
 import type { Select } from '../typeorm/members.js';
+import { mainEntityOf } from '../typeorm/writes.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { namesIn, type Parameter } from './input.js';
 import { joinPath } from './joins.js';
@@ -64,4 +68,29 @@ export function sortBy(builder: Select, terms: readonly SortTerm[]): void {
   for (const { field, descending } of terms) {
     addSortKey(builder, joinPath(builder, field.relations, 'sort'), field, descending);
   }
+}
+
+/** Breaks ties by the primary key, as `paginate` does. */
+export function completeOrder(builder: Select): void {
+  if (summarizes(builder)) return;
+  const descending = sortKeysOf(builder).at(-1)?.descending ?? false;
+  for (const column of mainEntityOf(builder)?.primaryColumns ?? []) {
+    addSortKey(builder, builder.alias, { relations: [], column }, descending);
+  }
+}
+
+export function isToMany({ relations }: Field): boolean {
+  return relations.some(({ isOneToMany, isManyToMany }) => isOneToMany || isManyToMany);
+}
+
+export function sortsByList(builder: Select): boolean {
+  return (
+    !summarizes(builder) &&
+    sortKeysOf(builder).some((key) => key.source && isManyValued(builder, key))
+  );
+}
+
+/** TypeORM's `take` would count each entity once for each of its values. */
+export function cannotTake(): Error {
+  return invalidQuery('sort', 'is on a list of related rows, which this endpoint cannot page by.');
 }

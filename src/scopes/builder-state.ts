@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { nextId } from '../shared-state.js';
-import type { Alias, Builder, ExpressionMap } from '../typeorm/members.js';
+import type { Alias, Builder, ExpressionMap, Select } from '../typeorm/members.js';
 import { type Choices, noChoices } from './choices.js';
 import type { Step } from './steps.js';
 
@@ -19,6 +19,8 @@ export interface BuilderState {
   readonly joinsOwners?: boolean;
   /** The scopes are part of its SQL already. Holds the choices that each alias was given. */
   readonly applied?: ReadonlyMap<string, Choices>;
+  /** Has the last word on a copy that is to load entities, once the scopes have added their joins. */
+  readonly afterScopes?: (query: Select) => void;
   /** The choices of the query whose relation this builder is about to load. */
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */

@@ -44,6 +44,7 @@ export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'pa
       ? ScopeParameters.toRun(map.parameters)
       : ScopeParameters.toPaste(map.parameters, builder);
   writeScopesIn({ host: query, parameters, rowFilter }, query, choicesByAlias, purpose);
+  if (purpose === 'entities') stateOf(query)?.afterScopes?.(query);
   if (map.cacheId) map.parameters[SCOPED] = true;
   if (map.commonTableExpressions.length > 0) scopeCommonTables(query);
   return query;

@@ -15,26 +15,29 @@ export async function cascadeDelete(operation: Operation): Promise<QueryResult |
     `SELECT ${momentAsText(sql.dialect, CLOCK[sql.dialect])} AS clock`,
   );
   const mark = new Mark(clock?.clock, cascade.digits);
-  const outbid = async (edge: Edge, near: RowSet, lock: Lock): Promise<void> => {
+  const outbid = async (edge: Edge, near: RowSet, lock: Lock): Promise<number> => {
     const latest = (column: string): string =>
       momentAsText(
         sql.dialect,
         `MAX(CASE WHEN ${column} < ${sql.bind(mark.horizon)} THEN ${column} END)`,
       );
-    mark.moveBeyond(await operation.lockAcross(edge, near, lock, latest));
+    const { count, summary } = await operation.lockAcross(edge, near, lock, latest);
+    mark.moveBeyond(summary);
+    return count;
   };
 
   const taken = await copyOf(sql, roots);
   const edges = cascade.edges.filter((edge) => !operation.isDirect(edge));
-  await walk(sql, { edges, start: roots, found: taken }, async (edge, near) => {
-    await outbid(edge, near, 'update');
+  await walk(sql, { edges, start: roots, found: taken }, async (edge, near, far) => {
+    await far.makeRoomFor(await outbid(edge, near, 'update'));
     return () => allOf([sql.condition(across(sql, edge, near)), operation.mayTake(edge)]);
   });
 
-  const direct = cascade.edges.filter(
-    (edge) => operation.isDirect(edge) && taken.of(edge.from.table).size > 0,
-  );
-  for (const edge of direct) await outbid(edge, taken.of(edge.from.table), 'current');
+  const direct: Edge[] = [];
+  for (const edge of cascade.edges.filter((candidate) => operation.isDirect(candidate))) {
+    const near = taken.of(edge.from.table);
+    if (near.size > 0 && (await outbid(edge, near, 'current')) > 0) direct.push(edge);
+  }
   for (const set of taken.filled()) {
     // A live row may have a deleted parent, unless it has only the one that it was reached by.
     const parents = edgesInto(cascade, set.table);

@@ -82,21 +82,21 @@ export class Operation {
     }
   }
 
-  /** Locks all the rows across an edge, deleted or not, and returns `summary` of their marks. */
+  /** Locks all the rows across an edge, deleted or not, and returns their count and a `summary` of their marks. */
   async lockAcross(
     edge: Edge,
     near: RowSet,
     lock: NonNullable<AddOptions['lock']>,
-    summary: (mark: string) => string = (mark) => `COUNT(${mark})`,
-  ): Promise<unknown> {
+    summary: (mark: string) => string = () => 'NULL',
+  ): Promise<{ count: number; summary: unknown }> {
     const { sql } = this;
     const { table } = edge.to;
     const where = sql.condition(across(sql, edge, near));
     const marks = `SELECT ${this.markOf(table)} AS scope_mark FROM ${sql.table(table)} WHERE ${where}${sql.lock(lock)}`;
     const [row] = await sql.rows(
-      `SELECT ${summary('scope_mark')} AS summary FROM (${marks}) scope_marks`,
+      `SELECT COUNT(*) AS total, ${summary('scope_mark')} AS summary FROM (${marks}) scope_marks`,
     );
-    return row?.summary;
+    return { count: Number(row?.total), summary: row?.summary };
   }
 
   /** Marks or unmarks rows, and moves their version and update date as TypeORM does. */

@@ -77,6 +77,11 @@ export class RowSet {
     await this.insert(temporary, rest(limit));
   }
 
+  /** Saves reading keys into memory that are known not to fit. */
+  async makeRoomFor(count: number): Promise<void> {
+    if (!this.temporary && this.keys.size + count > IN_MEMORY) await this.spill();
+  }
+
   async absorb(other: RowSet): Promise<void> {
     if (other.size === 0) return;
     if (!this.temporary && !other.temporary && this.size + other.size <= IN_MEMORY) {

@@ -48,7 +48,7 @@ export function across(
 export async function walk(
   sql: Statements,
   plan: { edges: readonly Edge[]; start: RowSets; found: RowSets; lock?: Lock },
-  step: (edge: Edge, near: RowSet) => Promise<Sql> | Sql,
+  step: (edge: Edge, near: RowSet, far: RowSet) => Promise<Sql> | Sql,
 ): Promise<void> {
   const { edges, start, found, lock } = plan;
   for (let level = start; level.filled().length > 0;) {
@@ -57,7 +57,7 @@ export async function walk(
       const near = level.get(edge.from.table);
       if (!near?.size) continue;
       const { table } = edge.to;
-      const where = await step(edge, near);
+      const where = await step(edge, near, next.of(table));
       await next.of(table).add(() => allOf([where(), found.of(table).lacks()]), { lock });
     }
 

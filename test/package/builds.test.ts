@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { format, resolveConfig } from 'prettier';
 import { build } from 'tsup';
 import ts from 'typescript';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -54,6 +55,65 @@ test('the ESM and the CommonJS build share scopes, context, patch and errors', (
     onePatch: true,
     caught: [true, true],
   });
+});
+
+test('a subpath has the context, the errors and the classes of the core, from either build', () => {
+  const result = run(`
+    import { createRequire } from 'node:module';
+    import { DataSource, EntitySchema } from 'typeorm';
+    const names = ['index', 'query', 'nestjs'];
+    const esm = await Promise.all(names.map((name) => import('./dist/' + name + '.js')));
+    const cjs = names.map((name) => createRequire(import.meta.url)('./dist/' + name + '.cjs'));
+
+    const Note = new EntitySchema({
+      name: 'note',
+      columns: { id: { type: 'int', primary: true }, orgId: { type: 'int' } },
+    });
+    esm[0].TenantScope('orgId')(Note);
+    const source = await new DataSource({ type: 'sqljs', entities: [Note], synchronize: true }).initialize();
+    await source.query('INSERT INTO note VALUES (1, 7), (2, 7), (3, 8)');
+    const results = [];
+    for (const [core] of [esm, cjs]) {
+      for (const [ownCore, query, nestjs] of [esm, cjs]) {
+        const [provider] = nestjs.ScopeModule.forFeature([Note]).providers;
+        const notes = provider.useFactory(source);
+        const list = (input) => core.runWithContext({ orgId: 7 }, () => query.paginateQuery(notes, input, { filters: ['id'] }));
+        results.push([
+          (await list('id__gt=1')).items.map(({ id }) => id),
+          (await list('x=1').catch((error) => error)) instanceof core.ScopekitError,
+          notes instanceof ownCore.ScopeRepository,
+          provider.provide === esm[2].getScopeRepositoryToken(Note),
+        ]);
+      }
+    }
+    console.log(JSON.stringify(results));
+  `);
+  expect(result).toEqual(Array(4).fill([[2], true, true, true]));
+});
+
+// After a change that is meant, `npx vitest run builds --update` writes the report anew.
+test('the public API is that of the report', async () => {
+  const printer = ts.createPrinter({ removeComments: true });
+  const files = readdirSync(join(folder, 'dist')).filter((name) => name.endsWith('.d.ts'));
+  const sections = files.map((name) => {
+    const source = ts.createSourceFile(
+      name,
+      readFileSync(join(folder, 'dist', name), 'utf8'),
+      ts.ScriptTarget.Latest,
+    );
+    const isChunk = /-[\w-]{8}\.d\.ts$/.test(name);
+    const kept = source.statements.filter(
+      (node) => !ts.isImportDeclaration(node) && !(isChunk && ts.isExportDeclaration(node)),
+    );
+    const code = printer
+      .printFile(ts.factory.updateSourceFile(source, kept))
+      .replace(/ from ['"]\.\/.*['"]/g, '')
+      .replace(/\b\w\w? as /g, '');
+    return `## ${isChunk ? 'Shared by the entries' : name}\n\n\`\`\`ts\n${code}\`\`\`\n`;
+  });
+  const report = `# Public API\n\nMade from the built declarations. Users can import what an \`export\` lists.\n\n${sections.sort().join('\n')}`;
+  const options = { ...(await resolveConfig('api-report.md')), parser: 'markdown' };
+  await expect(await format(report, options)).toMatchFileSnapshot('../../api-report.md');
 });
 
 test("the core entry loads nothing but TypeORM and Node's own modules", () => {

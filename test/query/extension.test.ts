@@ -135,3 +135,17 @@ test('a bad value, a missing allow-list and an option that would be ignored are 
     'aliasMapping',
   );
 });
+
+test('pages by a tied key that is not loaded add up, and a sort on a list is not paged', async () => {
+  const pageAt = (offset, sort) => {
+    const qb = builder();
+    const relations = applyQueryRelations(qb, 'notes', { allowed: ['notes'] });
+    applyQuerySort(qb, sort, { allowed: ['active', 'notes.title'], relations });
+    applyQueryFields(qb, 'name', { allowed: ['name'] });
+    applyQueryPagination(qb, { limit: 2, offset });
+    return qb.getMany();
+  };
+  const pages = await Promise.all([0, 2, 4].map((offset) => pageAt(offset, '-active')));
+  expect(pages.map(idsInOrder)).toEqual([[3, 1], [5, 4], [2]]);
+  await refused(() => pageAt(0, 'notes.title'), 'INVALID_QUERY', 'list of related rows');
+});

@@ -94,6 +94,34 @@ describe('fields and include', () => {
     'include=notes.user',
   ])('refuses %s', (input) => refused(() => page(input), 'INVALID_QUERY', input.split(/[=]/)[0]));
 
+  test('the listed fields hold wherever their entity is loaded, also by a scope', async () => {
+    const boss = {
+      id: 1,
+      name: 'Alpha One',
+      age: 40,
+      profile: { id: 1, city: 'Oslo', avatar: 'none' },
+    };
+    const more = { ...rules, scopes: ['withBoss'] };
+    for (const input of ['id=2&limit=1&include=boss.profile', 'id=2&limit=1&scope=withBoss']) {
+      for (const [user] of [
+        (await page(input, more)).items,
+        await applyQuery(builder(), input, more).getMany(),
+      ]) {
+        expect(plain({ ...user.boss, address: undefined })).toEqual(boss);
+      }
+    }
+  });
+
+  test('a builder can still be paged by a column that the fields leave out', async () => {
+    const own = builder().orderBy('u.role').addOrderBy('u.born', 'DESC');
+    const [user] = await applyQuery(
+      own,
+      'id__in=2,1&role=member&include=profile&limit=1',
+      rules,
+    ).getMany();
+    expect([user.id, user.born]).toEqual([2, undefined]);
+  });
+
   test('included relations obey their scopes', async () => {
     const { items } = await page('id__in=2,3&include=boss.profile,skills,notes');
     expect(plain(items)).toMatchObject([

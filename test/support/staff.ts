@@ -42,6 +42,11 @@ export class Address {
 @Scopes({
   adults: (qb, alias) => qb.andWhere(`${alias}.age >= 18`),
   oldest: (qb, alias) => qb.orderBy(`${alias}.age`, 'DESC'),
+  withBoss: (qb, alias) =>
+    qb
+      .leftJoinAndSelect(`${alias}.boss`, 'b')
+      .leftJoinAndSelect('b.profile', 'bp')
+      .orderBy('b.role'),
   banned: (qb) => qb.unscoped('present').andWhere({ banned: true }),
 })
 @Entity('user')

@@ -1,0 +1,78 @@
+import { DataSource } from 'typeorm';
+import { scopeRepository } from 'typeorm-scopekit';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { ids, refused, useDatabase } from '../support/database.js';
+import { startPgBouncer } from '../support/postgres-servers.js';
+import { run } from '../support/programs.js';
+import { shop, ShopItem, ShopShelf } from '../support/shop.js';
+import { asOrg } from '../support/tenants.js';
+
+const ORGS = [1, 2, 3, 4, 5, 6, 7, 8];
+
+// Each tenant has so many shelves that a cascade lists them in a temporary table.
+const db = useDatabase(shop, {
+  seed: (source) =>
+    source.query(`
+      INSERT INTO shop_shelf (id, "orgId", "shortName", "sortRank")
+        SELECT org * 10000 + n, org, 's' || n, n % 7 FROM generate_series(1, 8) org, generate_series(1, 1200) n;
+      INSERT INTO shop_item (id, "orgId", "homeShelfId") SELECT id, "orgId", id FROM shop_shelf;
+      CREATE INDEX ON shop_item ("homeShelfId")`),
+});
+
+let bouncer, source;
+beforeAll(async () => {
+  bouncer = await startPgBouncer(db.options.url);
+  source = await new DataSource({ ...db.options, url: bouncer.url, poolSize: 8 }).initialize();
+});
+afterAll(async () => {
+  await source?.destroy();
+  await bouncer?.stop();
+});
+
+test('a cursor that one process made works in another', async () => {
+  for (const cursorSecret of [undefined, 'a secret that both processes have']) {
+    const options = { order: { sortRank: 'DESC' }, first: 2, cursorSecret };
+    const { items, pageInfo } = await asOrg(1, () =>
+      scopeRepository(source, ShopShelf).cursorPaginate(options),
+    );
+    const PAGE = JSON.stringify({ ...options, url: bouncer.url, after: pageInfo.endCursor });
+    const args = ['tsx', '--tsconfig', 'test/tsconfig.json', 'test/support/print-page.ts'];
+    const next = JSON.parse(await run('npx', args, { env: { PAGE, TZ: 'Asia/Tokyo' } }));
+    expect([ids(items), ids(next)]).toEqual([
+      [11189, 11196],
+      [11175, 11182],
+    ]);
+  }
+});
+
+test('eight tenants read, write, cascade and purge at once over two server connections', async () => {
+  const [shelves, items] = [ShopShelf, ShopItem].map((entity) => scopeRepository(source, entity));
+  const work = async (orgId) => {
+    const seen = [];
+    for await (const shelf of shelves.iterate({ batchSize: 100 })) seen.push(shelf.orgId);
+    expect(seen).toEqual(Array(1200).fill(orgId));
+
+    await items.save({ id: orgId, homeShelf: { id: orgId * 10000 + 1 } });
+    await refused(
+      () => items.save({ id: orgId, homeShelf: { id: ((orgId % 8) + 1) * 10000 + 1 } }),
+      'OUT_OF_SCOPE',
+    );
+    await shelves.softDelete({ isListed: true });
+    expect(await items.count()).toBe(0);
+    await shelves.restore({ isListed: true });
+    expect(await items.count()).toBe(1201);
+    if (orgId % 2) return;
+    await shelves.softDelete({ isListed: true });
+    await shelves.purge({ deletedBefore: '2999-01-01', batchSize: 1100 });
+  };
+  await Promise.all(ORGS.map((orgId) => asOrg(orgId, () => work(orgId))));
+
+  const left = await db.source.query(
+    'SELECT "orgId", COUNT(*)::int FROM shop_item GROUP BY 1 ORDER BY 1',
+  );
+  expect(left).toEqual([1, 3, 5, 7].map((orgId) => ({ orgId, count: 1201 })));
+  expect(db.statements.some((sql) => sql.startsWith('CREATE TEMPORARY'))).toBe(true);
+  expect(await db.source.query(`SELECT relname FROM pg_class WHERE relpersistence = 't'`)).toEqual(
+    [],
+  );
+});
