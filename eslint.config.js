@@ -4,7 +4,7 @@ import { importX } from 'eslint-plugin-import-x';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const addOns = ['query', 'nestjs'];
+const addOns = ['query', 'nestjs', 'seeding', 'database', 'cli'];
 
 /** From the top down. A layer may import only from itself and from the layers below it. */
 const layers = [
@@ -12,7 +12,7 @@ const layers = [
   ['index.ts'],
   ['request-context.ts', 'scope-repository.ts', 'scope-entity.ts', 'decorators'],
   ['patch'],
-  ['scopes', 'tenancy', 'soft-delete', 'pagination'],
+  ['scopes', 'tenancy', 'soft-delete', 'pagination', 'insertion'],
   ['typeorm', 'dialects'],
   ['context.ts', 'errors.ts', 'shared-state.ts'],
 ].map((layer) => layer.map((path) => `./src/${path}`));

@@ -1,7 +1,14 @@
 import { defineConfig } from 'tsup';
 
+const addOns = ['query', 'nestjs', 'seeding', 'database'];
+const entry = {
+  index: 'src/index.ts',
+  ...Object.fromEntries(addOns.map((name) => [name, `src/${name}/index.ts`])),
+};
+
 export default defineConfig({
-  entry: { index: 'src/index.ts', query: 'src/query/index.ts', nestjs: 'src/nestjs/index.ts' },
+  entry: { ...entry, cli: 'src/cli/index.ts' },
+  shims: true,
   // The entries share their code, so each class exists once. With `treeshake`, Rollup makes the
   // CommonJS chunks; without it, Sucrase would rewrite modern syntax into slower calls.
   splitting: true,
@@ -10,5 +17,5 @@ export default defineConfig({
   target: 'node20',
   clean: true,
   // tsup sets `baseUrl` for its declaration build, which TypeScript 6 deprecates.
-  dts: { compilerOptions: { ignoreDeprecations: '6.0' } },
+  dts: { entry, compilerOptions: { ignoreDeprecations: '6.0' } },
 });

@@ -5,6 +5,7 @@ import { benchPagination } from './pagination.js';
 import { publish } from './publish.js';
 import { type Bench, benchAt, type Result } from './results.js';
 import { benchScopes } from './scopes.js';
+import { benchSeeding } from './seeding.js';
 import { benchSoftDelete } from './soft-delete.js';
 import { benchTenancy } from './tenancy.js';
 
@@ -13,6 +14,7 @@ const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   tenancy: benchTenancy,
   'soft-delete': benchSoftDelete,
   pagination: benchPagination,
+  seeding: benchSeeding,
 };
 
 const { values, positionals } = parseArgs({

@@ -2,6 +2,8 @@
 export type ScopekitErrorCode =
   | 'AMBIGUOUS_NULL'
   | 'ASYNC_SCOPE'
+  | 'CIRCULAR_DEPENDENCY'
+  | 'DATABASE_EXISTS'
   | 'EMPTY_CRITERIA'
   | 'INVALID_ARGUMENT'
   | 'INVALID_CURSOR'
@@ -9,7 +11,9 @@ export type ScopekitErrorCode =
   | 'INVALID_PAGINATION'
   | 'INVALID_QUERY'
   | 'INVALID_TENANT'
+  | 'MISSING_DATABASE'
   | 'MISSING_SCOPE_PARAMETERS'
+  | 'MISSING_SETUP'
   | 'MISSING_TENANT'
   | 'NOT_SOFT_DELETABLE'
   | 'OUT_OF_SCOPE'
@@ -56,6 +60,20 @@ export class ScopekitError extends Error {
 
 export function invalidArgument(call: string, expected: string, value: unknown): ScopekitError {
   return new ScopekitError('INVALID_ARGUMENT', `${call} takes ${expected}, not ${show(value)}.`);
+}
+
+export function missingSetup(message: string, cause?: unknown): ScopekitError {
+  return new ScopekitError('MISSING_SETUP', message, cause === undefined ? {} : { cause });
+}
+
+/** `names` go round once. */
+export function circularDependency(
+  what: string,
+  names: readonly string[],
+  remedy: string,
+): ScopekitError {
+  const circle = [...names, names[0]].join(' → ');
+  return new ScopekitError('CIRCULAR_DEPENDENCY', `${what} in a circle: ${circle}. ${remedy}`);
 }
 
 /** A short description of a value for a message. It never prints the contents of an object. */

@@ -8,12 +8,16 @@ import { boundQuery } from '../typeorm/driver.js';
 import { parentOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
 
+/** The select whose text and values TypeORM is taking right now, and whose scopes are in already. */
+let finished: object | undefined;
+
 /** Wherever a select becomes text, the text is that of its scoped copy. */
 export function hookSelectSql(): void {
   replace(
     hookPoints.getQuery,
     (original) =>
       function () {
+        if (this === finished) return original.call(this);
         const query = scopedSelect(this, 'rows', 'paste');
         const sql = original.call(query);
         // Nobody asks a `subQuery()` for its parameters: TypeORM hands them up as they are set.
@@ -27,7 +31,7 @@ export function hookSelectSql(): void {
     hookPoints.getParameters,
     (original) =>
       function () {
-        return original.call(scopedSelect(this, 'rows', 'paste'));
+        return original.call(this === finished ? this : scopedSelect(this, 'rows', 'paste'));
       },
   );
 
@@ -37,9 +41,15 @@ export function hookSelectSql(): void {
       function () {
         assertSameContext(this);
         const isSelect = InstanceChecker.isSelectQueryBuilder(this);
-        const result = original.call(isSelect ? scopedSelect(this as Select, 'rows', 'run') : this);
-        if (hasUnboundScopeParameter(result[0])) throw missingScopeParameters();
-        return result;
+        const query = isSelect ? scopedSelect(this as Select, 'rows', 'run') : this;
+        finished = query;
+        try {
+          const result = original.call(query);
+          if (hasUnboundScopeParameter(result[0])) throw missingScopeParameters();
+          return result;
+        } finally {
+          finished = undefined;
+        }
       },
   );
 

@@ -1,12 +1,11 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { type Frame, runInFrame } from '../context.js';
 import { type Column, type Relation, referencedBy } from '../typeorm/members.js';
+import { loadedEntities, replaceValue } from '../typeorm/relation-values.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
 import { type Choices, choicesAbout, noChoices, relationChoices } from './choices.js';
-import { isRecord } from './definitions.js';
 import { ambiguousNull } from './errors.js';
 import { keyOf, keyText, keyTextOf, visibleKeys } from './keys.js';
-import { loadedEntities } from './lazy-choices.js';
 import type { Persist } from './persist.js';
 import { mayHideRows, rememberSeen, type Seen, seenOf } from './seen-relations.js';
 
@@ -141,14 +140,4 @@ function keep(
   persist.undo.push(() => {
     if (relation.getEntityValue(entity) === hidden[0]) replaceValue(relation, entity, null);
   });
-}
-
-/** TypeORM's setter merges into an object that is there already. */
-function replaceValue(relation: Relation, owner: ObjectLiteral, value: unknown): void {
-  const holder = (relation.embeddedMetadata?.parentPropertyNames ?? []).reduce<unknown>(
-    (current, name) => (isRecord(current) ? current[name] : undefined),
-    owner,
-  );
-  const name = relation.isLazy ? `__${relation.propertyName}__` : relation.propertyName;
-  if (isRecord(holder)) holder[name] = value;
 }

@@ -1,15 +1,10 @@
 import type { ObjectLiteral } from 'typeorm';
 import { shared } from '../shared-state.js';
 import type { Relation } from '../typeorm/members.js';
+import { loadedEntities } from '../typeorm/relation-values.js';
 import { type Choices, relationChoices } from './choices.js';
-import { isRecord } from './definitions.js';
 
 const loadedWith = shared('lazyChoices', () => new WeakMap<object, Choices>());
-
-/** The entities that a relation holds now. It does not start a lazy load. */
-export function loadedEntities(relation: Relation, owner: ObjectLiteral): ObjectLiteral[] {
-  return [relation.getEntityValue(owner) as unknown].flat().filter(isRecord);
-}
 
 /** Keeps what `scopeRelation` said about lazy relations, which load after the query has ended. */
 export function rememberLazyChoices(entities: readonly ObjectLiteral[], choices: Choices): void {

@@ -93,7 +93,7 @@ const UNBOUND = new RegExp(`:(?:\\.\\.\\.)?${PARAMETER_PREFIX}\\d`);
 
 /** SQLite would take a leftover placeholder for NULL and shift the other values. */
 export function hasUnboundScopeParameter(sql: string): boolean {
-  return UNBOUND.test(sql);
+  return sql.includes(PARAMETER_PREFIX) && UNBOUND.test(sql);
 }
 
 export function pick(parameters: ObjectLiteral, wanted: (name: string) => boolean): ObjectLiteral {

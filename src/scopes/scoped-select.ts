@@ -58,26 +58,25 @@ function declares(alias: Alias): boolean {
   );
 }
 
+// Every query of the app passes through these two, so they are plain loops.
 function isConcerned(builder: Select): boolean {
   const { aliases, wheres, commonTableExpressions } = builder.expressionMap;
-  return (
-    aliases.some((alias) => declares(alias) || choicesOfAlias(builder, alias)) ||
-    wheres.some(countsScopedRows) ||
-    commonTableExpressions.some(
-      ({ queryBuilder }) =>
-        InstanceChecker.isSelectQueryBuilder(queryBuilder) && isConcerned(queryBuilder as Select),
-    )
-  );
+  for (const alias of aliases) if (declares(alias) || choicesOfAlias(builder, alias)) return true;
+  for (const clause of wheres) if (countsScopedRows(clause)) return true;
+  for (const { queryBuilder } of commonTableExpressions) {
+    if (InstanceChecker.isSelectQueryBuilder(queryBuilder) && isConcerned(queryBuilder as Select))
+      return true;
+  }
+  return false;
 }
 
 /** Whether further queries follow, on entities that this one does not join. */
 function loadsMore(builder: Select): boolean {
   const map = builder.expressionMap;
-  return (
-    separatelyLoadedRelations(builder).length > 0 ||
-    sideLoadListsOf(map).some((list) => list.length > 0) ||
-    map.aliases.some((alias) => alias.hasMetadata && declaresSideLoads(alias.metadata))
-  );
+  for (const alias of map.aliases)
+    if (alias.hasMetadata && declaresSideLoads(alias.metadata)) return true;
+  for (const list of sideLoadListsOf(map)) if (list.length > 0) return true;
+  return separatelyLoadedRelations(builder).length > 0;
 }
 
 function writeScopesIn(

@@ -3,9 +3,9 @@ import { currentFrame, type Frame } from '../context.js';
 import { shared } from '../shared-state.js';
 import { declaresAnything } from '../soft-delete/graph.js';
 import type { Relation } from '../typeorm/members.js';
+import { loadedEntities } from '../typeorm/relation-values.js';
 import { type Choices, relationChoices } from './choices.js';
 import { scopesOf } from './entity-scopes.js';
-import { loadedEntities } from './lazy-choices.js';
 
 /** What a relation held when it was loaded under scopes. */
 export interface Seen {

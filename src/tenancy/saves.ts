@@ -2,7 +2,6 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { choicesAbout } from '../scopes/choices.js';
 import { junctionChoices } from '../scopes/junction-filter.js';
 import { allWithinBoundary, anyBeyondBoundary, isScalar, type Key, keyOf } from '../scopes/keys.js';
-import { loadedEntities } from '../scopes/lazy-choices.js';
 import { isJunction, type Link } from '../scopes/links.js';
 import { type Persist, persistChoices } from '../scopes/persist.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
@@ -17,6 +16,7 @@ import {
 } from './guards.js';
 import { needsStamp, stamp } from './tenant.js';
 import { checkLinks, type Written, writtenTo } from './written-values.js';
+import { loadedEntities } from '../typeorm/relation-values.js';
 
 function* guardedGroups(
   persist: Persist,

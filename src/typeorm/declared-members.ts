@@ -7,8 +7,18 @@ interface Options {
   readonly transformer?: unknown;
 }
 
-/** A column's options, or what a relation or an embedded class leads to, if that can be known. */
-type Member = { readonly column: Options } | { readonly target: unknown };
+/** A relation or an embedded class. `target` is what it leads to, if that can be known. */
+export interface DeclaredLink {
+  readonly target: unknown;
+  readonly kind?: 'one-to-one' | 'one-to-many' | 'many-to-one' | 'many-to-many' | 'embedded';
+  /** The property on the other side, if this side names it. */
+  readonly inverse?: string | undefined;
+}
+
+type Member = { readonly column: Options } | DeclaredLink;
+
+/** Answers each property with its name, as what TypeORM passes to `(post) => post.author`. */
+const NAMES = new Proxy({}, { get: (_, name) => name });
 
 const IMPLIED_TYPES: Partial<Record<string, unknown>> = {
   createDate: Date,
@@ -35,7 +45,11 @@ function memberOfSchema({ options }: EntitySchema, name: string): Member | undef
   const target = relation ? relation.target : options.embeddeds?.[name]?.schema;
   if (!target) return undefined;
   const isThunk = typeof target === 'function' && !target.prototype;
-  return { target: resolved(isThunk ? (target as () => unknown)() : target) };
+  return {
+    target: resolved(isThunk ? (target as () => unknown)() : target),
+    kind: relation?.type ?? 'embedded',
+    inverse: relation?.inverseSide,
+  };
 }
 
 function memberOfClass(owner: unknown, name: string): Member | undefined {
@@ -49,9 +63,15 @@ function memberOfClass(owner: unknown, name: string): Member | undefined {
     const { mode, options } = column;
     return { column: { ...options, type: IMPLIED_TYPES[mode] ?? options.type } };
   }
-  const type = (relations.find(isIt) ?? embeddeds.find(isIt))?.type;
+  const relation = relations.find(isIt);
+  const type = (relation ?? embeddeds.find(isIt))?.type;
   if (!type) return memberOfClass(Object.getPrototypeOf(owner), name);
-  return { target: resolved(typeof type === 'function' ? (type as () => unknown)() : type) };
+  const side = relation?.inverseSideProperty;
+  return {
+    target: resolved(typeof type === 'function' ? (type as () => unknown)() : type),
+    kind: relation?.relationType ?? 'embedded',
+    inverse: typeof side === 'function' ? (side(NAMES) as string | undefined) : side,
+  };
 }
 
 /**

@@ -1,0 +1,132 @@
+import type { DataSource } from 'typeorm';
+import { createDatabase } from '../database/create-and-drop.js';
+import { buildSchema } from '../database/schema.js';
+import { databaseOf } from '../dialects/database-servers.js';
+import { configured } from '../seeding/files.js';
+import { whileOpen } from './data-source.js';
+import { masked } from './masked.js';
+import { prepareSeeding } from './seed.js';
+import { confirm, withProgress } from './terminal.js';
+
+export const FLAGS = {
+  dataSource: {
+    type: 'string',
+    short: 'd',
+    value: '<file>',
+    about: 'The file that exports the DataSource',
+  },
+  root: {
+    type: 'string',
+    short: 'r',
+    value: '<folder>',
+    about: 'The folder that paths and globs start from',
+  },
+  seed: {
+    type: 'string',
+    short: 's',
+    multiple: true,
+    value: '<Name>',
+    about: 'Run only this seeder; may be repeated',
+  },
+  'random-seed': { type: 'string', value: '<n>', about: 'Make faker give the same data each time' },
+  'initial-database': {
+    type: 'string',
+    value: '<name>',
+    about: 'Connect to this one to create or drop',
+  },
+  yes: { type: 'boolean', short: 'y', about: 'Drop without asking' },
+  verbose: { type: 'boolean', about: 'Print an error in full' },
+  help: { type: 'boolean', short: 'h', about: 'Print this' },
+} as const;
+
+type ValueOf<Flag> = Flag extends { multiple: true }
+  ? string[]
+  : Flag extends { type: 'string' }
+    ? string
+    : boolean;
+
+export type Flags = { [Name in keyof typeof FLAGS]?: ValueOf<(typeof FLAGS)[Name]> };
+
+interface Command {
+  readonly about: string;
+  readonly argument?: string;
+  readonly flags: readonly (keyof Flags)[];
+  run(dataSource: DataSource, flags: Flags, argument: string): Promise<void> | void;
+}
+
+async function create({ options }: DataSource, flags: Flags): Promise<void> {
+  const { name, place } = databaseOf(options);
+  const isNew = await createDatabase(
+    { ifNotExist: true, initialDatabase: flags['initial-database'] },
+    options,
+  );
+  console.log(
+    isNew
+      ? `Created the database "${name}" ${place}.`
+      : `The database "${name}" ${place} exists already.`,
+  );
+}
+
+export const COMMANDS: Record<string, Command> = {
+  'db:create': {
+    about: 'Create the database, unless it exists',
+    flags: ['initial-database'],
+    run: create,
+  },
+
+  'db:drop': {
+    about: 'Drop the database, after asking',
+    flags: ['initial-database', 'yes'],
+    async run({ options }, flags) {
+      const database = databaseOf(options, flags['initial-database']);
+      const named = `database "${database.name}" ${database.place}`;
+      if (!flags.yes) await confirm(`drop the ${named}, with all its data`);
+      console.log((await database.drop()) ? `Dropped the ${named}.` : `There is no ${named}.`);
+    },
+  },
+
+  'db:setup': {
+    about: 'Create it, migrate or else synchronize, and seed',
+    flags: ['initial-database', 'seed', 'random-seed'],
+    async run(dataSource, flags) {
+      const hasSeeds = flags.seed !== undefined || configured(dataSource, 'seeds').length > 0;
+      const seed = hasSeeds
+        ? await prepareSeeding(dataSource, flags.seed, flags['random-seed'])
+        : undefined;
+      const { synchronize } = dataSource.options;
+      await create(dataSource, flags);
+      await whileOpen(dataSource, async () => {
+        const how = await withProgress('The schema', () =>
+          buildSchema(dataSource, undefined, { synchronize }),
+        );
+        console.log(`The schema is ${how}.`);
+        await seed?.();
+      });
+    },
+  },
+
+  seed: {
+    about: 'Run the seeders in one transaction',
+    flags: ['seed', 'random-seed'],
+    async run(dataSource, flags) {
+      await whileOpen(
+        dataSource,
+        await prepareSeeding(dataSource, flags.seed, flags['random-seed']),
+      );
+    },
+  },
+
+  config: {
+    about: 'Print the options in force, with secrets masked',
+    flags: [],
+    run(dataSource) {
+      const [seeds, factories] = [
+        configured(dataSource, 'seeds'),
+        configured(dataSource, 'factories'),
+      ];
+      console.log(
+        JSON.stringify(masked({ ...dataSource.options, seeds, factories }), undefined, 2),
+      );
+    },
+  },
+};

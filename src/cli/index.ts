@@ -1,0 +1,21 @@
+#!/usr/bin/env node
+import { main } from './main.js';
+import { oneLine } from './terminal.js';
+
+/** A data source file may have opened more than the command closes. */
+function exit(code: number): void {
+  process.stderr.write('', () => process.stdout.write('', () => process.exit(code)));
+}
+
+// A seeder that waits for what never comes lets the process end by itself, with nothing committed.
+process.exitCode = 1;
+
+main(process.argv.slice(2)).then(
+  () => {
+    exit(0);
+  },
+  (error: unknown) => {
+    console.error(process.argv.includes('--verbose') ? error : `scopekit: ${oneLine(error)}`);
+    exit(1);
+  },
+);

@@ -1,0 +1,74 @@
+import { DataSource, type DataSourceOptions } from 'typeorm';
+import { databaseOf } from '../dialects/database-servers.js';
+import { ScopekitError } from '../errors.js';
+import { UNTOUCHED } from './schema.js';
+
+interface CreateOptions {
+  /** Leaves a database that is there alone, where it would otherwise be an error. */
+  ifNotExist?: boolean;
+  /** PostgreSQL's encoding, or MySQL's character set. */
+  characterSet?: string;
+  /** MySQL's collation. */
+  charset?: string;
+  /** The database to connect to meanwhile. On PostgreSQL it is `postgres` unless given. */
+  initialDatabase?: string;
+  /** Builds the tables of the entities, if the database is new. */
+  synchronize?: boolean;
+}
+
+interface DropOptions extends Pick<CreateOptions, 'initialDatabase'> {
+  /** Makes it no error that the database is not there. */
+  ifExist?: boolean;
+}
+
+async function synchronize(options: DataSourceOptions): Promise<void> {
+  const dataSource = await new DataSource({ ...options, ...UNTOUCHED }).initialize();
+  await dataSource.synchronize().finally(() => dataSource.destroy());
+}
+
+/**
+ * Creates the database that a data source's options name. Returns whether it is new.
+ *
+ * @example
+ * await createDatabase({ ifNotExist: true }, dataSource.options);
+ */
+export async function createDatabase(
+  options: CreateOptions | undefined,
+  dataSourceOptions: DataSourceOptions,
+): Promise<boolean> {
+  const database = databaseOf(dataSourceOptions, options?.initialDatabase);
+  if (!(await database.create(options ?? {}))) {
+    if (options?.ifNotExist) return false;
+    throw new ScopekitError(
+      'DATABASE_EXISTS',
+      `The database "${database.name}" ${database.place} exists. Pass ifNotExist to allow that.`,
+    );
+  }
+  try {
+    if (options?.synchronize) await synchronize(dataSourceOptions);
+  } catch (error) {
+    // The next call would take half a schema for a whole one.
+    await database.drop().catch(() => undefined);
+    throw error;
+  }
+  return true;
+}
+
+/**
+ * Drops the database that a data source's options name, with all that it holds. Returns whether it was there.
+ *
+ * @example
+ * await dropDatabase({ ifExist: true }, dataSource.options);
+ */
+export async function dropDatabase(
+  options: DropOptions | undefined,
+  dataSourceOptions: DataSourceOptions,
+): Promise<boolean> {
+  const database = databaseOf(dataSourceOptions, options?.initialDatabase);
+  const dropped = await database.drop();
+  if (dropped || options?.ifExist) return dropped;
+  throw new ScopekitError(
+    'MISSING_DATABASE',
+    `There is no database "${database.name}" ${database.place}. Pass ifExist to allow that.`,
+  );
+}

@@ -1,0 +1,1 @@
+export { createDatabase, dropDatabase } from './create-and-drop.js';

@@ -1,0 +1,92 @@
+import type { DataSource } from 'typeorm';
+import { invalidArgument, missingSetup } from '../errors.js';
+import { factory } from './factory.js';
+import { seedRandom } from './faker.js';
+import { loadFactories, loadFiles } from './files.js';
+import { inOrder, isSeederClass, type Seeder, type SeederClass } from './seeder.js';
+import { currentDataSource, inOneTransaction } from './session.js';
+import { opened } from './setup.js';
+
+interface RunOptions {
+  /** That of `useSeeding` unless given. */
+  dataSource?: DataSource;
+  /** Makes faker give the same data in each run. */
+  randomSeed?: number;
+}
+
+/** The classes among `given` and then those of its globs, in the order in which they run. */
+export async function seedersIn(given: readonly unknown[]): Promise<SeederClass[]> {
+  const wrong = given.findIndex((item) => typeof item !== 'string' && typeof item !== 'function');
+  if (wrong >= 0) throw invalidArgument('Seeding', 'seeder classes or globs', given[wrong]);
+  const patterns = given.filter((item) => typeof item === 'string');
+  const found = (await loadFiles('seeders', patterns)).filter(isSeederClass);
+  if (patterns.length > 0 && found.length === 0) {
+    throw missingSetup(
+      `No file of ${patterns.join(', ')} exports a class with a run() or a seed() method.`,
+    );
+  }
+  // A class that others extend is there to be extended.
+  const concrete = found.filter((base) => !found.some((other) => other.prototype instanceof base));
+  return inOrder([
+    ...new Set([
+      ...(given.filter((item) => typeof item === 'function') as SeederClass[]),
+      ...concrete,
+    ]),
+  ]);
+}
+
+/** Runs seeders in one transaction. `around` is for a report of each. */
+export function runInOrder(
+  dataSource: DataSource,
+  seeders: readonly SeederClass[],
+  around: (name: string, run: () => unknown) => unknown = (_, run) => run(),
+): Promise<unknown> {
+  return inOneTransaction(dataSource, async () => {
+    let result: unknown;
+    for (const seeder of seeders) {
+      const instance = new seeder() as Partial<Seeder> & { seed?: Seeder['run'] };
+      const method = (instance.run ?? instance.seed)?.bind(instance);
+      if (!method)
+        throw missingSetup(`The seeder ${seeder.name} has no run() and no seed() method.`);
+      result = await around(seeder.name, () => method(factory, dataSource));
+    }
+    return result;
+  });
+}
+
+async function run(
+  given: readonly unknown[],
+  { dataSource, randomSeed }: RunOptions,
+): Promise<unknown> {
+  if (dataSource) await loadFactories(dataSource);
+  const seeders = await seedersIn(given);
+  const source = dataSource ? await opened(dataSource) : currentDataSource();
+  seedRandom(randomSeed);
+  return runInOrder(source, seeders);
+}
+
+/**
+ * Runs one seeder in a transaction, and returns what it returned.
+ *
+ * @example
+ * await runSeeder(UserSeeder);
+ */
+export function runSeeder(seeder: SeederClass, options: RunOptions = {}): Promise<unknown> {
+  return run([seeder], options);
+}
+
+/**
+ * Seeders, as classes or globs, to run in one transaction: in their declared order, then by file name.
+ *
+ * @example
+ * await forSeeders(['src/seeds/*.ts']).run();
+ */
+export function forSeeders(seeders: readonly (SeederClass | string)[]): {
+  run(options?: RunOptions): Promise<void>;
+} {
+  return {
+    async run(options = {}) {
+      await run([seeders].flat(), options);
+    },
+  };
+}

@@ -1,0 +1,36 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import { missingSetup } from '../errors.js';
+import { shared } from '../shared-state.js';
+import { atomically } from '../soft-delete/atomically.js';
+import { ambientDataSource, ambientRunner, withAmbientRunner } from '../typeorm/ambient-runner.js';
+
+/** What `useSeeding` chose, and how many rows the factories have saved, for reports of progress. */
+export const session = shared(
+  'seedingSession',
+  (): { dataSource?: DataSource | undefined; saved: number } => ({ saved: 0 }),
+);
+
+export function currentDataSource(): DataSource {
+  const dataSource = ambientDataSource() ?? session.dataSource;
+  if (dataSource) return dataSource;
+  throw missingSetup('Seeding has no data source. Call useSeeding({ dataSource }) first.');
+}
+
+/** All or nothing, with all that `body` does through the data source. Inside another, it takes a savepoint. */
+export async function inOneTransaction<T>(
+  dataSource: DataSource,
+  body: (runner: QueryRunner) => Promise<T>,
+): Promise<T> {
+  const ambient = ambientRunner(dataSource);
+  if (ambient) return atomically(ambient, () => body(ambient));
+  // Under typeorm-transactional, the data source's manager is that of the open transaction.
+  const given = dataSource.manager.queryRunner;
+  const runner = given ?? dataSource.createQueryRunner('master');
+  try {
+    return await atomically(runner, () =>
+      withAmbientRunner(dataSource, runner, () => body(runner)),
+    );
+  } finally {
+    if (!given) await runner.release();
+  }
+}

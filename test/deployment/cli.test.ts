@@ -1,0 +1,268 @@
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { DataSource } from 'typeorm';
+import { dropDatabase } from 'typeorm-scopekit/database';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { useApps } from '../support/apps.js';
+import { run, writeFiles } from '../support/programs.js';
+
+const apps = useApps();
+const installed = {};
+beforeAll(async () => {
+  for (const version of ['0.3.20', '1']) {
+    installed[version] = await apps.install(version, [
+      apps.tarball,
+      `typeorm@${version}`,
+      'pg',
+      'mysql2',
+      'sql.js',
+      '@faker-js/faker@10',
+      `typescript@${version === '1' ? 6 : '5.0'}`,
+    ]);
+  }
+});
+
+/** As people write it: types by metadata, entities that import each other, an enum, a path alias. */
+const typescriptApp = (ending) => ({
+  'tsconfig.json': {
+    compilerOptions: {
+      experimentalDecorators: true,
+      emitDecoratorMetadata: true,
+      baseUrl: '.',
+      paths: { '@app/*': ['./src/*'] },
+    },
+  },
+  'src/data-source.ts': `
+    import 'reflect-metadata';
+    import { DataSource, type DataSourceOptions } from 'typeorm';
+    const options: DataSourceOptions = JSON.parse(process.env.DB!);
+    export const AppDataSource = new DataSource({ entities: ['src/entities/*.ts'], seeds: ['src/seeds/*.ts'], factories: ['src/*.factory.ts'], ...options });`,
+  'src/kind.ts': `export enum Kind { Cat = 'cat', Dog = 'dog' }`,
+  'src/entities/owner.ts': `
+    import { BaseEntity, BeforeInsert, Column, CreateDateColumn, Entity, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
+    import { TenantScope } from 'typeorm-scopekit';
+    import { Pet } from './pet${ending}';
+    @TenantScope('orgId') @Entity()
+    export class Owner extends BaseEntity {
+      @PrimaryGeneratedColumn() id!: number;
+      @Column() orgId: number;
+      @Column() name!: string;
+      @Column() active: boolean = true;
+      @Column({ nullable: true }) note?: string;
+      @CreateDateColumn() createdAt!: Date;
+      @OneToMany(() => Pet, (pet) => pet.owner) pets!: Promise<Pet[]>;
+      @BeforeInsert() mark() { this.note = 'listened'; }
+    }`,
+  'src/entities/pet.ts': `
+    import { Column, Entity, ManyToOne, PrimaryGeneratedColumn, Relation } from 'typeorm';
+    import { Seed } from 'typeorm-scopekit/seeding';
+    import { Kind } from '@app/kind${ending}';
+    import { Owner } from './owner${ending}';
+    @Entity()
+    export class Pet {
+      @PrimaryGeneratedColumn() id!: number;
+      @Seed(() => Kind.Dog) @Column() kind!: Kind;
+      @Seed() @ManyToOne(() => Owner, (owner) => owner.pets) owner!: Relation<Owner>;
+    }`,
+  'src/owner.factory.ts': `
+    import { faker } from '@faker-js/faker';
+    import { define } from 'typeorm-scopekit/seeding';
+    import { Owner } from './entities/owner${ending}';
+    define(Owner, () => ({ name: faker.string.alpha(12) }));`,
+  'src/seeds/1-pets.ts': `
+    import { runWithContext } from 'typeorm-scopekit';
+    import { forEntity, Seeder } from 'typeorm-scopekit/seeding';
+    import { Pet } from '../entities/pet${ending}';
+    import Owners from './2-owners${ending}';
+    @Seeder({ runsAfter: [Owners] })
+    export class Pets {
+      seed() {
+        return runWithContext({ orgId: 2 }, async () => {
+          const { owner } = await forEntity(Pet).persist();
+          if ((await owner.pets).length !== 1) throw new Error('The lazy relation did not load.');
+          if (process.env.FAIL) throw new Error('line one\\nline two');
+        });
+      }
+    }`,
+  'src/seeds/2-owners.ts': `
+    import { runWithContext } from 'typeorm-scopekit';
+    import { Factory, Seeder } from 'typeorm-scopekit/seeding';
+    import { Owner } from '../entities/owner${ending}';
+    export default class Owners implements Seeder {
+      async run(factory: Factory): Promise<void> {
+        await runWithContext({ orgId: 1 }, () => factory(Owner)().createMany(2));
+        await new Promise((resolve) => setTimeout(resolve, Number(process.env.PAUSE ?? 0)));
+      }
+    }`,
+});
+
+function javascriptApp(type) {
+  const [load, share] =
+    type === 'module'
+      ? [(name, from) => `import { ${name} } from '${from}';`, 'export default']
+      : [(name, from) => `const { ${name} } = require('${from}');`, 'module.exports ='];
+  return {
+    'db/source.js': `${load('DataSource', 'typeorm')} ${share} Promise.resolve(new DataSource({ ...JSON.parse(process.env.DB), migrations: ['db/migrations/*.js'] }));`,
+    'db/migrations/start.js': `${share} class Start1700000000000 { up(runner) { return runner.query('CREATE TABLE fact (id int)'); } down() {} }`,
+    'db/seeds/facts.js': `${share} class Facts { run(_, source) { return source.query('INSERT INTO fact VALUES (7)'); } }`,
+  };
+}
+
+function project(version, kind, files) {
+  const name = `scopekit_test_${randomBytes(5).toString('hex')}`;
+  const root = join(installed[version], name);
+  const url =
+    kind !== 'sqlite' &&
+    Object.assign(new URL(process.env[`TEST_${kind.toUpperCase()}_URL`]), { pathname: name }).href;
+  const options = url
+    ? { type: kind, url }
+    : { type: 'sqljs', location: join(root, `${name}.sqlite`), autoSave: true };
+  writeFiles(root, files);
+  onTestFinished(() => dropDatabase({ ifExist: true }, options));
+
+  const bin = join(installed[version], 'node_modules/.bin/scopekit');
+  const scopekit = (line, env) =>
+    run(bin, [...line.split(' '), '--root', root], {
+      env: { DB: JSON.stringify(options), ...env },
+    });
+  return {
+    name,
+    scopekit,
+    /** What a failing command prints, which must be one line. */
+    async failure(line, env) {
+      const { code, stderr } = await scopekit(line, env).then(
+        () => ({}),
+        (error) => error,
+      );
+      expect([code, stderr]).toEqual([1, expect.stringMatching(/^scopekit: .*\n$/m)]);
+      return stderr;
+    },
+    onTerminal: (line, answer) =>
+      run('sh', ['-c', `echo ${answer} | script -qec '${bin} ${line} --root ${root}' /dev/null`], {
+        env: { DB: JSON.stringify(options) },
+      }),
+    async rows(sql) {
+      const source = await new DataSource(options).initialize();
+      return (await source.query(sql).finally(() => source.destroy())).map(Object.values);
+    },
+  };
+}
+
+const kinds = ['postgres', 'sqlite', ...(process.env.TEST_MYSQL_URL ? ['mysql'] : [])];
+
+describe.each([
+  ['1', 'module', '.js'],
+  ['0.3.20', 'commonjs', ''],
+])('with TypeORM %s, as %s', (version, type, ending) => {
+  test.each(kinds)('a TypeScript app is set up, seeded and dropped on %s', async (kind) => {
+    const { name, scopekit, failure, rows } = project(version, kind, {
+      'package.json': { type },
+      ...typescriptApp(ending),
+    });
+    expect(await scopekit('db:setup --random-seed 5')).toMatch(
+      /^Created .*\nThe schema is synchronized.\nOwners: 2 rows.*\nPets: 2 rows.*\nSeeded.\n$/,
+    );
+    const quote = kind === 'postgres' ? '"' : '';
+    expect(await rows(`SELECT ${quote}orgId${quote}, note FROM owner ORDER BY id`)).toEqual([
+      [1, 'listened'],
+      [1, 'listened'],
+      [2, 'listened'],
+    ]);
+    expect(await rows('SELECT kind FROM pet')).toEqual([['dog']]);
+
+    await scopekit('seed -d src/data-source.ts --seed Owners --random-seed 5');
+    expect(await failure('seed', { FAIL: '1' })).toBe(
+      'scopekit: Pets failed, and the run was rolled back: line one line two\n',
+    );
+    const names = (await rows('SELECT name FROM owner ORDER BY id')).flat();
+    expect(names.slice(3)).toEqual(names.slice(0, 2));
+
+    expect(await scopekit('db:create')).toContain('exists already');
+    expect(await failure('db:drop')).toMatch(new RegExp(`--yes to drop the database ".*${name}`));
+    expect(await rows('SELECT kind FROM pet')).toHaveLength(1);
+    expect(await scopekit('db:drop --yes')).toContain('Dropped');
+    expect(await scopekit('db:drop --yes')).toContain('There is no database');
+  });
+
+  test('a JavaScript app is migrated, and seeded from the environment', async () => {
+    const { scopekit, rows } = project(version, 'postgres', {
+      'package.json': { type },
+      ...javascriptApp(type),
+    });
+    expect(await scopekit('db:setup -d db/source.js')).toMatch(/migrated.\n$/);
+    await scopekit('db:setup -d db/source', {
+      TYPEORM_SEEDING_SEEDS: 'db/seeds/*.{js,cjs}, db/more/*.js',
+    });
+    expect(await rows('SELECT id FROM fact')).toEqual([[7]]);
+  });
+});
+
+const app = () => project('1', 'postgres', { 'package.json': {}, ...typescriptApp('') });
+
+test('db:drop asks on a terminal', async () => {
+  const { name, scopekit, onTerminal } = app();
+  await scopekit('db:create');
+  await expect(onTerminal('db:drop', 'n')).rejects.toThrow(
+    new RegExp(`Really drop the database "${name}"[^]*Nothing was changed`),
+  );
+  expect(await onTerminal('db:drop', 'Yes')).toContain('Dropped');
+});
+
+test('a long run reports its progress', async () => {
+  const { failure } = app();
+  expect(await failure('db:setup', { PAUSE: '2500', FAIL: '1' })).toMatch(
+    /Owners is running: \d s, 2 rows by factories/,
+  );
+});
+
+test("it runs under the app's own loader", async () => {
+  const files = {
+    'package.json': { type: 'module' },
+    'data-source.ts': `import { DataSource } from 'typeorm'; export default new DataSource({ ...JSON.parse(process.env.DB!), seeds: ['seed.ts'] });`,
+    'seed.ts': `export class Facts { run(_: unknown, source: any) { return source.query('CREATE TABLE fact AS SELECT 7'); } }`,
+  };
+  const { scopekit, rows } = project('1', 'postgres', files);
+  await scopekit('db:setup', { NODE_OPTIONS: '--import tsx' });
+  expect(await rows('TABLE fact')).toEqual([[7]]);
+});
+
+test('config masks secrets', async () => {
+  const secrets = {
+    type: 'postgres',
+    url: 'postgres://app:hunter@2@db.invalid/shop?sslpassword=hunter2&application_name=web',
+    password: 'hunter2',
+    ssl: { key: 'hunter2' },
+    extra: { connectionString: "host=db.invalid password='hunter 2'" },
+  };
+  const printed = await app().scopekit('config', {
+    DB: JSON.stringify(secrets),
+    TYPEORM_SEEDING_SEEDS: 'other/*.ts',
+  });
+  expect(printed).not.toMatch(/hunter|2/);
+  expect(JSON.parse(printed)).toMatchObject({
+    url: 'postgres://app:***@db.invalid/shop?sslpassword=***&application_name=web',
+    seeds: ['other/*.ts'],
+    factories: ['src/*.factory.ts'],
+  });
+});
+
+test('it helps, and says in one line what is wrong', async () => {
+  const { scopekit, failure } = app();
+  expect(await scopekit('--help')).toMatch(
+    /db:create[^]*db:drop[^]*db:setup[^]*seed[^]*config[^]*--dataSource/,
+  );
+  for (const [line, message] of [
+    ['db:craete', 'Did you mean db:create?'],
+    ['seed --sed x', "'--sed'"],
+    ['db:create --yes', 'does not take --yes'],
+    ['seed Owners', 'does not take "Owners"'],
+    ['seed -d nope.ts', 'There is no file'],
+    ['seed -d src/kind.ts', 'must export one DataSource'],
+    ['db:setup --seed Nope', 'Found: Owners, Pets'],
+    ['seed --random-seed x', 'whole number'],
+    ['seed', 'does not exist'],
+  ]) {
+    const printed = await failure(line);
+    expect([printed.includes(message), printed.split('\n').length], printed).toEqual([true, 2]);
+  }
+});
