@@ -10,7 +10,11 @@ const everyDay = [
   ...databases.map((name) => ({
     name,
     include: ['test/**/*.test.ts'],
-    exclude: ['test/package/**', 'test/deployment/**'],
+    exclude: [
+      'test/package/**',
+      'test/deployment/**',
+      ...(name === 'postgres' ? [] : ['test/audit/**']),
+    ],
     provide: { database: name },
   })),
   {

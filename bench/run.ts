@@ -1,6 +1,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startPostgres } from '../examples/embedded-postgres.js';
+import { benchAudit } from './audit.js';
 import { benchPagination } from './pagination.js';
 import { publish } from './publish.js';
 import { type Bench, benchAt, type Result } from './results.js';
@@ -15,6 +16,7 @@ const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   'soft-delete': benchSoftDelete,
   pagination: benchPagination,
   seeding: benchSeeding,
+  audit: benchAudit,
 };
 
 const { values, positionals } = parseArgs({

@@ -1,24 +1,27 @@
 import { type INestApplication, Module } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
+import { DataSource } from 'typeorm';
+import { Change, installAudit } from 'typeorm-scopekit/audit';
 import { ScopeModule } from 'typeorm-scopekit/nestjs';
 import { AuthGuard, type SignedRequest } from './auth.guard.js';
 import { Project, Task } from './entities.js';
 import { ProjectsController } from './projects.controller.js';
 
 /** Creates its tables in the database at `url`. */
-export function createApp(url: string): Promise<INestApplication> {
+export async function createApp(url: string): Promise<INestApplication> {
   @Module({
     imports: [
       TypeOrmModule.forRoot({
         type: 'postgres',
         url,
         poolSize: 5,
+        entities: [Change],
         autoLoadEntities: true,
         synchronize: true,
       }),
       ScopeModule.forRoot({
-        context: (request: SignedRequest) => ({ orgId: request.user?.orgId }),
+        context: (request: SignedRequest) => ({ orgId: request.user?.orgId, ip: request.ip }),
       }),
       ScopeModule.forFeature([Project, Task]),
     ],
@@ -27,5 +30,12 @@ export function createApp(url: string): Promise<INestApplication> {
   })
   class AppModule {}
 
-  return NestFactory.create(AppModule, { logger: ['error', 'warn'], forceCloseConnections: true });
+  const app = await NestFactory.create(AppModule, {
+    logger: ['error', 'warn'],
+    forceCloseConnections: true,
+  });
+  // An app with migrations does this in one.
+  const runner = app.get(DataSource).createQueryRunner();
+  await installAudit(runner).finally(() => runner.release());
+  return app;
 }

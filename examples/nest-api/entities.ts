@@ -10,7 +10,9 @@ import {
   type Relation,
 } from 'typeorm';
 import { CascadeSoftDelete, Scopes, TenantScope, UniqueAmongLive } from 'typeorm-scopekit';
+import { Audited } from 'typeorm-scopekit/audit';
 
+@Audited()
 @TenantScope('orgId')
 @Scopes<Project>({ active: { status: 'active' } })
 @UniqueAmongLive(['orgId', 'name'])

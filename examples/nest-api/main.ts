@@ -19,4 +19,5 @@ ${curl} '${url}?filter[status]=active&sort=-name&include=tasks'
 ${curl} -X DELETE ${url}/1
 ${curl} ${url}/trash
 ${curl} -X POST ${url}/1/restore
+${curl} ${url}/1/history
 ${curl} '${url}/export.csv?scope=active'`);

@@ -12,7 +12,8 @@ import {
 } from '@nestjs/common';
 import { stringify } from 'csv-stringify';
 import type { Response } from 'express';
-import { iterate, type ScopeRepository } from 'typeorm-scopekit';
+import { type CursorPage, iterate, type ScopeRepository } from 'typeorm-scopekit';
+import { type Change, historyOf } from 'typeorm-scopekit/audit';
 import { InjectScopeRepository } from 'typeorm-scopekit/nestjs';
 import { applyQuery, paginateQuery, type QueryPage, type QueryRules } from 'typeorm-scopekit/query';
 import { Project } from './entities.js';
@@ -66,6 +67,14 @@ export class ProjectsController {
     });
     // If the walk fails, this breaks the connection, so half a file never passes for a whole one.
     await pipeline(iterate(matching), csv, response.attachment('projects.csv'));
+  }
+
+  @Get(':id/history')
+  history(
+    @Param('id', idPipe) id: number,
+    @Query('after') after?: string,
+  ): Promise<CursorPage<Change>> {
+    return historyOf(this.projects.manager, Project, id, { after });
   }
 
   @Delete(':id')

@@ -1,9 +1,11 @@
 import type { DataSource } from 'typeorm';
+import { requirePostgres } from '../audit/tables.js';
 import { createDatabase } from '../database/create-and-drop.js';
 import { buildSchema } from '../database/schema.js';
 import { databaseOf } from '../dialects/database-servers.js';
 import { configured } from '../seeding/files.js';
-import { whileOpen } from './data-source.js';
+import { writeAuditMigration } from './audit-migration.js';
+import { dataSourceFile, whileOpen } from './data-source.js';
 import { masked } from './masked.js';
 import { prepareSeeding } from './seed.js';
 import { confirm, withProgress } from './terminal.js';
@@ -113,6 +115,16 @@ export const COMMANDS: Record<string, Command> = {
         dataSource,
         await prepareSeeding(dataSource, flags.seed, flags['random-seed']),
       );
+    },
+  },
+
+  'audit:migration': {
+    about: 'Write a migration that installs the audit trail',
+    argument: '<folder>',
+    flags: [],
+    run(dataSource, flags, folder) {
+      requirePostgres(dataSource);
+      console.log(`Wrote ${writeAuditMigration(folder, dataSourceFile(flags.dataSource))}.`);
     },
   },
 

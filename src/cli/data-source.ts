@@ -10,17 +10,21 @@ const USUAL_FILES = ['', 'src/'].flatMap((folder) =>
   ['ts', 'js'].map((type) => `${folder}data-source.${type}`),
 );
 
-export async function loadDataSource(given: string | undefined): Promise<DataSource> {
+export function dataSourceFile(given: string | undefined): string {
   const file = given ?? USUAL_FILES.find((candidate) => existsSync(candidate));
   if (file === undefined)
     throw new Error('Name the file that exports your DataSource: -d src/data-source.ts');
   const path = ['', '.ts', '.js']
     .map((ending) => resolve(file + ending))
     .find((candidate) => existsSync(candidate));
-  if (!path) throw new Error(`There is no file ${resolve(file)}.`);
+  if (path) return path;
+  throw new Error(`There is no file ${resolve(file)}.`);
+}
 
+export async function loadDataSource(given: string | undefined): Promise<DataSource> {
+  const file = dataSourceFile(given);
   useCompiler();
-  const module = await loader.load(path).catch((cause: unknown) => {
+  const module = await loader.load(file).catch((cause: unknown) => {
     throw new Error(`${file} could not be loaded: ${oneLine(cause)}`, { cause });
   });
   const exported = await Promise.all(exportsOf(module).map((value) => Promise.resolve(value)));

@@ -4,7 +4,10 @@ import { isPlainObject } from '../scopes/definitions.js';
 const MASK = '***';
 const SECRET = 'pass|pwd|secret|token|key|cert|pfx|credential|auth';
 const SECRET_NAME = new RegExp(`${SECRET}|^ca$`, 'i');
-const SECRET_SETTING = new RegExp(`(\\w*(?:${SECRET})\\w*=)(?:'[^']*'|[^&;\\s]*)`, 'gi');
+const SECRET_SETTING = new RegExp(
+  `((?:${SECRET})\\w*(?:=|":\\s*))(?:'[^']*'|"(?:\\\\.|[^"])*"|[^&;\\s]*)`,
+  'gi',
+);
 
 /** Options as JSON can show them, without what may be a secret. Of a class or an instance, only the name is left. */
 export function masked(value: unknown, name = '', depth = 0): unknown {

@@ -8,6 +8,23 @@ export const UNTOUCHED = {
   migrationsRun: false,
 } as const satisfies Partial<DataSourceOptions>;
 
+/** `synchronize` drops each column that the entities lack. */
+async function assertChangesNoTable(dataSource: DataSource): Promise<void> {
+  const paths = dataSource.entityMetadatas
+    .filter((entity) => entity.synchronize)
+    .map(({ tablePath }) => tablePath);
+  const runner = dataSource.createQueryRunner('master');
+  const tables = await runner.getTables(paths).finally(() => runner.release());
+  if (
+    tables.length === 0 ||
+    (await dataSource.driver.createSchemaBuilder().log()).upQueries.length === 0
+  )
+    return;
+  throw missingSetup(
+    'The tables differ from the entities, and synchronizing may lose data. Write a migration, drop the database, or set "synchronize" to allow it.',
+  );
+}
+
 /** Runs the migrations or, if there are none, synchronizes. Returns which. */
 export async function buildSchema(
   dataSource: DataSource,
@@ -26,6 +43,7 @@ export async function buildSchema(
     );
   }
   await clear();
+  if (!hasMigrations && !synchronize) await assertChangesNoTable(dataSource);
   await (hasMigrations ? dataSource.runMigrations() : dataSource.synchronize());
   return hasMigrations ? 'migrated' : 'synchronized';
 }

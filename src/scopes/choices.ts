@@ -77,7 +77,11 @@ export function isLifted(
   if (choices?.lifted.includes(scope.name)) return true;
 
   const keysSetSince = frame.lifted.get(scope.name);
-  if (keysSetSince && !keysSetSince.some((key) => key === scope.contextKey)) return true;
+  if (
+    keysSetSince &&
+    !keysSetSince.some((key) => key === scope.contextKey || scope.readsKey?.(key))
+  )
+    return true;
 
   if (scope.required) return false;
   return (

@@ -17,12 +17,16 @@ export interface ScopeDefinition {
   readonly writes: boolean;
   /** Setting this key of the context ends a `withoutScopes` that named the scope. */
   readonly contextKey?: string;
+  /** The same, for a scope that reads several keys. */
+  readonly readsKey?: (key: string) => boolean;
   /** Set for `@TenantScope`: the column or relation that holds the tenant. */
   readonly tenantProperty?: string;
 }
 
 export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
-  Partial<Pick<ScopeDefinition, 'required' | 'writes' | 'contextKey' | 'tenantProperty'>>;
+  Partial<
+    Pick<ScopeDefinition, 'required' | 'writes' | 'contextKey' | 'readsKey' | 'tenantProperty'>
+  >;
 
 export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
 
@@ -50,8 +54,8 @@ function define(owner: string, name: string, body: unknown, traits: ScopeTraits)
     );
   }
   if (types.isAsyncFunction(body)) throw asyncScope({ entity: { name: owner }, scope: { name } });
-  const { kind, required = false, writes = true, contextKey, tenantProperty } = traits;
-  return { id: nextId(), name, kind, body, required, writes, contextKey, tenantProperty };
+  const { kind, required = false, writes = true, contextKey, readsKey, tenantProperty } = traits;
+  return { id: nextId(), name, kind, body, required, writes, contextKey, readsKey, tenantProperty };
 }
 
 export function declareScopes(target: Declarable, bodies: unknown, traits: ScopeTraits): void {

@@ -45,6 +45,13 @@ function clear(row: ObjectLiteral, property: string): void {
   for (const slot of slotsOf(property)) Reflect.deleteProperty(row, slot);
 }
 
+/** The relations whose key the values give, as `authorId` gives that of `author`. */
+function keyedIn({ keys }: Blueprint, values: ObjectLiteral): string[] {
+  return [...keys].flatMap(([relation, key]) =>
+    key.length > 0 && key.every((property) => has(values, property)) ? relation : [],
+  );
+}
+
 interface Site {
   readonly graph: Graph;
   readonly ancestors: readonly Ancestor[];
@@ -70,13 +77,17 @@ export function* build(
   const { kind, inverse } = parent?.blueprint.linkAt(parent.property) ?? {};
   // The entity above takes the place of whatever the definition chose.
   if (inverse && (kind === 'one-to-many' || kind === 'one-to-one')) clear(row, inverse);
-  for (const property of [...skipped, ...Object.keys(overrides)]) clear(row, property);
+  const settledHere = [...skipped, ...Object.keys(overrides), ...keyedIn(blueprint, overrides)];
+  for (const property of settledHere) clear(row, property);
   yield* makeNested(site);
 
   const fixed: ObjectLiteral = {};
   for (const [property, value] of given) fixed[property] = yield* valueOf(site, property, value);
   Object.assign(row, fixed);
-  yield* fillSeeds(site, [...skipped, ...Object.keys(overrides)]);
+  yield* fillSeeds(site, [
+    ...settledHere,
+    ...(blueprint.definition ? keyedIn(blueprint, row) : []),
+  ]);
 
   if (maps.length === 0) return row;
   const finish = (): Promise<void> => runWaiting(applyMaps(site, maps, fixed));

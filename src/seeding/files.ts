@@ -43,9 +43,11 @@ export async function filesOf(patterns: readonly string[]): Promise<string[]> {
 export function exportsOf(module: unknown): unknown[] {
   if (!isRecord(module)) return [module];
   const inner: unknown = module.default;
+  // What `module.exports =` gave. Under jiti, an ES module passes for its default export too.
+  const whole = inner === undefined ? [module] : [];
   return [
     ...new Set([
-      module,
+      ...whole,
       ...Object.values<unknown>(module),
       ...(isRecord(inner) ? Object.values<unknown>(inner) : []),
     ]),

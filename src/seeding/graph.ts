@@ -10,6 +10,7 @@ import {
   type PropertySeed,
   seedsOf,
 } from './definitions.js';
+import { session } from './session.js';
 
 /** All that is known of an entity, looked up once for a call. */
 export interface Blueprint {
@@ -18,6 +19,8 @@ export interface Blueprint {
   readonly seeds: ReadonlyMap<string, PropertySeed>;
   /** The properties that the context's tenant fills, for which nothing is to be made. */
   readonly stamped: ReadonlySet<string>;
+  /** For each relation, the properties that hold its key, beside the tenant. */
+  readonly keys: ReadonlyMap<string, readonly string[]>;
   readonly linkAt: (property: string) => DeclaredLink | undefined;
 }
 
@@ -71,14 +74,21 @@ export class Graph {
       }
       return links.get(property);
     };
-    const stamped = new Set(
-      this.dataSource?.hasMetadata(entity) ? stampedIn(this.dataSource.getMetadata(entity)) : [],
+    const source = this.dataSource ?? session.dataSource;
+    const metadata = source?.hasMetadata(entity) ? source.getMetadata(entity) : undefined;
+    const stamped = new Set(metadata && this.dataSource ? stampedIn(metadata) : []);
+    const keys = new Map(
+      metadata?.relationsWithJoinColumns.map(({ propertyPath, joinColumns }) => [
+        propertyPath,
+        joinColumns.map((column) => column.propertyPath).filter((path) => !stamped.has(path)),
+      ]),
     );
     const blueprint = {
       entity,
       definition: definitionOf(entity),
       seeds: seedsOf(entity),
       stamped,
+      keys,
       linkAt,
     };
     this.blueprints.set(entity, blueprint);

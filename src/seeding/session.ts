@@ -2,7 +2,12 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import { missingSetup } from '../errors.js';
 import { shared } from '../shared-state.js';
 import { atomically } from '../soft-delete/atomically.js';
-import { ambientDataSource, ambientRunner, withAmbientRunner } from '../typeorm/ambient-runner.js';
+import {
+  ambientDataSource,
+  ambientRunner,
+  prepareForAmbientUse,
+  withAmbientRunner,
+} from '../typeorm/ambient-runner.js';
 
 /** What `useSeeding` chose, and how many rows the factories have saved, for reports of progress. */
 export const session = shared(
@@ -21,15 +26,17 @@ export async function inOneTransaction<T>(
   dataSource: DataSource,
   body: (runner: QueryRunner) => Promise<T>,
 ): Promise<T> {
-  const ambient = ambientRunner(dataSource);
-  if (ambient) return atomically(ambient, () => body(ambient));
   // Under typeorm-transactional, the data source's manager is that of the open transaction.
-  const given = dataSource.manager.queryRunner;
+  const given = ambientRunner(dataSource) ?? dataSource.manager.queryRunner;
   const runner = given ?? dataSource.createQueryRunner('master');
+  prepareForAmbientUse(dataSource, runner);
   try {
-    return await atomically(runner, () =>
-      withAmbientRunner(dataSource, runner, () => body(runner)),
-    );
+    return await atomically(runner, async () => {
+      const result = await withAmbientRunner(dataSource, runner, () => body(runner));
+      // After an error that the body caught, PostgreSQL would answer COMMIT with a silent rollback. This fails instead.
+      if (!given) await runner.query('SELECT 1');
+      return result;
+    });
   } finally {
     if (!given) await runner.release();
   }

@@ -64,9 +64,14 @@ async function inTransaction<T>(runner: QueryRunner, body: () => Promise<T>): Pr
     return result;
   } catch (error) {
     // If the connection is gone, so is the transaction, and the first error says why.
-    await runner.rollbackTransaction().catch(ignore);
+    await rollBackWhole(runner).catch(ignore);
     throw error;
   }
+}
+
+/** While a nested transaction is open, TypeORM rolls back only that. */
+async function rollBackWhole(runner: QueryRunner): Promise<void> {
+  while (runner.isTransactionActive) await runner.rollbackTransaction();
 }
 
 /** Not TypeORM's nested transaction, which would tell subscribers of a commit. */

@@ -1,7 +1,7 @@
-import { types } from 'node:util';
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { instant } from '../dialects/dates.js';
 import { invalidArgument } from '../errors.js';
+import { momentOf } from './moment.js';
 import { writeChoices } from '../scopes/builder-state.js';
 import { noChoices } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
@@ -43,22 +43,6 @@ export interface PurgeReport {
 
 const MAX_BATCH_SIZE = 5000;
 const MAX_SKIPPED_IDS = 1000;
-const ISO_MOMENT = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d))?$/;
-
-function cutoffOf(given: unknown): Date {
-  const text = typeof given === 'string' ? given.trim() : '';
-  const day = text.slice(0, 10);
-  // JavaScript would take 31 February for a day in March.
-  const isIso = ISO_MOMENT.test(text) && new Date(day).getUTCDate() === Number(day.slice(8));
-  const date = isIso ? new Date(text) : given;
-  if (types.isDate(date) && date.getUTCFullYear() >= 1 && date.getUTCFullYear() <= 9999)
-    return date;
-  throw invalidArgument(
-    'purge()',
-    'a Date, or ISO text with a time zone, as "deletedBefore"',
-    given,
-  );
-}
 
 /** Removes the old deleted rows that `builder` could restore. */
 export async function purge(
@@ -71,7 +55,7 @@ export async function purge(
   const [unknown] = Object.keys(others);
   if (unknown)
     throw invalidArgument('purge()', 'deletedBefore, batchSize, onProgress and signal', unknown);
-  const cutoff = cutoffOf(deletedBefore);
+  const cutoff = momentOf('purge()', 'deletedBefore', deletedBefore);
   if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize > MAX_BATCH_SIZE) {
     throw invalidArgument('purge()', `a "batchSize" from 1 to ${MAX_BATCH_SIZE}`, batchSize);
   }

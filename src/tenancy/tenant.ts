@@ -43,7 +43,7 @@ export function declareTenant(target: Declarable, property: unknown, from: unkno
   declareScopes(target, { tenant }, { kind: 'default', required: true, ...traits });
 }
 
-function tenantColumn(entity: EntityMetadata, property: string): Column {
+export function tenantColumn(entity: EntityMetadata, property: string): Column {
   const relation = entity.findRelationWithPropertyPath(property);
   const [column, ...more] = relation
     ? relation.joinColumns.filter(() => relation.isWithJoinColumn)

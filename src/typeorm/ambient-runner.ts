@@ -1,46 +1,72 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, QueryRunner } from 'typeorm';
+import { ScopekitError } from '../errors.js';
 import { shared } from '../shared-state.js';
 
 interface Ambient {
   readonly dataSource: DataSource;
   readonly runner: QueryRunner;
-  isOver: boolean;
+  state: 'open' | 'done' | 'failed';
 }
 
 const ambients = shared('ambientRunners', () => new AsyncLocalStorage<readonly Ambient[]>());
-const redirected = shared('redirectedDataSources', () => new WeakSet<DataSource>());
+const prepared = shared('ambientHolders', () => new WeakSet<DataSource | QueryRunner>());
 
-const open = (): Ambient[] => ambients.getStore()?.filter(({ isOver }) => !isOver) ?? [];
+const around = (state: Ambient['state']): Ambient[] =>
+  ambients.getStore()?.filter((ambient) => ambient.state === state) ?? [];
+
+/** When one branch of a `Promise.all` fails, the others go on, and would write after the rollback. */
+function assertNotFailed(dataSource: DataSource): void {
+  if (!around('failed').some((ambient) => ambient.dataSource === dataSource)) return;
+  throw new ScopekitError(
+    'UNSUPPORTED_QUERY',
+    'This query is part of a seeding that has failed and was rolled back.',
+  );
+}
 
 export function ambientRunner(dataSource: DataSource): QueryRunner | undefined {
-  return open().find((ambient) => ambient.dataSource === dataSource)?.runner;
+  assertNotFailed(dataSource);
+  return around('open').find((ambient) => ambient.dataSource === dataSource)?.runner;
 }
 
 export function ambientDataSource(): DataSource | undefined {
-  return open().at(-1)?.dataSource;
+  return around('open').at(-1)?.dataSource;
 }
 
-/**
- * Gives this runner to all that `body` does with the data source, however it got hold of that.
- * Whatever has no runner asks the data source for one, and releases it afterwards.
- */
+/** Whatever has no runner asks the data source for one, and releases it afterwards. */
+export function prepareForAmbientUse(dataSource: DataSource, runner: QueryRunner): void {
+  if (!prepared.has(dataSource)) {
+    const create = dataSource.createQueryRunner.bind(dataSource);
+    dataSource.createQueryRunner = (mode) => ambientRunner(dataSource) ?? create(mode);
+  }
+  if (!prepared.has(runner)) {
+    const release = runner.release.bind(runner);
+    runner.release = async () =>
+      ambients.getStore()?.some((ambient) => ambient.runner === runner) ? undefined : release();
+    for (const name of ['query', 'startTransaction'] as const) {
+      const method = runner[name].bind(runner) as (...args: unknown[]) => Promise<never>;
+      runner[name] = async (...args: unknown[]) => {
+        assertNotFailed(dataSource);
+        return method(...args);
+      };
+    }
+  }
+  prepared.add(dataSource).add(runner);
+}
+
+/** Gives a prepared runner to all that `body` does with the data source, however it got hold of that. */
 export async function withAmbientRunner<T>(
   dataSource: DataSource,
   runner: QueryRunner,
   body: () => Promise<T>,
 ): Promise<T> {
-  if (!redirected.has(dataSource)) {
-    redirected.add(dataSource);
-    const create = dataSource.createQueryRunner.bind(dataSource);
-    dataSource.createQueryRunner = (mode) => ambientRunner(dataSource) ?? create(mode);
-  }
-  const ambient = { dataSource, runner, isOver: false };
-  runner.release = () => Promise.resolve();
+  const ambient: Ambient = { dataSource, runner, state: 'open' };
   try {
-    return await ambients.run([...open(), ambient], body);
-  } finally {
-    ambient.isOver = true;
-    Reflect.deleteProperty(runner, 'release');
+    const result = await ambients.run([...around('open'), ambient], body);
+    ambient.state = 'done';
+    return result;
+  } catch (error) {
+    ambient.state = 'failed';
+    throw error;
   }
 }

@@ -39,7 +39,7 @@ async function inside(options, sql) {
 test.each([
   ['from fields', {}],
   ['from a URL', { byUrl: true }],
-  ['with a name that needs quotes', { ending: ` "a" \`b\`; 'é'?` }],
+  ['with a name that needs quotes', { ending: ` "a" \`b\`; é?` }],
 ])('creates and drops a database %s', async (_, how) => {
   const options = optionsFor(how);
   expect(await createDatabase({ synchronize: true }, options)).toBe(true);

@@ -184,6 +184,34 @@ describe.each([
     expect(await scopekit('db:drop --yes')).toContain('There is no database');
   });
 
+  test.each(['js', 'ts'])(
+    'audit:migration writes a migration that runs, in %s',
+    async (language) => {
+      const load = (names, from) =>
+        type === 'module' || language === 'ts'
+          ? `import { ${names} } from '${from}';`
+          : `const { ${names} } = require('${from}');`;
+      const share = type === 'module' || language === 'ts' ? 'export default' : 'module.exports =';
+      const { scopekit, rows } = project(version, 'postgres', {
+        'package.json': { type },
+        [`data-source.${language}`]: `${load('DataSource, EntitySchema', 'typeorm')} ${load('Audited', 'typeorm-scopekit/audit')}
+        const Fact = new EntitySchema({ name: 'fact', columns: { id: { type: 'int', primary: true } } });
+        Audited()(Fact);
+        ${share} new DataSource({ ...JSON.parse(process.env.DB), entities: [Fact], migrations: ['db/migrations/*'], seeds: ['db/seeds/*'] });`,
+        ...javascriptApp(type),
+      });
+      for (let count = 0; count < 2; count++)
+        expect(await scopekit('audit:migration db/migrations')).toMatch(
+          new RegExp(`-Audit.${language}`),
+        );
+      await scopekit('db:setup');
+      expect(await rows('SELECT operation, after FROM scopekit_change')).toEqual([
+        ['CREATE', { id: 7 }],
+      ]);
+      expect(await rows('SELECT COUNT(*)::int FROM migrations')).toEqual([[3]]);
+    },
+  );
+
   test('a JavaScript app is migrated, and seeded from the environment', async () => {
     const { scopekit, rows } = project(version, 'postgres', {
       'package.json': { type },
@@ -206,6 +234,15 @@ test('db:drop asks on a terminal', async () => {
     new RegExp(`Really drop the database "${name}"[^]*Nothing was changed`),
   );
   expect(await onTerminal('db:drop', 'Yes')).toContain('Dropped');
+});
+
+test('db:setup leaves alone a table that differs', async () => {
+  const { scopekit, failure, rows } = app();
+  await scopekit('db:setup');
+  await scopekit('db:setup');
+  await rows(`ALTER TABLE pet ADD legacy text DEFAULT 'kept'`);
+  expect(await failure('db:setup')).toContain('may lose data');
+  expect(await rows('SELECT legacy FROM pet')).toEqual([['kept'], ['kept']]);
 });
 
 test('a long run reports its progress', async () => {
@@ -232,7 +269,10 @@ test('config masks secrets', async () => {
     url: 'postgres://app:hunter@2@db.invalid/shop?sslpassword=hunter2&application_name=web',
     password: 'hunter2',
     ssl: { key: 'hunter2' },
-    extra: { connectionString: "host=db.invalid password='hunter 2'" },
+    extra: {
+      connectionString: "host=db.invalid password='hunter 2'",
+      json: '{"password": "hunter \\" 2"}',
+    },
   };
   const printed = await app().scopekit('config', {
     DB: JSON.stringify(secrets),

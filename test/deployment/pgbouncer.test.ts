@@ -1,7 +1,9 @@
 import { DataSource } from 'typeorm';
-import { scopeRepository } from 'typeorm-scopekit';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { runWithContext, scopeRepository } from 'typeorm-scopekit';
+import { installAudit } from 'typeorm-scopekit/audit';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ids, refused, useDatabase } from '../support/database.js';
+import { ledger, withRunner } from '../support/ledger.js';
 import { startPgBouncer } from '../support/postgres-servers.js';
 import { run } from '../support/programs.js';
 import { shop, ShopItem, ShopShelf } from '../support/shop.js';
@@ -75,4 +77,28 @@ test('eight tenants read, write, cascade and purge at once over two server conne
   expect(await db.source.query(`SELECT relname FROM pg_class WHERE relpersistence = 't'`)).toEqual(
     [],
   );
+});
+
+test("an audited change never gets another request's context", async () => {
+  const audited = await new DataSource({
+    ...db.options,
+    url: bouncer.url,
+    entities: ledger,
+    poolSize: 8,
+    synchronize: true,
+  }).initialize();
+  onTestFinished(() => audited.destroy());
+  await withRunner(audited, installAudit);
+  const write = (id) => {
+    const insert = (manager) =>
+      manager.query('INSERT INTO account (id, org_id) VALUES ($1, 1)', [id]);
+    const send = () => (id % 2 ? audited.transaction(insert) : insert(audited));
+    return id % 3 ? runWithContext({ request: id }, send) : send();
+  };
+  const all = Array.from({ length: 600 }, (_, id) => id);
+  await Promise.all(all.map(write));
+  const recorded = await audited.query(
+    `SELECT context -> 'request' AS request FROM scopekit_change ORDER BY primary_key -> 'id'`,
+  );
+  expect(recorded.map(({ request }) => request)).toEqual(all.map((id) => (id % 3 ? id : null)));
 });

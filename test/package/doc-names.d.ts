@@ -55,4 +55,4 @@ export const thirtyDaysAgo: Date, signal: AbortSignal;
 export const where: { status: string }, relations: { author: true }, order: { id: 'ASC' };
 export function index(post: Post): Promise<void>;
 export function sendReport(): Promise<void>;
-export function onProgress(report: object): void;
+export function onProgress(report: unknown): void;

@@ -53,6 +53,14 @@ test('a project goes to the trash with its tasks, and only its owner brings it b
   expect((await as(2, '/1/restore', 'POST')).status).toBe(404);
   expect((await as(1, '/1/restore', 'POST')).status).toBe(204);
   expect((await as(1, '?name=Website&include=tasks')).body.items[0].tasks).toHaveLength(2);
+
+  const context = { orgId: 1, ip: '127.0.0.1' };
+  expect((await as(1, '/1/history')).body.items).toMatchObject([
+    { operation: 'RESTORE', context },
+    { operation: 'SOFT_DELETE', context },
+    { operation: 'CREATE' },
+  ]);
+  expect((await as(2, '/1/history')).body.items).toEqual([]);
 });
 
 test('the export has all the pages of the list, and its text stays text', async () => {

@@ -85,6 +85,15 @@ test('skipProperties leaves properties empty, and overrides replace them', async
   );
 });
 
+test('a key takes the place of its relation', async () => {
+  const { id } = await forEntity(Teacher).persist({ skipProperties: ['courses'] });
+  await factory(Course)().create({ teacherId: id, pupils: [] });
+  expect([await tableRows(db.source, 'course', 'teacherId'), await counts()]).toEqual([
+    [id],
+    [1, 1, 1, 0, 0],
+  ]);
+});
+
 test("the context's tenant takes the place of a seeded one, and a relation to itself goes one level", async () => {
   const [first, second] = await withoutScopes(['tenant'], () => forEntity(School).persistMany(2));
   const room = await runWithContext({ schoolId: second.id }, () => forEntity(Room).persist());

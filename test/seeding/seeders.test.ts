@@ -13,7 +13,7 @@ import {
   useSeeding,
 } from 'typeorm-scopekit/seeding';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import { refused, tableRows, useDatabase } from '../support/database.js';
+import { database, refused, tableRows, useDatabase } from '../support/database.js';
 import { writeFiles } from '../support/programs.js';
 import { Desk, rowCounts, school } from '../support/school.js';
 
@@ -123,6 +123,42 @@ test('a run is one transaction, by whichever way its seeders write', async () =>
   await forSeeders([EveryWay]).run();
   expect(await rowCounts(db.source, 'desk', 'teacher')).toEqual([6, 1]);
 });
+
+test('branches that go on after a failure write nothing', async () => {
+  const tenTimes = async (write) => {
+    for (let count = 0; count < 10; count++) await write({ name: 'late' });
+  };
+  let branches;
+  class Parallel {
+    run(_, dataSource) {
+      branches = [
+        tenTimes((row) => factory(Desk)().create(row)),
+        tenTimes((row) => dataSource.manager.save(Desk, row)),
+        dataSource.transaction((manager) => tenTimes((row) => manager.insert(Desk, row))),
+      ];
+      return Promise.all([
+        ...branches,
+        Desk.count().then(() => Promise.reject(new Error('no more'))),
+      ]);
+    }
+  }
+  await expect(runSeeder(Parallel)).rejects.toThrow('no more');
+  await Promise.allSettled(branches);
+  await Desk.save({ name: 'after' });
+  expect(await inserted()).toEqual(['after']);
+});
+
+test.runIf(database === 'postgres')(
+  'a run that a caught error has aborted does not pass for done',
+  async () => {
+    class Catching {
+      async seed() {
+        await Desk.insert({ name: null }).catch(() => {});
+      }
+    }
+    await expect(runSeeder(Catching)).rejects.toThrow('transaction is aborted');
+  },
+);
 
 test('useRefreshDatabase empties the database, and tearDownDatabase closes it', async () => {
   await Desk.insert({ name: 'old' });

@@ -1,0 +1,43 @@
+import { show } from '../errors.js';
+import { patchSelectQueryBuilder } from '../patch/install.js';
+import { hookStatementNotes } from '../patch/statement-notes.js';
+import { invalidDeclaration } from '../scopes/errors.js';
+import { type Declarable, nameOf } from '../scopes/registry.js';
+import { contextNote } from './context-note.js';
+import { auditRegistry } from './tables.js';
+
+type Property<Entity> = unknown extends Entity
+  ? string
+  : (keyof Entity & string) | `${keyof Entity & string}.${string}`;
+
+interface AuditedOptions<Entity> {
+  /** Properties that are not recorded, and whose change alone records nothing. */
+  exclude?: readonly Property<Entity>[];
+  /** `select: false` properties whose values are recorded all the same. */
+  include?: readonly Property<Entity>[];
+}
+
+/**
+ * Has every change to the entity's table recorded, once `installAudit` has run.
+ *
+ * @example
+ * \@Audited<Post>({ exclude: ['views'] })
+ * class Post {}
+ */
+export function Audited<Entity = unknown>(
+  options: AuditedOptions<Entity> = {},
+): (target: Declarable) => void {
+  patchSelectQueryBuilder();
+  hookStatementNotes(contextNote);
+  return (target) => {
+    const { exclude = [], include = [], ...others } = options;
+    const [unknown] = Object.keys(others);
+    if (unknown !== undefined)
+      throw invalidDeclaration(
+        nameOf(target),
+        `@Audited takes exclude and include, not ${show(unknown)}.`,
+      );
+    nameOf(target);
+    auditRegistry.add(target, { exclude: [exclude].flat(), include: [include].flat() });
+  };
+}

@@ -1,0 +1,62 @@
+import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
+import { missingSetup } from '../errors.js';
+import type { CursorPage } from '../pagination/connection.js';
+import { cursorPaginate, type CursorPaginateOptions } from '../pagination/cursor-paginate.js';
+import { takeStep } from '../scopes/builder-state.js';
+import { unscoped } from '../scopes/steps.js';
+import { dataSourceOf } from '../typeorm/members.js';
+import { Change } from './change.js';
+import { storageOf } from './storage.js';
+import { changesSql, explained, type Id, notInstalled, subjectOf } from './subject.js';
+
+type HistoryOptions = Pick<
+  CursorPaginateOptions<Change>,
+  'first' | 'after' | 'last' | 'before' | 'maxLimit' | 'cursorSecret'
+>;
+
+/**
+ * A page of the changes of one row, newest first. It may have been deleted since.
+ *
+ * @example
+ * const { items, pageInfo } = await historyOf(manager, Post, 7, { first: 20, after });
+ */
+export async function historyOf<Entity extends ObjectLiteral>(
+  manager: EntityManager,
+  entity: EntityTarget<Entity>,
+  id: Id<Entity>,
+  { first, after, last, before, maxLimit, cursorSecret }: HistoryOptions = {},
+): Promise<CursorPage<Change>> {
+  const subject = await subjectOf('historyOf()', manager, entity, id);
+  const dataSource = dataSourceOf(manager);
+  if (!dataSource.hasMetadata(Change))
+    throw missingSetup('historyOf() needs Change among the "entities" of the data source.');
+
+  // The subject has the boundaries of its own entity.
+  const builder = takeStep(manager.createQueryBuilder(Change, 'change'), unscoped(['tenant']));
+  let count = 0;
+  const condition = changesSql(subject, '"change"', (value) => {
+    builder.setParameter(`value${++count}`, value);
+    return `:value${count}`;
+  });
+  builder.where(condition).orderBy('change.id', 'DESC').cache(false);
+  try {
+    const page = await cursorPaginate(builder, {
+      first,
+      after,
+      last,
+      before,
+      maxLimit,
+      cursorSecret,
+    });
+    const periods = `SELECT 1 FROM ${storageOf(dataSource).periods} WHERE table_name = $1`;
+    // An empty history must not be taken for a row that never changed.
+    if (
+      page.items.length > 0 ||
+      (await manager.query<unknown[]>(periods, [subject.table.entity.tablePath])).length > 0
+    )
+      return page;
+    throw notInstalled(subject.table);
+  } catch (error) {
+    throw explained(subject.table, error);
+  }
+}

@@ -1,0 +1,56 @@
+import { typeNameOf } from '../dialects/column-kinds.js';
+import type { Column } from '../typeorm/members.js';
+import { literal } from './storage.js';
+import type { AuditedTable } from './tables.js';
+
+// An image is a row as jsonb. Columns are only ever named as its keys, so that renaming or dropping
+// one cannot make the trigger fail.
+
+export function without(image: string, names: readonly string[]): string {
+  return names.length > 0 ? `(${image} - ARRAY[${names.map(literal).join(', ')}]::text[])` : image;
+}
+
+const isBig = (column: Column): boolean => ['bigint', 'numeric'].includes(typeNameOf(column));
+
+const textIn = (image: string, { databaseName }: Column): string =>
+  `(${image} ->> ${literal(databaseName)})`;
+
+/** With bigints and decimals as text, as the entity has them. JavaScript would round them in JSON. */
+export function recorded({ entity, excluded, hidden }: AuditedTable, image: string): string {
+  const left = [...excluded, ...hidden];
+  const exact = entity.columns
+    .filter(
+      (column) => isBig(column) && !column.isVirtualProperty && !left.includes(column.databaseName),
+    )
+    .map((column) => {
+      const text = textIn(image, column);
+      const value = column.isArray ? `translate(${text}, '[]', '{}')::text[]` : text;
+      return ` || jsonb_build_object(${literal(column.databaseName)}, ${value})`;
+    });
+  return `(${without(image, left)}${exact.join('')})`;
+}
+
+/** One spelling for each value, whatever the session's time zone or the column's padding. */
+function keyPart(image: string, column: Column): string {
+  const text = textIn(image, column);
+  const forms: Partial<Record<string, string>> = {
+    bigint: text,
+    numeric: `trim_scale(${text}::numeric)::text`,
+    character: `rtrim(${text})`,
+    'timestamp with time zone': `(${text}::timestamptz AT TIME ZONE 'UTC')`,
+  };
+  return forms[typeNameOf(column)] ?? `${image} -> ${literal(column.databaseName)}`;
+}
+
+export function keyIn({ entity }: AuditedTable, image: string): string {
+  const parts = entity.primaryColumns.map(
+    (column) => `${literal(column.databaseName)}, ${keyPart(image, column)}`,
+  );
+  return `jsonb_build_object(${parts.join(', ')})`;
+}
+
+export function tenantIn({ tenant }: AuditedTable, image: string): string {
+  if (!tenant) return 'NULL::text';
+  const isPadded = ['numeric', 'character'].includes(typeNameOf(tenant.column));
+  return isPadded ? keyPart(image, tenant.column) : textIn(image, tenant.column);
+}

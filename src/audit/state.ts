@@ -1,0 +1,163 @@
+import type { EntityManager, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import { ScopekitError } from '../errors.js';
+import { subclassesInTable } from '../scopes/entity-scopes.js';
+import { momentOf } from '../soft-delete/moment.js';
+import { dataSourceOf } from '../typeorm/members.js';
+import { replaceValue } from '../typeorm/relation-values.js';
+import { tenantIn, without } from './images.js';
+import { identifier, storageOf } from './storage.js';
+import {
+  changesSql,
+  explained,
+  type Id,
+  notInstalled,
+  type Subject,
+  subjectOf,
+  tableOf,
+} from './subject.js';
+import type { AuditedTable } from './tables.js';
+
+/** Images are text, so that no number passes through JavaScript. `'null'` says that there was no row. */
+interface Evidence {
+  is_installed: boolean;
+  /** Null if the moment lies in no recorded period. */
+  is_open: boolean | null;
+  before_next: string | null;
+  after_last: string | null;
+  present: string | null;
+  is_created_later: boolean | null;
+}
+
+/** In one statement, so that no change falls between the history and the present row. */
+async function evidenceAt(
+  manager: EntityManager,
+  subject: Subject,
+  moment: Date,
+): Promise<Evidence> {
+  const { table, key, tenant, isHidden } = subject;
+  const { changes, periods } = storageOf(dataSourceOf(manager));
+  const parameters: unknown[] = [];
+  const bind = (value: unknown): string => `$${parameters.push(value)}`;
+  const [at, path] = [`${bind(moment.toISOString())}::timestamptz`, bind(table.entity.tablePath)];
+  const own = `FROM ${changes} c WHERE ${changesSql(subject, 'c', bind)}`;
+  const image = (side: string): string => `COALESCE(c.${side}::text, 'null')`;
+  const isPresent = [
+    ...table.entity.primaryColumns.map(
+      ({ databaseName }, index) => `t.${identifier(databaseName)} = ${bind(key[index])}`,
+    ),
+    ...(tenant === undefined ? [] : [`${tenantIn(table, 'to_jsonb(t.*)')} = ${bind(tenant)}`]),
+    String(!isHidden),
+  ];
+  const [evidence] = await manager.query<[Evidence]>(
+    `SELECT EXISTS (SELECT FROM ${periods} WHERE table_name = ${path}) AS is_installed,
+       CASE WHEN p.since IS NOT NULL THEN p.until IS NULL END AS is_open,
+       (SELECT ${image('before')} ${own} AND c.changed_at > ${at} AND c.changed_at <= COALESCE(p.until, 'infinity') ORDER BY c.id LIMIT 1) AS before_next,
+       (SELECT ${image('after')} ${own} AND p.until IS NOT NULL AND c.changed_at BETWEEN p.since AND ${at} ORDER BY c.id DESC LIMIT 1) AS after_last,
+       (SELECT to_jsonb(t.*)::text FROM ${tableOf(table.entity)} t WHERE ${isPresent.join(' AND ')}) AS present,
+       (SELECT c.operation = 'CREATE' AND c.changed_at > ${at} ${own} ORDER BY c.id LIMIT 1) AS is_created_later
+     FROM (SELECT) one LEFT JOIN ${periods} p ON p.table_name = ${path} AND p.since <= ${at} AND ${at} <= COALESCE(p.until, 'infinity')
+     ORDER BY p.since DESC LIMIT 1`,
+    parameters,
+  );
+  return evidence;
+}
+
+/** What the next change found, or else the row as it is now. That also holds for a row that is older than the trail. */
+function imageOf({
+  is_open,
+  before_next,
+  after_last,
+  present,
+  is_created_later,
+}: Evidence): string | null {
+  if (is_open === null) return is_created_later ? 'null' : null;
+  return (
+    before_next ??
+    (is_open ? (present ?? 'null') : (after_last ?? (is_created_later ? 'null' : null)))
+  );
+}
+
+/** The table's own row type reads the image, so the driver gets each value as it would from a `find`. */
+async function entityFrom(
+  manager: EntityManager,
+  table: AuditedTable,
+  asked: EntityMetadata,
+  text: string,
+): Promise<ObjectLiteral | null> {
+  const { entity: root, excluded, hidden } = table;
+  const { driver } = dataSourceOf(manager);
+  const image = JSON.parse(text) as ObjectLiteral;
+  const kind: unknown = root.discriminatorColumn && image[root.discriminatorColumn.databaseName];
+  const classes = [asked, ...subclassesInTable(asked)];
+  const entity =
+    classes.find(({ discriminatorValue }) => String(discriminatorValue) === String(kind)) ??
+    (asked === root ? root : undefined);
+  if (!entity) return null;
+
+  const left = [...excluded, ...hidden];
+  const [row] = await manager.query<[ObjectLiteral]>(
+    `SELECT * FROM jsonb_populate_record(NULL::${tableOf(root)}, ${without('$1::jsonb', left)})`,
+    [text],
+  );
+  const isKnown = ({ databaseName }: { databaseName: string }): boolean =>
+    databaseName in image && !left.includes(databaseName);
+  const valueOf = (column: EntityMetadata['columns'][number]): unknown =>
+    driver.prepareHydratedValue(
+      (driver.spatialTypes.includes(column.type) ? image : row)[column.databaseName],
+      column,
+    );
+
+  const result = entity.create(undefined, { fromDeserializer: true }) as ObjectLiteral;
+  for (const column of entity.columns)
+    if (!column.isVirtual && isKnown(column)) column.setEntityValue(result, valueOf(column));
+  for (const relation of entity.relationsWithJoinColumns) {
+    const { joinColumns, inverseEntityMetadata } = relation;
+    if (!joinColumns.every(isKnown) || !joinColumns.some(({ isVirtual }) => isVirtual)) continue;
+    const related = inverseEntityMetadata.create(undefined, {
+      fromDeserializer: true,
+    }) as ObjectLiteral;
+    for (const column of joinColumns)
+      column.referencedColumn?.setEntityValue(related, valueOf(column));
+    replaceValue(
+      relation,
+      result,
+      joinColumns.some(({ databaseName }) => image[databaseName] === null) ? null : related,
+    );
+  }
+  return result;
+}
+
+/**
+ * The entity as it was at a moment, or null if there was none. One that was soft-deleted then has its delete date.
+ *
+ * @example
+ * const onTuesday = await stateAt(manager, Post, 7, new Date('2026-03-03T12:00:00Z'));
+ */
+export async function stateAt<Entity extends ObjectLiteral>(
+  manager: EntityManager,
+  entity: EntityTarget<Entity>,
+  id: Id<Entity>,
+  date: Date | string,
+): Promise<Entity | null> {
+  const moment = momentOf('stateAt()', 'date', date);
+  const subject = await subjectOf('stateAt()', manager, entity, id);
+  const { table } = subject;
+  const evidence = await evidenceAt(manager, subject, moment).catch((error: unknown) => {
+    throw explained(table, error);
+  });
+  if (!evidence.is_installed) throw notInstalled(table);
+
+  const image = imageOf(evidence);
+  if (image === null) {
+    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: it was not recorded then, or is pruned. Ask for a later moment.`;
+    throw new ScopekitError('HISTORY_UNAVAILABLE', message, { status: 400 });
+  }
+  return image === 'null'
+    ? null
+    : ((await entityFrom(
+        manager,
+        table,
+        dataSourceOf(manager).getMetadata(entity),
+        image,
+      )) as Entity | null);
+}

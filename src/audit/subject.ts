@@ -1,0 +1,109 @@
+import type { EntityManager, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import { keyKindOf } from '../dialects/column-kinds.js';
+import { invalidArgument, missingSetup, type ScopekitError } from '../errors.js';
+import { isRecord } from '../scopes/definitions.js';
+import {
+  allWithinBoundary,
+  type Bind,
+  isScalar,
+  type Key,
+  keyOf,
+  storedValue,
+} from '../scopes/keys.js';
+import { onRunner } from '../tenancy/checked-run.js';
+import { boundaryNames, guardsOf } from '../tenancy/guards.js';
+import { canonicalKey } from '../tenancy/tenant-keys.js';
+import { type Column, dataSourceOf } from '../typeorm/members.js';
+import { keyIn } from './images.js';
+import { identifier, qualified } from './storage.js';
+import { type AuditedTable, auditedTable } from './tables.js';
+
+/** The value of a single key, or an object that has the key, as the entity does. */
+export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<Entity>;
+
+/** The row whose history is asked for, as far as the current context may know it. */
+export interface Subject {
+  readonly table: AuditedTable;
+  readonly key: Key;
+  /** The tenant whose part of the history counts, unless that scope is lifted. */
+  readonly tenant: string | undefined;
+  /** A required scope other than the tenant hides the row as it is now. */
+  readonly isHidden: boolean;
+}
+
+export const tableOf = ({ schema, tableName }: EntityMetadata): string =>
+  qualified(schema, tableName);
+
+export function notInstalled({ entity }: AuditedTable, cause?: unknown): ScopekitError {
+  return missingSetup(
+    `No history of ${entity.name} was ever recorded. Run installAudit in a migration after the one that creates its table.`,
+    cause,
+  );
+}
+
+/** PostgreSQL's code for a table that does not exist. */
+export function explained(table: AuditedTable, error: unknown): unknown {
+  return isRecord(error) && error.code === '42P01' ? notInstalled(table, error) : error;
+}
+
+function checked(column: Column, value: unknown): unknown {
+  const isOpen = keyKindOf(column) === 'other' || /numeric|decimal/.test(String(column.type));
+  return isOpen && isScalar(value) ? value : canonicalKey(column, value);
+}
+
+export async function subjectOf(
+  call: string,
+  manager: EntityManager,
+  target: EntityTarget<ObjectLiteral>,
+  id: unknown,
+): Promise<Subject> {
+  const table = auditedTable(dataSourceOf(manager), target);
+  const { entity } = table;
+  const columns = entity.primaryColumns;
+  const tenant = table.tenant && guardsOf(entity, undefined, 'update').tenant;
+
+  // As elsewhere, a key may leave out the tenant.
+  const isTenant = (column: Column): boolean => columns.length > 1 && column === tenant?.column;
+  const isWhole = isRecord(id) && !isScalar(id);
+  const isSingle = columns.filter((column) => !isTenant(column)).length === 1;
+  const key = columns.map((column) => {
+    const given = isWhole
+      ? keyOf([column], id)[0]
+      : isSingle && !isTenant(column)
+        ? storedValue(column, id)
+        : undefined;
+    return checked(column, given ?? (isTenant(column) ? tenant?.stored : undefined));
+  });
+  if (key.includes(undefined)) {
+    throw invalidArgument(
+      call,
+      `a key of ${entity.name} (${columns.map(({ propertyPath }) => propertyPath).join(', ')})`,
+      id,
+    );
+  }
+
+  const isChecked = table.isGuarded && boundaryNames(entity, undefined).length > (tenant ? 1 : 0);
+  const rows = { entity, columns, keys: [key], choices: undefined };
+  const isHidden =
+    isChecked &&
+    !(await onRunner(manager.createQueryBuilder(), (runner) => allWithinBoundary(runner, rows)));
+  return { table, key, tenant: tenant && String(tenant.stored), isHidden };
+}
+
+/** The key as the trigger writes it. The empty half of the union gives each value its column's type. */
+export function keySql({ table, key }: Subject, bind: Bind): string {
+  const names = table.entity.primaryColumns.map(({ databaseName }) => identifier(databaseName));
+  const typed = `SELECT ${names.join(', ')} FROM ${tableOf(table.entity)} WHERE false UNION ALL SELECT ${key.map((value) => bind(value)).join(', ')}`;
+  return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
+}
+
+/** True for the subject's rows in the table of changes. */
+export function changesSql(subject: Subject, alias: string, bind: Bind): string {
+  const { table, tenant, isHidden } = subject;
+  return [
+    `${alias}.table_name = ${bind(table.entity.tablePath)}`,
+    `${alias}.primary_key = ${keySql(subject, bind)}`,
+    ...(tenant === undefined ? [] : [`${alias}.tenant = ${bind(tenant)}`]),
+    ...(isHidden ? ['false'] : []),
+  ].join(' AND ');
+}

@@ -1,0 +1,117 @@
+import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import { missingSetup, ScopekitError, show } from '../errors.js';
+import { scopesOf, subclassesInTable } from '../scopes/entity-scopes.js';
+import { invalidDeclaration } from '../scopes/errors.js';
+import { perEntity, Registry } from '../scopes/registry.js';
+import { tenantColumn } from '../tenancy/tenant.js';
+import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
+
+export const auditRegistry = new Registry<{
+  exclude: readonly string[];
+  include: readonly string[];
+}>('audit');
+
+/** What is recorded of a table. Columns go by their names in the database. */
+export interface AuditedTable {
+  /** The class that stands for all its rows. */
+  readonly entity: EntityMetadata;
+  /** Not recorded, and not compared. */
+  readonly excluded: readonly string[];
+  /** Compared, so that a change of password shows, but not recorded. */
+  readonly hidden: readonly string[];
+  readonly tenant:
+    { readonly property: string; readonly contextKey: string; readonly column: Column } | undefined;
+  /** It has a required scope that a recorded tenant does not stand for. */
+  readonly isGuarded: boolean;
+}
+
+function columnsNamed(entity: EntityMetadata, path: string): Column[] {
+  const columns = [entity, ...subclassesInTable(entity)]
+    .flatMap((owner) => owner.columns)
+    .filter(
+      ({ propertyPath, relationMetadata }) =>
+        propertyPath === path ||
+        propertyPath.startsWith(`${path}.`) ||
+        relationMetadata?.propertyPath === path,
+    );
+  if (columns.length > 0) return columns;
+  throw invalidDeclaration(entity.name, `@Audited names ${show(path)}, which is no column.`);
+}
+
+const namesOf = (columns: readonly Column[]): string[] => [
+  ...new Set(columns.map(({ databaseName }) => databaseName)),
+];
+
+/** Of the classes in one table, any may say that it is audited, and each may exclude. */
+const auditedRoot = perEntity((entity): AuditedTable | undefined => {
+  const declarations = [entity, ...subclassesInTable(entity)]
+    .flatMap((owner) => auditRegistry.lineageOf(owner))
+    .flatMap((target) => auditRegistry.on(target));
+  if (declarations.length === 0) return undefined;
+  if (entity.tableType === 'view')
+    throw invalidDeclaration(entity.name, '@Audited is for a table, not a view.');
+
+  const boundaries = scopesOf(entity).defaults.filter(({ scope }) => scope.required);
+  const { tenantProperty: property, contextKey } =
+    boundaries.find(({ scope, exempts }) => scope.tenantProperty && !exempts)?.scope ?? {};
+  const tenant =
+    property && contextKey
+      ? { property, contextKey, column: tenantColumn(entity, property) }
+      : undefined;
+  const needed = namesOf([
+    ...entity.primaryColumns,
+    ...[tenant?.column, entity.deleteDateColumn, entity.discriminatorColumn].flatMap(
+      (column) => column ?? [],
+    ),
+  ]);
+
+  const listed = (option: 'exclude' | 'include'): string[] =>
+    namesOf(
+      declarations
+        .flatMap((declaration) => declaration[option])
+        .flatMap((path) => columnsNamed(entity, path)),
+    );
+  const [excluded, included] = [listed('exclude'), listed('include')];
+  const wrong = excluded.find((name) => needed.includes(name));
+  if (wrong)
+    throw invalidDeclaration(
+      entity.name,
+      `@Audited cannot exclude "${wrong}". The history needs the key, the tenant and the delete date.`,
+    );
+  const unselected = namesOf(
+    entity.columns.filter(({ isSelect, isVirtualProperty }) => !isSelect && !isVirtualProperty),
+  );
+  const hidden = unselected.filter((name) => ![...needed, ...included, ...excluded].includes(name));
+  return { entity, excluded, hidden, tenant, isGuarded: boundaries.length > (tenant ? 1 : 0) };
+});
+
+const allOf = perEntity((first) =>
+  [...new Set(dataSourceOf(first).entityMetadatas.map(tableRootOf))].flatMap(
+    (root) => auditedRoot(root) ?? [],
+  ),
+);
+
+export function auditedTables({ entityMetadatas: [first] }: DataSource): readonly AuditedTable[] {
+  return first ? allOf(first) : [];
+}
+
+export function requirePostgres({ options: { type } }: DataSource): void {
+  if (type !== 'postgres')
+    throw new ScopekitError(
+      'UNSUPPORTED_DATABASE',
+      `The audit trail works on PostgreSQL 14 and later, and not on ${type}.`,
+    );
+}
+
+export function auditedTable(
+  dataSource: DataSource,
+  target: EntityTarget<ObjectLiteral>,
+): AuditedTable {
+  requirePostgres(dataSource);
+  const entity = dataSource.getMetadata(target);
+  const table = auditedRoot(tableRootOf(entity));
+  if (table) return table;
+  throw missingSetup(
+    `${entity.name} has no history. Mark it @Audited(), and run installAudit in a migration.`,
+  );
+}

@@ -1,0 +1,78 @@
+import { MAX_CONTEXT_BYTES, NOTE_START } from './context-note.js';
+import { keyIn, recorded, tenantIn, without } from './images.js';
+import { literal, type Storage } from './storage.js';
+import type { AuditedTable } from './tables.js';
+
+const MAX_NOTE = Math.ceil(MAX_CONTEXT_BYTES / 3) * 4 + NOTE_START.length + 2;
+
+/**
+ * Only the very end of the statement counts, where no value can stand. Reading the statement takes
+ * time by its length, so the note is kept for its further rows, in a setting that ends with the transaction.
+ */
+const READ_CONTEXT = `
+  IF left(note, length(stamp)) IS DISTINCT FROM stamp THEN
+    note := right(current_query(), ${MAX_NOTE});
+    note := CASE WHEN right(note, 2) = '*/' AND strpos(note, '${NOTE_START}') > 0 THEN left(split_part(note, '${NOTE_START}', -1), -2) END;
+    note := stamp || CASE WHEN note ~ '^[A-Za-z0-9+/=]+$' THEN convert_from(decode(note, 'base64'), 'UTF8') ELSE '' END;
+    note := set_config('scopekit.note', note, true);
+  END IF;
+  context := NULLIF(substr(note, length(stamp) + 1), '')::jsonb;`;
+
+/** Where the context holds the tenant. A transformed one has no such key, as only the entity can read it. */
+function tenantKeyOf({ tenant }: AuditedTable): string {
+  return tenant ? literal(tenant.column.transformer ? '' : tenant.contextKey) : 'NULL::text';
+}
+
+function operationOfUpdate({ entity: { deleteDateColumn } }: AuditedTable): string {
+  if (!deleteDateColumn) return "'UPDATE'";
+  const isLive = (image: string): string =>
+    `(${image} ->> ${literal(deleteDateColumn.databaseName)}) IS NULL`;
+  return `CASE WHEN (${isLive('was')}) = (${isLive('is_now')}) THEN 'UPDATE' WHEN ${isLive('was')} THEN 'SOFT_DELETE' ELSE 'RESTORE' END`;
+}
+
+/** The PL/pgSQL that records one changed row of a table, or all its rows before a TRUNCATE. */
+export function triggerBody(table: AuditedTable, { changes }: Storage): string {
+  const into = `INSERT INTO ${changes} (table_name, primary_key, operation, before, after, context, tenant, tenant_key, guarded)`;
+  const values = (
+    operation: string,
+    before?: string,
+    after?: string,
+    context = 'context',
+  ): string => {
+    const image = after ?? before ?? '';
+    return [
+      literal(table.entity.tablePath),
+      keyIn(table, image),
+      operation,
+      ...[before, after].map((side) => (side ? recorded(table, side) : 'NULL::jsonb')),
+      context,
+      tenantIn(table, image),
+      tenantKeyOf(table),
+      String(table.isGuarded),
+    ].join(', ');
+  };
+  const same = (part: typeof keyIn): string =>
+    `${part(table, 'was')} IS NOT DISTINCT FROM ${part(table, 'is_now')}`;
+  const truncation = `${into} SELECT ${values("'DELETE'", 'was', undefined, '$1')} FROM (SELECT to_jsonb(old_row.*) AS was FROM ONLY `;
+
+  // A row whose key or tenant changes ends one history and begins another, so neither tenant sees the other's values.
+  return `
+DECLARE
+  was jsonb := CASE WHEN TG_OP IN ('UPDATE', 'DELETE') THEN ${without('to_jsonb(OLD)', table.excluded)} END;
+  is_now jsonb := CASE WHEN TG_OP IN ('UPDATE', 'INSERT') THEN ${without('to_jsonb(NEW)', table.excluded)} END;
+  stamp text := extract(epoch FROM statement_timestamp())::text || ' ';
+  note text := current_setting('scopekit.note', true);
+  context jsonb;
+BEGIN
+  IF was = is_now THEN RETURN NULL; END IF;${READ_CONTEXT}
+  IF TG_OP = 'TRUNCATE' THEN
+    EXECUTE ${literal(truncation)} || TG_RELID::regclass::text || ' old_row OFFSET 0) old_rows' USING context;
+  ELSIF TG_OP = 'UPDATE' AND ${same(keyIn)} AND ${same(tenantIn)} THEN
+    ${into} VALUES (${values(`(${operationOfUpdate(table)})`, 'was', 'is_now')});
+  ELSE
+    IF was IS NOT NULL THEN ${into} VALUES (${values("'DELETE'", 'was')}); END IF;
+    IF is_now IS NOT NULL THEN ${into} VALUES (${values("'CREATE'", undefined, 'is_now')}); END IF;
+  END IF;
+  RETURN NULL;
+END`;
+}
