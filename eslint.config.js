@@ -4,7 +4,7 @@ import { importX } from 'eslint-plugin-import-x';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'cli'];
+const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'typed', 'cli'];
 
 /** From the top down. A layer may import only from itself and from the layers below it. */
 const layers = [

@@ -1,6 +1,6 @@
 import { defineConfig } from 'tsup';
 
-const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit'];
+const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'typed'];
 const entry = {
   index: 'src/index.ts',
   ...Object.fromEntries(addOns.map((name) => [name, `src/${name}/index.ts`])),

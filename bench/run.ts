@@ -9,6 +9,7 @@ import { benchScopes } from './scopes.js';
 import { benchSeeding } from './seeding.js';
 import { benchSoftDelete } from './soft-delete.js';
 import { benchTenancy } from './tenancy.js';
+import { benchTyped } from './typed.js';
 
 const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   scopes: benchScopes,
@@ -17,6 +18,7 @@ const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   pagination: benchPagination,
   seeding: benchSeeding,
   audit: benchAudit,
+  typed: benchTyped,
 };
 
 const { values, positionals } = parseArgs({

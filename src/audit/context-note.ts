@@ -11,7 +11,7 @@ interface AuditSettings {
 }
 
 /** Of the JSON. */
-export const MAX_CONTEXT_BYTES = 8192;
+const MAX_CONTEXT_BYTES = 8192;
 
 /** A note is this, the JSON in base64, and the end of the comment. No text can end that early. */
 export const NOTE_START = '/*scopekit:';

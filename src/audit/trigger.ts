@@ -1,22 +1,25 @@
-import { MAX_CONTEXT_BYTES, NOTE_START } from './context-note.js';
+import { NOTE_START } from './context-note.js';
 import { keyIn, recorded, tenantIn, without } from './images.js';
 import { literal, type Storage } from './storage.js';
 import type { AuditedTable } from './tables.js';
 
-const MAX_NOTE = Math.ceil(MAX_CONTEXT_BYTES / 3) * 4 + NOTE_START.length + 2;
+const BASE64 = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/=';
+const STAMP = "extract(epoch FROM statement_timestamp())::text || ' '";
 
 /**
- * Only the very end of the statement counts, where no value can stand. Reading the statement takes
- * time by its length, so the note is kept for its further rows, in a setting that ends with the transaction.
+ * Only the very end of the statement counts, where no value can stand. Reading a statement takes time
+ * by its length, so a long one's context is kept for its further rows, in a setting that ends with the transaction.
  */
 const READ_CONTEXT = `
-  IF left(note, length(stamp)) IS DISTINCT FROM stamp THEN
-    note := right(current_query(), ${MAX_NOTE});
-    note := CASE WHEN right(note, 2) = '*/' AND strpos(note, '${NOTE_START}') > 0 THEN left(split_part(note, '${NOTE_START}', -1), -2) END;
-    note := stamp || CASE WHEN note ~ '^[A-Za-z0-9+/=]+$' THEN convert_from(decode(note, 'base64'), 'UTF8') ELSE '' END;
-    note := set_config('scopekit.note', note, true);
-  END IF;
-  context := NULLIF(substr(note, length(stamp) + 1), '')::jsonb;`;
+  IF note <> '' AND starts_with(note, ${STAMP}) THEN
+    context := NULLIF(substr(note, strpos(note, ' ') + 1), '')::jsonb;
+  ELSE
+    note := split_part(current_query(), '${NOTE_START}', -1);
+    context := CASE WHEN ltrim(note, '${BASE64}') = '*/' THEN convert_from(decode(left(note, -2), 'base64'), 'UTF8')::jsonb END;
+    IF octet_length(current_query()) > 2000 THEN
+      note := set_config('scopekit.note', ${STAMP} || COALESCE(context::text, ''), true);
+    END IF;
+  END IF;`;
 
 /** Where the context holds the tenant. A transformed one has no such key, as only the entity can read it. */
 function tenantKeyOf({ tenant }: AuditedTable): string {
@@ -60,7 +63,6 @@ export function triggerBody(table: AuditedTable, { changes }: Storage): string {
 DECLARE
   was jsonb := CASE WHEN TG_OP IN ('UPDATE', 'DELETE') THEN ${without('to_jsonb(OLD)', table.excluded)} END;
   is_now jsonb := CASE WHEN TG_OP IN ('UPDATE', 'INSERT') THEN ${without('to_jsonb(NEW)', table.excluded)} END;
-  stamp text := extract(epoch FROM statement_timestamp())::text || ' ';
   note text := current_setting('scopekit.note', true);
   context jsonb;
 BEGIN

@@ -4,10 +4,10 @@ import { takeStep } from '../scopes/builder-state.js';
 import { allOf } from '../scopes/conditions.js';
 import { anyOf } from '../scopes/keys.js';
 import { narrowedBy } from '../scopes/steps.js';
-import { type Column, dataSourceOf, type Select } from '../typeorm/members.js';
+import { type Column, dataSourceOf, type Select, sqlOfColumn } from '../typeorm/members.js';
 import type { Filter } from './filters.js';
 import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
-import { type Field, pathOf, sqlOf, stepsOf } from './paths.js';
+import { type Field, pathOf, stepsOf } from './paths.js';
 import type { Span } from './values.js';
 
 function spanTest(
@@ -83,7 +83,7 @@ function narrow(
     const conditions = filters.map((filter) => {
       const condition = conditionOf(
         qb,
-        sqlOf(qb, aliasOf(filter.field), filter.field.column),
+        sqlOfColumn(qb, aliasOf(filter.field), filter.field.column),
         filter,
         bind,
       );

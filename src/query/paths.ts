@@ -1,13 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { show } from '../errors.js';
 import { nearestName } from '../scopes/nearest-name.js';
-import {
-  type Column,
-  escapedColumn,
-  firstRelation,
-  type Relation,
-  type Select,
-} from '../typeorm/members.js';
+import { type Column, firstRelation, type Relation } from '../typeorm/members.js';
 import { invalidRule } from './errors.js';
 
 /** A column, and the relations that lead to it from the queried entity. */
@@ -70,9 +64,4 @@ export function pathOf(members: readonly (Relation | Column)[]): string {
 /** The path of each relation on the way, from the first to the last. */
 export function stepsOf(relations: readonly Relation[]): Relation[][] {
   return relations.map((_, index) => relations.slice(0, index + 1));
-}
-
-export function sqlOf(builder: Select, alias: string, column: Column): string {
-  const computed = column.isVirtualProperty ? column.query?.(builder.escape(alias)) : undefined;
-  return computed === undefined ? escapedColumn(builder, alias, column) : `(${computed})`;
 }

@@ -3,12 +3,12 @@ import { summarizes } from '../pagination/joins.js';
 import { isManyValued } from '../pagination/key-queries.js';
 import { sortKeysOf } from '../pagination/sort-keys.js';
 import { selectedKey } from '../scopes/shape.js';
-import type { Select } from '../typeorm/members.js';
+import { type Select, sqlOfColumn } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { namesIn, type Parameter } from './input.js';
 import { joinPath } from './joins.js';
-import { type Field, sqlOf } from './paths.js';
+import { type Field } from './paths.js';
 
 export interface SortTerm {
   readonly field: Field;
@@ -53,7 +53,7 @@ export function addSortKey(
   let key = `${alias}.${column.propertyPath}`;
   if (column.isVirtualProperty) {
     key = `query_sort_${map.selects.length}`;
-    builder.addSelect(sqlOf(builder, alias, column), key);
+    builder.addSelect(sqlOfColumn(builder, alias, column), key);
   }
   if (key in map.orderBys) return;
   builder.addOrderBy(

@@ -25,6 +25,7 @@ interface BuilderMembers {
   createWhereClausesExpression(clauses: readonly WhereClause[]): string;
   replacePropertyNamesForTheWholeQuery(sql: string): string;
   getTableName(tablePath: string): string;
+  getWherePredicateCondition(sql: string, value: unknown): WhereClause['condition'];
 }
 
 /** The methods among them, which start-up checks for. */
@@ -32,6 +33,7 @@ export const BUILDER_METHODS = [
   'createWhereClausesExpression',
   'replacePropertyNamesForTheWholeQuery',
   'getTableName',
+  'getWherePredicateCondition',
 ] as const satisfies readonly (keyof BuilderMembers)[];
 
 function membersOf(builder: Builder): BuilderMembers {
@@ -63,6 +65,12 @@ export function whereText(builder: Builder, clauses: readonly WhereClause[]): st
   return text === '1=1' ? '' : text;
 }
 
+/** The SQL that compares an expression with a value or by a find operator. The builder gets the parameters. */
+export function predicateText(builder: Builder, sql: string, value: unknown): string {
+  const condition = membersOf(builder).getWherePredicateCondition(sql, value);
+  return whereText(builder, [{ type: 'simple', condition }]);
+}
+
 /** Turns each `alias.property` of this builder's aliases into an escaped column. */
 export function resolveProperties(builder: Builder, sql: string): string {
   return membersOf(builder).replacePropertyNamesForTheWholeQuery(sql);
@@ -76,13 +84,29 @@ export function escapedColumn(builder: Builder, alias: string, column: Column): 
   return `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
 }
 
-/** Finding by an operator runs the column's transformer over it in place, so each use needs a copy. */
-export function copyOperator(operator: FindOperator<unknown>): FindOperator<unknown> {
+/** The column or, for a `@VirtualColumn`, its query. */
+export function sqlOfColumn(builder: Builder, alias: string, column: Column): string {
+  const computed = column.isVirtualProperty ? column.query?.(builder.escape(alias)) : undefined;
+  return computed === undefined ? escapedColumn(builder, alias, column) : `(${computed})`;
+}
+
+/**
+ * Finding by an operator runs the column's transformer over it in place, so each use needs a copy.
+ * `change` gets each value, or each item of a list of values, with the operator that holds it.
+ */
+export function copyOperator(
+  operator: FindOperator<unknown>,
+  change: (value: unknown, holder: FindOperator<unknown>) => unknown = (value) => value,
+): FindOperator<unknown> {
   const copyValue = (value: unknown): unknown =>
-    InstanceChecker.isFindOperator(value) ? copyOperator(value) : value;
+    InstanceChecker.isFindOperator(value) ? copyOperator(value, change) : change(value, operator);
   const { _value: value } = operator as unknown as { _value: unknown };
+  const listsValues = ['in', 'any', 'between', 'and', 'or'].includes(operator.type);
   return Object.assign(shallowCopy(operator), {
-    _value: Array.isArray(value) ? value.map(copyValue) : copyValue(value),
+    _value:
+      Array.isArray(value) && listsValues
+        ? value.map(copyValue)
+        : copyValue(Array.isArray(value) ? [...(value as unknown[])] : value),
   });
 }
 

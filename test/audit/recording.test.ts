@@ -106,7 +106,10 @@ test("a change by the app's own trigger comes after its cause", async () => {
 
 test('on a small pool and in one transaction, each change has its own context or none', async () => {
   const write = (inner, id) => {
-    const insert = () => inner.query('INSERT INTO account (id, org_id) VALUES ($1, 1)', [id]);
+    // The trigger keeps the context of a long statement for its further rows.
+    const padding = ' '.repeat(id % 4 ? 3000 : 0);
+    const insert = () =>
+      inner.query(`INSERT INTO account (id, org_id) VALUES ($1, 1), ($1 + 100, 1)${padding}`, [id]);
     return id % 3 ? runWithContext({ request: id }, insert) : insert();
   };
   await Promise.all(Array.from({ length: 60 }, (_, id) => write(manager(), id)));
@@ -114,9 +117,10 @@ test('on a small pool and in one transaction, each change has its own context or
     for (let id = 60; id < 90; id++) await write(inner, id);
   });
   const changes = await db.recorded(`primary_key -> 'id', context -> 'request'`);
-  expect(changes.sort(([a], [b]) => a - b)).toEqual(
-    Array.from({ length: 90 }, (_, id) => [id, id % 3 ? id : null]),
+  const expected = [0, 100].flatMap((more) =>
+    Array.from({ length: 90 }, (_, id) => [id + more, id % 3 ? id : null]),
   );
+  expect(changes.sort(([a], [b]) => a - b)).toEqual(expected);
 });
 
 test('text in the context stays text, and text in a statement is no context', async () => {

@@ -1,0 +1,146 @@
+import type {
+  EntityManager,
+  EntityMetadata,
+  EntityTarget,
+  ObjectLiteral,
+  QueryRunner,
+} from 'typeorm';
+import { countsKeysInOnes } from '../dialects/typed-values.js';
+import { ScopekitError } from '../errors.js';
+import { insertInOrder } from '../insertion/insert-in-order.js';
+import { knownKey, type NewRows } from '../insertion/references.js';
+import { patchSelectQueryBuilder } from '../patch/install.js';
+import { junctionOf } from '../scopes/joins.js';
+import { atomically } from '../soft-delete/atomically.js';
+import { onRunner } from '../tenancy/checked-run.js';
+import { guardsOf } from '../tenancy/guards.js';
+import { needsStamp, stamp } from '../tenancy/tenant.js';
+import { dataSourceOf, referencedBy } from '../typeorm/members.js';
+import { loadedEntities, replaceValue } from '../typeorm/relation-values.js';
+import { checkedRows, entityOfRow } from './owners.js';
+
+type Given = readonly object[] | ReadonlyMap<EntityTarget<ObjectLiteral>, readonly object[]>;
+
+function rowsIn(manager: EntityManager, given: Given): NewRows {
+  const call = 'insertAll()';
+  const entityOf = (row: ObjectLiteral): EntityMetadata =>
+    entityOfRow(
+      call,
+      manager,
+      row,
+      'Make it with manager.create(), or pass a Map from entities to rows.',
+    );
+  if (!(given instanceof Map))
+    return new Map(checkedRows(call, given).map((row) => [row, entityOf(row)]));
+  return new Map(
+    [...(given as Map<EntityTarget<ObjectLiteral>, unknown>)].flatMap(([target, rows]) =>
+      checkedRows(call, rows).map(
+        (row) => [row, dataSourceOf(manager).getMetadata(target)] as const,
+      ),
+    ),
+  );
+}
+
+/** Before the order is worked out, since the tenant may be a part of a key that is passed on. */
+function stampAll(rows: NewRows): void {
+  const tenants = new Map(
+    [...new Set(rows.values())].map((entity) => [
+      entity,
+      guardsOf(entity, undefined, 'insert').tenant,
+    ]),
+  );
+  const unstamped = [...rows].flatMap(([row, entity]) => {
+    const tenant = tenants.get(entity);
+    return tenant && needsStamp(tenant, row) ? [{ tenant, row }] : [];
+  });
+  for (const { tenant, row } of unstamped) stamp(tenant, row);
+}
+
+/** An INSERT would leave out, without a word, a related row that it is not given. */
+function assertComplete(rows: NewRows): void {
+  for (const [row, entity] of rows) {
+    for (const relation of entity.relations) {
+      const others = loadedEntities(relation, row).filter((related) => !rows.has(related));
+      if (others.length === 0) continue;
+      const keys = relation.isManyToMany ? junctionOf(relation).toRelated : relation.joinColumns;
+      if (
+        keys.length > 0 &&
+        others.every((related) => knownKey(referencedBy(keys), related) !== undefined)
+      )
+        continue;
+      throw new ScopekitError(
+        'INVALID_ARGUMENT',
+        `insertAll() got a ${entity.name} whose "${relation.propertyPath}" holds a ${relation.inverseEntityMetadata.name} that is not among the entities. List that too.`,
+      );
+    }
+  }
+}
+
+function writerOn(
+  runner: QueryRunner,
+): (entity: EntityMetadata, rows: ObjectLiteral[]) => Promise<void> {
+  const { manager } = runner;
+  const getsKeysBack = dataSourceOf(runner).driver.isReturningSqlSupported('insert');
+  let canCount: boolean | undefined;
+  const insert = (
+    entity: EntityMetadata,
+    rows: ObjectLiteral[],
+    readsBack = true,
+  ): Promise<unknown> =>
+    manager
+      .createQueryBuilder()
+      .insert()
+      .into(entity.target)
+      .values(rows)
+      .updateEntity(readsBack)
+      .execute();
+
+  const write = async (entity: EntityMetadata, rows: ObjectLiteral[]): Promise<unknown> => {
+    // Only `save` keeps a tree's paths.
+    if (entity.treeType) return manager.save(entity.target, rows);
+    const counter = entity.columns.find(
+      ({ generationStrategy, isGenerated }) => isGenerated && generationStrategy === 'increment',
+    );
+    if (getsKeysBack || !counter) return insert(entity, rows);
+
+    // TypeORM would count on from one key, and so give wrong ones to rows that brought their own.
+    const hasKey = (row: ObjectLiteral): boolean => knownKey([counter], row) !== undefined;
+    const unkeyed = rows.filter((row) => !hasKey(row));
+    await insert(entity, rows.filter(hasKey), false);
+    if ((canCount ??= await countsKeysInOnes(runner))) return insert(entity, unkeyed);
+    for (const row of unkeyed) await insert(entity, [row]);
+    return undefined;
+  };
+  return async (entity, rows) => {
+    // TypeORM reads each foreign key from its relation, which would load a lazy one that is not set.
+    const lazy = entity.relationsWithJoinColumns.filter(({ isLazy }) => isLazy);
+    const undo = rows.flatMap((row) =>
+      lazy.flatMap((relation) =>
+        relation.getEntityValue(row) === undefined ? replaceValue(relation, row, null) : [],
+      ),
+    );
+    await write(entity, rows).finally(() => {
+      for (const step of undo) step();
+    });
+  };
+}
+
+/**
+ * Inserts entities of any classes, given in any order: sorted by their foreign keys, in multi-row
+ * statements, all or nothing. The entities get their generated keys.
+ *
+ * @example
+ * await insertAll(manager, [comment, post, author]);
+ */
+export async function insertAll(manager: EntityManager, entities: Given): Promise<void> {
+  patchSelectQueryBuilder();
+  const rows = rowsIn(manager, entities);
+  if (rows.size === 0) return;
+  stampAll(rows);
+  assertComplete(rows);
+  await onRunner(manager.createQueryBuilder(), (runner) =>
+    atomically(runner, () =>
+      insertInOrder(runner.manager, { rows, write: writerOn(runner), writesLinks: false }),
+    ),
+  );
+}

@@ -1,0 +1,155 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { ScopekitError } from '../errors.js';
+import { setRootChoices, updateState } from '../scopes/builder-state.js';
+import { byKey, type Choices } from '../scopes/choices.js';
+import { allOf } from '../scopes/conditions.js';
+import { junctionOf, keyMatches } from '../scopes/joins.js';
+import { type Key, keyAmong, keyText, storedValue } from '../scopes/keys.js';
+import { filterUnder } from '../scopes/write-filter.js';
+import {
+  type Column,
+  dataSourceOf,
+  escapedColumn,
+  escapedTable,
+  referencedBy,
+  type Relation,
+  type Select,
+} from '../typeorm/members.js';
+import { keyChunks, type Owners, textOfRow } from './owners.js';
+
+const [OWNER, JUNCTION, LINK, RELATED] = ['owner_row', 'junction_row', 'link_row', 'related'];
+
+function among(query: Select, alias: string, entity: EntityMetadata, keys: readonly Key[]): string {
+  let count = 0;
+  const columns = entity.primaryColumns.map((column) => escapedColumn(query, alias, column));
+  return keyAmong(columns, keys, (value, spread = '') => {
+    query.setParameter(`owner_key_${++count}`, value);
+    return `:${spread}owner_key_${count}`;
+  });
+}
+
+/** Only their scopes' filters count, as wherever a relation is loaded. */
+function queryOf(
+  { manager }: Owners,
+  entity: EntityMetadata,
+  choices: Choices | undefined,
+  columns: readonly Column[] | undefined,
+): Select {
+  const query = manager.createQueryBuilder<ObjectLiteral>(entity.target, RELATED).cache(false);
+  if (choices) setRootChoices(query, choices);
+  updateState(query, { filterOnly: true });
+  const wanted = entity.columns.filter(
+    (column) => column.isPrimary || column.isDiscriminator || columns?.includes(column),
+  );
+  return columns
+    ? query.select([...new Set(wanted.map(({ propertyPath }) => `${RELATED}.${propertyPath}`))])
+    : query;
+}
+
+/**
+ * Joins a table of each owner's key and what it points to. The owners are found by key, so only their
+ * required scopes count, and an entity need not hold the foreign key.
+ */
+function joinOwners(
+  query: Select,
+  { entity, choices }: Owners,
+  relation: Relation,
+  keys: readonly Key[],
+): void {
+  let from = `${escapedTable(query, entity)} ${query.escape(OWNER)}`;
+  let [alias, own, theirs] = [OWNER, relation.joinColumns, referencedBy(relation.joinColumns)];
+  if (relation.isManyToMany) {
+    const { entity: junction, toOwner, toRelated } = junctionOf(relation);
+    from += ` JOIN ${escapedTable(query, junction)} ${query.escape(JUNCTION)} ON ${keyMatches(query, JUNCTION, toOwner, OWNER)}`;
+    [alias, own, theirs] = [JUNCTION, toRelated, referencedBy(toRelated)];
+  } else if (!relation.isWithJoinColumn) {
+    theirs = relation.inverseRelation?.joinColumns ?? [];
+    own = referencedBy(theirs);
+  }
+  const list = [
+    ...entity.primaryColumns.map(
+      (column, index) => `${escapedColumn(query, OWNER, column)} AS owner_${index}`,
+    ),
+    ...own.map((column, index) => `${escapedColumn(query, alias, column)} AS target_${index}`),
+  ];
+  const where = allOf([
+    among(query, OWNER, entity, keys),
+    filterUnder(query, entity, OWNER, byKey(entity, choices)),
+  ]);
+  const on = theirs.map(
+    (column, index) => `${escapedColumn(query, RELATED, column)} = ${LINK}.target_${index}`,
+  );
+  query.innerJoin(
+    `(SELECT ${list.join(', ')} FROM ${from} WHERE ${where})`,
+    LINK,
+    on.join(' AND '),
+  );
+  entity.primaryColumns.forEach((_, index) =>
+    query.addSelect(`${LINK}.owner_${index}`, `owner_${index}`),
+  );
+}
+
+/** The rows of a relation that its scopes let through, for each owner. Without `columns`, they have the usual ones. */
+export async function relatedRows(
+  owners: Owners,
+  relation: Relation,
+  choices: Choices | undefined,
+  columns?: readonly Column[],
+): Promise<(owner: ObjectLiteral) => ObjectLiteral[]> {
+  const { entity } = owners;
+  const target = relation.inverseEntityMetadata;
+  const { driver } = dataSourceOf(entity);
+  const textIn = (raw: ObjectLiteral, prefix: string, { primaryColumns }: EntityMetadata): string =>
+    keyText(
+      primaryColumns,
+      primaryColumns.map((column, index) =>
+        storedValue(column, driver.prepareHydratedValue(raw[`${prefix}_${index}`], column)),
+      ),
+    );
+
+  const byOwner = new Map<string, ObjectLiteral[]>();
+  for (const keys of keyChunks(owners)) {
+    const query = queryOf(owners, target, choices, columns);
+    joinOwners(query, owners, relation, keys);
+    // The entity's own order, if it declares one, and then its key.
+    query.expressionMap.orderBys = { ...query.expressionMap.allOrderBys };
+    target.primaryColumns.forEach((column, index) => {
+      const sql = escapedColumn(query, RELATED, column);
+      query.addSelect(sql, `target_${index}`).addOrderBy(sql);
+    });
+    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
+
+    // TypeORM makes the entities in the order in which their rows first appear.
+    const places = new Map<string, number>();
+    for (const row of raw) {
+      const text = textIn(row, 'target', target);
+      const place = places.get(text) ?? places.set(text, places.size).size - 1;
+      const owner = textIn(row, 'owner', entity);
+      const list = byOwner.get(owner) ?? [];
+      byOwner.set(owner, list);
+      list.push(entities[place] as ObjectLiteral);
+    }
+    if (places.size !== entities.length) {
+      throw new ScopekitError(
+        'UNSUPPORTED_QUERY',
+        `TypeORM makes no ${target.name} of some of its rows, so ${relation.propertyPath} cannot be loaded this way.`,
+      );
+    }
+  }
+  return (owner) => [...(byOwner.get(textOfRow(entity, owner)) ?? [])];
+}
+
+/** The owners again, with these columns. One that is gone, or beyond a boundary, is missing. */
+export async function rowsAgain(
+  owners: Owners,
+  columns: readonly Column[],
+): Promise<(owner: ObjectLiteral) => ObjectLiteral | undefined> {
+  const { entity, choices } = owners;
+  const found = new Map<string, ObjectLiteral>();
+  for (const keys of keyChunks(owners)) {
+    const query = queryOf(owners, entity, byKey(entity, choices), columns).callListeners(false);
+    for (const row of await query.where(among(query, RELATED, entity, keys)).getMany())
+      found.set(textOfRow(entity, row), row);
+  }
+  return (owner) => found.get(textOfRow(entity, owner));
+}

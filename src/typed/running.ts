@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import type { Readable } from 'node:stream';
+import type { EntityManager, ObjectLiteral } from 'typeorm';
+import { canStream } from '../dialects/typed-values.js';
+import { type CountMode, type Page, type PageOptions } from '../pagination/numbered-page.js';
+import { paginate } from '../pagination/paginate.js';
+import { paginateRaw } from '../pagination/paginate-raw.js';
+import { dataSourceOf, type Select } from '../typeorm/members.js';
+import { runnerOf } from '../typeorm/writes.js';
+import { type Plan, wrongQuery } from './plan.js';
+import { render, type Use } from './render.js';
+
+interface Built {
+  readonly builder: Select;
+  /** Turns a row of the driver into one of the selection's types. */
+  readonly read: (raw: ObjectLiteral) => ObjectLiteral;
+}
+
+export function built(manager: EntityManager, plan: Plan, use: Use): Built {
+  const builder = manager.createQueryBuilder() as Select;
+  const selection = [...render(builder, plan, use)];
+  const read = (raw: ObjectLiteral): ObjectLiteral => {
+    const row: ObjectLiteral = {};
+    for (const [name, expression] of selection) row[name] = expression.read(raw[name]);
+    return row;
+  };
+  return { builder, read };
+}
+
+function builtForRows(manager: EntityManager, plan: Plan): Built {
+  if (plan.selection) return built(manager, plan, 'run');
+  throw wrongQuery('needs select() to give raw rows. For entities, use getMany().');
+}
+
+export function builderOfEntities(manager: EntityManager, plan: Plan): Select {
+  if (!plan.selection) return built(manager, plan, 'page').builder;
+  throw wrongQuery(
+    'gives no entities, and so no cursors, after select(). Use getRawMany() or paginate().',
+  );
+}
+
+export async function rowsOf(manager: EntityManager, plan: Plan): Promise<ObjectLiteral[]> {
+  const { builder, read } = builtForRows(manager, plan);
+  return (await builder.getRawMany<ObjectLiteral>()).map(read);
+}
+
+/** As one page, since that counts entities under any join and any order. */
+export async function entitiesOf(manager: EntityManager, plan: Plan): Promise<ObjectLiteral[]> {
+  const builder = builderOfEntities(manager, plan);
+  const limit = Math.floor(Number.MAX_SAFE_INTEGER / 2);
+  return (await paginate(builder, { limit, maxLimit: limit, count: 'none' })).items;
+}
+
+export async function pageOf(
+  manager: EntityManager,
+  plan: Plan,
+  options?: PageOptions<CountMode>,
+): Promise<Page<ObjectLiteral, CountMode>> {
+  const { builder, read } = built(manager, plan, 'page');
+  if (!plan.selection) return paginate(builder, options);
+  const page = await paginateRaw<ObjectLiteral, CountMode>(builder, options);
+  return { ...page, items: page.items.map(read) };
+}
+
+/** TypeORM gives back the connection of a stream only at its end, and so never after a `break`. */
+export async function* streamOf(
+  manager: EntityManager,
+  plan: Plan,
+  inContext: <T>(body: () => T) => T,
+): AsyncGenerator<ObjectLiteral, void, undefined> {
+  const dataSource = dataSourceOf(manager);
+  if (!canStream(dataSource)) {
+    yield* await inContext(() => rowsOf(manager, plan));
+    return;
+  }
+  const { builder, read } = inContext(() => builtForRows(manager, plan));
+  const given = runnerOf(builder);
+  const runner = given ?? dataSource.createQueryRunner(dataSource.defaultReplicationModeForReads());
+  let stream: Readable | undefined;
+  try {
+    stream = await inContext(() => builder.setQueryRunner(runner).stream());
+    for await (const raw of stream) yield read(raw as ObjectLiteral);
+  } finally {
+    if (stream && !stream.closed) await once(stream.destroy(), 'close').catch(() => undefined);
+    if (!given) await runner.release();
+  }
+}
