@@ -45,7 +45,7 @@ function declareChange(): new () => Change {
   declareScopes(
     entity,
     { tenant: ownChanges },
-    { kind: 'default', required: true, readsKey: mayNameTenant },
+    { kind: 'default', required: true, writes: 'refused', readsKey: mayNameTenant },
   );
   return entity as new () => Change;
 }

@@ -36,6 +36,7 @@ function keyPart(image: string, column: Column): string {
   const forms: Partial<Record<string, string>> = {
     bigint: text,
     numeric: `trim_scale(${text}::numeric)::text`,
+    bytea: `encode(${text}::bytea, 'hex')`,
     character: `rtrim(${text})`,
     'timestamp with time zone': `(${text}::timestamptz AT TIME ZONE 'UTC')`,
   };

@@ -1,10 +1,9 @@
-import type { EntityManager, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { momentOf } from '../soft-delete/moment.js';
 import { dataSourceOf } from '../typeorm/members.js';
-import { replaceValue } from '../typeorm/relation-values.js';
-import { tenantIn, without } from './images.js';
+import { entityFrom } from './entities.js';
+import { tenantIn } from './images.js';
 import { identifier, storageOf } from './storage.js';
 import {
   changesSql,
@@ -15,7 +14,6 @@ import {
   subjectOf,
   tableOf,
 } from './subject.js';
-import type { AuditedTable } from './tables.js';
 
 /** Images are text, so that no number passes through JavaScript. `'null'` says that there was no row. */
 interface Evidence {
@@ -34,7 +32,7 @@ async function evidenceAt(
   subject: Subject,
   moment: Date,
 ): Promise<Evidence> {
-  const { table, key, tenant, isHidden } = subject;
+  const { table, key, tenant, verdict } = subject;
   const { changes, periods } = storageOf(dataSourceOf(manager));
   const parameters: unknown[] = [];
   const bind = (value: unknown): string => `$${parameters.push(value)}`;
@@ -46,13 +44,13 @@ async function evidenceAt(
       ({ databaseName }, index) => `t.${identifier(databaseName)} = ${bind(key[index])}`,
     ),
     ...(tenant === undefined ? [] : [`${tenantIn(table, 'to_jsonb(t.*)')} = ${bind(tenant)}`]),
-    String(!isHidden),
+    String(verdict !== 'hidden'),
   ];
   const [evidence] = await manager.query<[Evidence]>(
     `SELECT EXISTS (SELECT FROM ${periods} WHERE table_name = ${path}) AS is_installed,
        CASE WHEN p.since IS NOT NULL THEN p.until IS NULL END AS is_open,
        (SELECT ${image('before')} ${own} AND c.changed_at > ${at} AND c.changed_at <= COALESCE(p.until, 'infinity') ORDER BY c.id LIMIT 1) AS before_next,
-       (SELECT ${image('after')} ${own} AND p.until IS NOT NULL AND c.changed_at BETWEEN p.since AND ${at} ORDER BY c.id DESC LIMIT 1) AS after_last,
+       (SELECT ${image('after')} ${own} AND c.changed_at BETWEEN p.since AND ${at} ORDER BY c.id DESC LIMIT 1) AS after_last,
        (SELECT to_jsonb(t.*)::text FROM ${tableOf(table.entity)} t WHERE ${isPresent.join(' AND ')}) AS present,
        (SELECT c.operation = 'CREATE' AND c.changed_at > ${at} ${own} ORDER BY c.id LIMIT 1) AS is_created_later
      FROM (SELECT) one LEFT JOIN ${periods} p ON p.table_name = ${path} AND p.since <= ${at} AND ${at} <= COALESCE(p.until, 'infinity')
@@ -62,7 +60,7 @@ async function evidenceAt(
   return evidence;
 }
 
-/** What the next change found, or else the row as it is now. That also holds for a row that is older than the trail. */
+/** What the last change left. For a row that is older than the trail: what the next one found, or else the row as it is now. */
 function imageOf({
   is_open,
   before_next,
@@ -72,59 +70,8 @@ function imageOf({
 }: Evidence): string | null {
   if (is_open === null) return is_created_later ? 'null' : null;
   return (
-    before_next ??
-    (is_open ? (present ?? 'null') : (after_last ?? (is_created_later ? 'null' : null)))
+    after_last ?? before_next ?? (is_open ? (present ?? 'null') : is_created_later ? 'null' : null)
   );
-}
-
-/** The table's own row type reads the image, so the driver gets each value as it would from a `find`. */
-async function entityFrom(
-  manager: EntityManager,
-  table: AuditedTable,
-  asked: EntityMetadata,
-  text: string,
-): Promise<ObjectLiteral | null> {
-  const { entity: root, excluded, hidden } = table;
-  const { driver } = dataSourceOf(manager);
-  const image = JSON.parse(text) as ObjectLiteral;
-  const kind: unknown = root.discriminatorColumn && image[root.discriminatorColumn.databaseName];
-  const classes = [asked, ...subclassesInTable(asked)];
-  const entity =
-    classes.find(({ discriminatorValue }) => String(discriminatorValue) === String(kind)) ??
-    (asked === root ? root : undefined);
-  if (!entity) return null;
-
-  const left = [...excluded, ...hidden];
-  const [row] = await manager.query<[ObjectLiteral]>(
-    `SELECT * FROM jsonb_populate_record(NULL::${tableOf(root)}, ${without('$1::jsonb', left)})`,
-    [text],
-  );
-  const isKnown = ({ databaseName }: { databaseName: string }): boolean =>
-    databaseName in image && !left.includes(databaseName);
-  const valueOf = (column: EntityMetadata['columns'][number]): unknown =>
-    driver.prepareHydratedValue(
-      (driver.spatialTypes.includes(column.type) ? image : row)[column.databaseName],
-      column,
-    );
-
-  const result = entity.create(undefined, { fromDeserializer: true }) as ObjectLiteral;
-  for (const column of entity.columns)
-    if (!column.isVirtual && isKnown(column)) column.setEntityValue(result, valueOf(column));
-  for (const relation of entity.relationsWithJoinColumns) {
-    const { joinColumns, inverseEntityMetadata } = relation;
-    if (!joinColumns.every(isKnown) || !joinColumns.some(({ isVirtual }) => isVirtual)) continue;
-    const related = inverseEntityMetadata.create(undefined, {
-      fromDeserializer: true,
-    }) as ObjectLiteral;
-    for (const column of joinColumns)
-      column.referencedColumn?.setEntityValue(related, valueOf(column));
-    replaceValue(
-      relation,
-      result,
-      joinColumns.some(({ databaseName }) => image[databaseName] === null) ? null : related,
-    );
-  }
-  return result;
 }
 
 /**
@@ -149,7 +96,7 @@ export async function stateAt<Entity extends ObjectLiteral>(
 
   const image = imageOf(evidence);
   if (image === null) {
-    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: it was not recorded then, or is pruned. Ask for a later moment.`;
+    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, or the trail was off then or since. Ask for a later moment.`;
     throw new ScopekitError('HISTORY_UNAVAILABLE', message, { status: 400 });
   }
   return image === 'null'

@@ -15,7 +15,7 @@ import { boundaryNames, guardsOf } from '../tenancy/guards.js';
 import { canonicalKey } from '../tenancy/tenant-keys.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { keyIn } from './images.js';
-import { identifier, qualified } from './storage.js';
+import { identifier, qualified, storageOf } from './storage.js';
 import { type AuditedTable, auditedTable } from './tables.js';
 
 /** The value of a single key, or an object that has the key, as the entity does. */
@@ -27,8 +27,8 @@ export interface Subject {
   readonly key: Key;
   /** The tenant whose part of the history counts, unless that scope is lifted. */
   readonly tenant: string | undefined;
-  /** A required scope other than the tenant hides the row as it is now. */
-  readonly isHidden: boolean;
+  /** What the required scopes beside the tenant say of the row as it is now, if any is in force. */
+  readonly verdict: 'passes' | 'hidden' | undefined;
 }
 
 export const tableOf = ({ schema, tableName }: EntityMetadata): string =>
@@ -84,14 +84,14 @@ export async function subjectOf(
 
   const isChecked = table.isGuarded && boundaryNames(entity, undefined).length > (tenant ? 1 : 0);
   const rows = { entity, columns, keys: [key], choices: undefined };
-  const isHidden =
-    isChecked &&
-    !(await onRunner(manager.createQueryBuilder(), (runner) => allWithinBoundary(runner, rows)));
-  return { table, key, tenant: tenant && String(tenant.stored), isHidden };
+  const passes = (): Promise<boolean> =>
+    onRunner(manager.createQueryBuilder(), (runner) => allWithinBoundary(runner, rows));
+  const verdict = isChecked ? ((await passes()) ? 'passes' : 'hidden') : undefined;
+  return { table, key, tenant: tenant && String(tenant.stored), verdict };
 }
 
 /** The key as the trigger writes it. The empty half of the union gives each value its column's type. */
-export function keySql({ table, key }: Subject, bind: Bind): string {
+function keySql({ table, key }: Subject, bind: Bind): string {
   const names = table.entity.primaryColumns.map(({ databaseName }) => identifier(databaseName));
   const typed = `SELECT ${names.join(', ')} FROM ${tableOf(table.entity)} WHERE false UNION ALL SELECT ${key.map((value) => bind(value)).join(', ')}`;
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
@@ -99,11 +99,16 @@ export function keySql({ table, key }: Subject, bind: Bind): string {
 
 /** True for the subject's rows in the table of changes. */
 export function changesSql(subject: Subject, alias: string, bind: Bind): string {
-  const { table, tenant, isHidden } = subject;
+  const { table, tenant, verdict } = subject;
+  const [path, key] = [bind(table.entity.tablePath), keySql(subject, bind)];
+  const isOfRow = (name: string): string =>
+    `${name}.table_name = ${path} AND ${name}.primary_key = ${key}`;
+  // An earlier row with this key may have been anyone's.
+  const { changes } = storageOf(dataSourceOf(table.entity));
+  const lastEnd = `SELECT COALESCE(MAX(ends.id), 0) FROM ${changes} ends WHERE ${isOfRow('ends')} AND ends.operation = 'DELETE'`;
   return [
-    `${alias}.table_name = ${bind(table.entity.tablePath)}`,
-    `${alias}.primary_key = ${keySql(subject, bind)}`,
+    isOfRow(alias),
     ...(tenant === undefined ? [] : [`${alias}.tenant = ${bind(tenant)}`]),
-    ...(isHidden ? ['false'] : []),
+    ...(verdict ? [verdict === 'passes' ? `${alias}.id > (${lastEnd})` : 'false'] : []),
   ].join(' AND ');
 }

@@ -1,4 +1,4 @@
-import type { DataSource, QueryRunner } from 'typeorm';
+import type { DataSource } from 'typeorm';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { dialectOf } from './dialect.js';
 
@@ -21,13 +21,4 @@ export function hasDistinctOn(dataSource: DataSource): boolean {
 /** TypeORM's drivers for SQLite have no streams. */
 export function canStream(dataSource: DataSource): boolean {
   return dialectOf(dataSource) !== 'sqlite';
-}
-
-/** Without RETURNING, TypeORM works out the keys of a statement's rows by counting in ones. */
-export async function countsKeysInOnes(runner: QueryRunner): Promise<boolean> {
-  if (dialectOf(dataSourceOf(runner)) !== 'mysql') return true;
-  const [row] = (await runner.query('SELECT @@auto_increment_increment AS step')) as {
-    step: unknown;
-  }[];
-  return Number(row?.step) === 1;
 }

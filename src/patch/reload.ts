@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { updateState, writeChoices } from '../scopes/builder-state.js';
+import { stateOf, updateState, writeChoices } from '../scopes/builder-state.js';
 import { byKey, everyRow } from '../scopes/choices.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { keyTextOf } from '../scopes/keys.js';
@@ -20,7 +20,8 @@ export function hookReload(): void {
       (original) =>
         function (result, entities) {
           const entity = mainEntityOf(this);
-          if (!entity || !scopesOf(entity).declared) return original.call(this, result, entities);
+          if (!entity || !(scopesOf(entity).declared || stateOf(this)?.readsBackByKey))
+            return original.call(this, result, entities);
 
           const { queryType, onIgnore, onUpdate } = this.expressionMap as Partial<
             Select['expressionMap']

@@ -25,6 +25,8 @@ export interface BuilderState {
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */
   readonly linksChecked?: boolean;
+  /** What the database generated is paired with its entities by key, also if they declare nothing. */
+  readonly readsBackByKey?: boolean;
   /** It is a write that runs as part of another statement. */
   readonly inCommonTable?: boolean;
 }

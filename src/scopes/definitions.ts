@@ -14,7 +14,8 @@ export interface ScopeDefinition {
   readonly kind: 'named' | 'default';
   readonly body: ScopeFunction | ObjectLiteral | ObjectLiteral[];
   readonly required: boolean;
-  readonly writes: boolean;
+  /** Whether it filters writes by criteria too. `refused` allows none while it is in force. */
+  readonly writes: boolean | 'refused';
   /** Setting this key of the context ends a `withoutScopes` that named the scope. */
   readonly contextKey?: string;
   /** The same, for a scope that reads several keys. */

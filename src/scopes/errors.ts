@@ -90,3 +90,8 @@ export function ambiguousNull({ entityMetadata, propertyPath }: Relation): Scope
     `${entityMetadata.name}.${propertyPath} is null, but the stored row points to one that a scope hides, so the null may only stand for that. To keep the link, save the loaded entity itself or leave the property out. To remove it, use update() or relation().set(null).`,
   );
 }
+
+export function readOnly(entity: EntityMetadata, scopeName: string): ScopekitError {
+  const message = `${entity.name} can be changed only inside withoutScopes(['${scopeName}'], body).`;
+  return new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
+}

@@ -5,7 +5,7 @@ import { rootChoices } from './builder-state.js';
 import { type Choices, isLifted, type NamedUse, noChoices } from './choices.js';
 import { type DefaultScope, scopesOf } from './entity-scopes.js';
 import { equalitiesOf } from './equalities.js';
-import { unsupportedScope } from './errors.js';
+import { readOnly, unsupportedScope } from './errors.js';
 import type { ScopeParameters } from './parameters.js';
 import { contextFor } from './pasted-context.js';
 import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';
@@ -89,6 +89,8 @@ export function runScopes(
   for (const { scope, entity, exempts } of defaults) {
     if (subject.access === 'write' && !scope.writes) continue;
     if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
+    if (subject.access === 'write' && scope.writes === 'refused')
+      throw readOnly(entity, scope.name);
     run({ scope, entity, third: contextFor(scope, parameters) }, true, exempts);
   }
   return { runs, equalities, deleted };

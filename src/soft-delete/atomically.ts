@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
 import { dropTemporary, rollbackDropsTemporaries } from '../dialects/set-statements.js';
 import { nextId, shared } from '../shared-state.js';
+import { rollBackWhole } from '../typeorm/transactions.js';
 import { Statements } from './statements.js';
 
 /** The last operation that was started on a connection, or inside another operation. */
@@ -63,15 +64,9 @@ async function inTransaction<T>(runner: QueryRunner, body: () => Promise<T>): Pr
     await runner.commitTransaction();
     return result;
   } catch (error) {
-    // If the connection is gone, so is the transaction, and the first error says why.
-    await rollBackWhole(runner).catch(ignore);
+    await rollBackWhole(runner);
     throw error;
   }
-}
-
-/** While a nested transaction is open, TypeORM rolls back only that. */
-async function rollBackWhole(runner: QueryRunner): Promise<void> {
-  while (runner.isTransactionActive) await runner.rollbackTransaction();
 }
 
 /** Not TypeORM's nested transaction, which would tell subscribers of a commit. */

@@ -117,6 +117,11 @@ export function aggregate(
   const sql = `${aggregation.toUpperCase()}(${of.sql})`;
   const isNumber = !column || ['integer', 'decimal', 'float'].includes(valueKindOf(column));
   if (aggregation === 'min' || aggregation === 'max') {
+    if (column && ['uuid', 'boolean', 'other'].includes(valueKindOf(column))) {
+      throw wrongQuery(
+        `cannot take the ${aggregation} of ${column.propertyPath}, which not every database can. Order by it, with limit(1).`,
+      );
+    }
     return nullable({
       ...of,
       sql,

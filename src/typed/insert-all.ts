@@ -5,11 +5,12 @@ import type {
   ObjectLiteral,
   QueryRunner,
 } from 'typeorm';
-import { countsKeysInOnes } from '../dialects/typed-values.js';
+import { countingKeys, hydrating, keyStepOf } from '../dialects/generated-keys.js';
 import { ScopekitError } from '../errors.js';
 import { insertInOrder } from '../insertion/insert-in-order.js';
 import { knownKey, type NewRows } from '../insertion/references.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
+import { updateState } from '../scopes/builder-state.js';
 import { junctionOf } from '../scopes/joins.js';
 import { atomically } from '../soft-delete/atomically.js';
 import { onRunner } from '../tenancy/checked-run.js';
@@ -68,9 +69,13 @@ function assertComplete(rows: NewRows): void {
         others.every((related) => knownKey(referencedBy(keys), related) !== undefined)
       )
         continue;
+      const names = referencedBy(keys)
+        .map(({ propertyPath }) => propertyPath)
+        .join(', ');
+      const ifStored = names ? `give it its ${names}` : 'take it out, as no stored row is changed';
       throw new ScopekitError(
         'INVALID_ARGUMENT',
-        `insertAll() got a ${entity.name} whose "${relation.propertyPath}" holds a ${relation.inverseEntityMetadata.name} that is not among the entities. List that too.`,
+        `insertAll() got a ${entity.name} whose "${relation.propertyPath}" holds a ${relation.inverseEntityMetadata.name} that is not among the entities. If it is new, list it too. If it is stored, ${ifStored}.`,
       );
     }
   }
@@ -81,19 +86,20 @@ function writerOn(
 ): (entity: EntityMetadata, rows: ObjectLiteral[]) => Promise<void> {
   const { manager } = runner;
   const getsKeysBack = dataSourceOf(runner).driver.isReturningSqlSupported('insert');
-  let canCount: boolean | undefined;
+  let step: number | undefined;
   const insert = (
     entity: EntityMetadata,
     rows: ObjectLiteral[],
-    readsBack = true,
-  ): Promise<unknown> =>
-    manager
+    on = hydrating(runner),
+  ): Promise<unknown> => {
+    const builder = manager
       .createQueryBuilder()
       .insert()
-      .into(entity.target)
-      .values(rows)
-      .updateEntity(readsBack)
-      .execute();
+      .into<ObjectLiteral>(entity.target)
+      .values(rows);
+    updateState(builder, { readsBackByKey: true });
+    return builder.setQueryRunner(on).execute();
+  };
 
   const write = async (entity: EntityMetadata, rows: ObjectLiteral[]): Promise<unknown> => {
     // Only `save` keeps a tree's paths.
@@ -103,13 +109,14 @@ function writerOn(
     );
     if (getsKeysBack || !counter) return insert(entity, rows);
 
-    // TypeORM would count on from one key, and so give wrong ones to rows that brought their own.
     const hasKey = (row: ObjectLiteral): boolean => knownKey([counter], row) !== undefined;
     const unkeyed = rows.filter((row) => !hasKey(row));
-    await insert(entity, rows.filter(hasKey), false);
-    if ((canCount ??= await countsKeysInOnes(runner))) return insert(entity, unkeyed);
-    for (const row of unkeyed) await insert(entity, [row]);
-    return undefined;
+    await insert(entity, rows.filter(hasKey), countingKeys(runner, counter, undefined));
+    return insert(
+      entity,
+      unkeyed,
+      countingKeys(runner, counter, (step ??= await keyStepOf(runner))),
+    );
   };
   return async (entity, rows) => {
     // TypeORM reads each foreign key from its relation, which would load a lazy one that is not set.

@@ -27,18 +27,16 @@ export type Shape<Entity> = {
         : | ([Item<Entity[Key]>] extends [{ id: unknown }] ? never : true)
           | 'id'
           | (Item<Entity[Key]> extends Entity ? 'recursive' : never)
-          | Shape<Item<Entity[Key]>>
+          | (Shape<Item<Entity[Key]>> & object)
           | Projection<Item<Entity[Key]>, unknown>);
 };
 
 /** A type parameter may have more keys than its bound. This makes each of those an error. */
 export type Exact<Entity, Given> = {
   [Key in keyof Given]: Key extends Keys<Entity>
-    ? [Given[Key], Item<Entity[Key]>] extends [true, { id: unknown }]
-      ? never
-      : Given[Key] extends true | string | ((...args: never[]) => unknown) | { getMany: unknown }
-        ? unknown
-        : Exact<Item<Entity[Key]>, Given[Key]>
+    ? Given[Key] extends true | string | ((...args: never[]) => unknown) | { getMany: unknown }
+      ? unknown
+      : Exact<Item<Entity[Key]>, Given[Key]>
     : never;
 };
 

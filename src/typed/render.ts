@@ -114,7 +114,10 @@ class Rendering {
   ): { sql: string; selection: Selection } {
     const builder = this.builder.subQuery() as Select;
     const selection = new Rendering(builder, around).render(plan, 'subquery');
-    const sql = builder.getQuery();
+    // A default scope gives a `subQuery()` no order, but a limit is to keep the rows that it keeps alone.
+    const isLimited = (plan.limit ?? plan.offset) !== undefined;
+    builder.expressionMap.subQuery = !isLimited;
+    const sql = isLimited ? `(${builder.getQuery()})` : builder.getQuery();
     // A subclass in a shared table has a parameter for its discriminator, under a name that the outer query may use too.
     const classes: unknown = builder.getParameters().discriminatorColumnValues;
     if (!sql.includes(':...discriminatorColumnValues')) return { sql, selection };

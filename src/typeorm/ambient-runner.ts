@@ -43,7 +43,12 @@ export function prepareForAmbientUse(dataSource: DataSource, runner: QueryRunner
     const release = runner.release.bind(runner);
     runner.release = async () =>
       ambients.getStore()?.some((ambient) => ambient.runner === runner) ? undefined : release();
-    for (const name of ['query', 'startTransaction'] as const) {
+    for (const name of [
+      'query',
+      'startTransaction',
+      'commitTransaction',
+      'rollbackTransaction',
+    ] as const) {
       const method = runner[name].bind(runner) as (...args: unknown[]) => Promise<never>;
       runner[name] = async (...args: unknown[]) => {
         assertNotFailed(dataSource);

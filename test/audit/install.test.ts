@@ -173,6 +173,24 @@ test('it works with a schema, a prefix, a naming strategy, odd names, subclasses
   });
 });
 
+test('stateAt reads a table that is named as a type, with a binary key, hstore and a list of JSON', async () => {
+  const columns = {
+    key: { type: 'bytea', primary: true },
+    pairs: { type: 'hstore', hstoreType: 'object' },
+    items: { type: 'jsonb', array: true },
+  };
+  const Line = audited('line', columns);
+  const source = await sourceWith([Line], { synchronize: true });
+  await withRunner(source, installAudit);
+  await sql(
+    `BEGIN; SET LOCAL bytea_output = escape; INSERT INTO line VALUES ('x', hstore(ARRAY['a"\\', 'n'], ARRAY['b', NULL]), ARRAY['[1,2]', '{"a": "\\""}']::jsonb[]); COMMIT`,
+  );
+  const [[loaded], then] = [await source.manager.find(Line), await momentBetween()];
+  await sql('DELETE FROM line');
+  expect(await stateAt(source.manager, Line, loaded.key, then)).toEqual(loaded);
+  expect((await historyOf(source.manager, Line, loaded.key)).items).toHaveLength(2);
+});
+
 test('wrong declarations and other databases are refused by name', async () => {
   for (const [exclude, message] of [
     [['nope'], '"nope"'],

@@ -116,6 +116,10 @@ describe('tenants', () => {
     ];
     expect(await asTenant(1, both)).toEqual([['CREATE'], 3]);
     expect(await asTenant(2, both)).toEqual([[], undefined]);
+
+    // The key is used again, under the other tenant.
+    await sql('DELETE FROM entry; INSERT INTO entry (id, "accountId") VALUES (1, 1)');
+    expect(await asTenant(2, both)).toEqual([['CREATE'], undefined]);
   });
 
   test('a query on Change shows no more, in admin code too once it sets a tenant', async () => {
@@ -125,8 +129,16 @@ describe('tenants', () => {
     expect(await asAdmin(() => asTenant(2, seen))).toEqual(OF_SECOND);
     expect(await asAdmin(() => runWithContext({ job: 1 }, seen))).toHaveLength(6);
     await refused(seen, 'MISSING_TENANT');
-    await asTenant(2, () => manager().delete(Change, { table: 'account' }));
-    expect(await db.recorded('tenant')).toEqual([['1'], ['1'], [null], [null], ['1']]);
+    const [own] = await asTenant(2, () => manager().find(Change));
+    for (const write of [
+      () => manager().delete(Change, { table: 'rate' }),
+      () => manager().update(Change, own.id, { context: {} }),
+      () => manager().remove(own),
+      () => manager().clear(Change),
+    ]) {
+      await refused(() => asTenant(2, write), 'OUT_OF_SCOPE');
+    }
+    expect(await db.recorded()).toHaveLength(6);
   });
 
   test('nor does one on a second data source that knows no other entity', async () => {
@@ -194,6 +206,13 @@ describe('stateAt', () => {
       expect(await stateAt(manager(), Account, 1, '2001-01-01')).toBeNull();
       await refused(() => stateAt(manager(), Account, 1, 'Tuesday'), 'INVALID_ARGUMENT', 'ISO');
     }));
+
+  test('gives what was recorded then, though a migration has converted the column since', async () => {
+    await sql(`INSERT INTO account (id, org_id, name) VALUES (1, 1, 'small')`);
+    const then = await momentBetween();
+    await sql('ALTER TABLE account ALTER name TYPE text USING upper(name)');
+    expect(await nameAt(1, then)).toBe('small');
+  });
 
   test('knows a row that is older than the trail, and refuses the times that were not recorded', async () => {
     await sql(`INSERT INTO account (id, org_id, name) VALUES (1, 1, 'recorded')`);

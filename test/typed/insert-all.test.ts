@@ -32,6 +32,12 @@ class Team {
 class Player {
   @PrimaryGeneratedColumn('uuid') id;
   @Column('varchar') name;
+  @Column('int', {
+    default: 70,
+    transformer: { to: (size) => size && size * 10, from: (stored) => stored / 10 },
+  })
+  shirt;
+  @Column('boolean', { default: false }) injured;
   @Column('int') teamId;
   @ManyToOne(() => Team, (team) => team.players, { nullable: false }) team;
   @ManyToOne(() => Player, { lazy: true }) mentor;
@@ -72,7 +78,7 @@ test('rows in any order are linked by object, by list and by key, and get their 
   ];
   const team = make(Team, { name: 'a' });
   const senior = make(Player, { name: 'senior', team, badges: [gold, silver] });
-  const junior = make(Player, { name: 'junior', mentor: senior });
+  const junior = make(Player, { name: 'junior', mentor: senior, shirt: 9 });
   Object.assign(team, { players: [junior], captain: senior });
   gold.players = [senior, junior];
   await insert([junior, gold, senior, junior, team, silver]);
@@ -93,6 +99,7 @@ test('rows in any order are linked by object, by list and by key, and get their 
     ['gold', 'silver'],
     ['silver', null],
   ]);
+  expect([junior.shirt, senior.shirt, senior.injured]).toEqual([9, 7, false]);
   expect([team.createdAt, team.captain, team.players, junior.teamId]).toEqual([
     expect.any(Date),
     senior,
@@ -108,6 +115,11 @@ test('many rows take few statements, also beside rows that bring their key', asy
   const players = teams.map((team) => make(Player, { name: team.name, team }));
   await insert([...players, ...teams]);
   expect(db.statements.length).toBeLessThan(18);
+  expect(await rows('player', 'name', 'id', 'shirt')).toEqual(
+    players
+      .map(({ name, id, shirt }) => [name, id, shirt * 10])
+      .sort(([a], [b]) => (a < b ? -1 : 1)),
+  );
   const stored = new Map(await rows('team', 'id', 'name'));
   expect(
     (await rows('player', 'teamId', 'name')).filter(

@@ -14,6 +14,7 @@ import {
   PrimaryColumn,
   TableInheritance,
 } from 'typeorm';
+import { DefaultScopes } from 'typeorm-scopekit';
 import { typedQuery } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
 import { database, ids, idsInOrder, refused, useDatabase } from '../support/database.js';
@@ -272,6 +273,7 @@ test.each([
   [(q) => q.orderBy('u.id', 'DESC; --'), '"ASC" or "DESC"'],
   [(q) => q.limit('1'), 'whole number'],
   [(q) => q.having(({ sum }) => sum('u.name'), 1), 'no number'],
+  [(q) => q.having(({ max }) => max('u.active'), true), 'not every database'],
   [(q) => q.whereIn('u.id', ({ from }) => from(Note, 'n')), 'exactly one'],
 ])('refusal %#', (narrow, message) =>
   refused(() => idsOf(narrow(users())), 'INVALID_ARGUMENT', message),
@@ -285,14 +287,20 @@ describe('with tenants, transformers and subclasses', () => {
     @Column('int', { transformer: { to: (price) => price * 100, from: (cents) => cents / 100 } })
     price;
   }
+  @DefaultScopes({ last: (qb, alias) => qb.orderBy(`${alias}.id`, 'DESC') })
+  @Entity('bin')
+  class Bin {
+    @PrimaryColumn('int') id;
+  }
   @ChildEntity('pen')
   class Pen extends Ware {}
   @ChildEntity('ink')
   class Ink extends Ware {}
 
-  const other = useDatabase([...shop, Ware, Pen, Ink], {
+  const other = useDatabase([...shop, Ware, Pen, Ink, Bin], {
     async seed(source) {
       await seedShop(source);
+      await source.manager.insert(Bin, [{ id: 1 }, { id: 2 }]);
       await source.manager.insert(Pen, { id: 1, price: 2.5 });
       await source.manager.insert(Ink, { id: 2, price: 4 });
     },
@@ -313,6 +321,15 @@ describe('with tenants, transformers and subclasses', () => {
     expect((await asOrg(1, () => stream.next())).value).toEqual({ id: 5, items: 2 });
     await stream.return();
     await refused(() => query.getRawMany(), 'MISSING_TENANT');
+  });
+
+  test("a limit keeps the rows of a scope's order, in a subquery too", async () => {
+    const first = typedQuery(other.source.manager, Bin, 'b').select({ id: 'b.id' }).limit(1);
+    const around = typedQuery(other.source.manager, first, 'f').select({ id: 'f.id' });
+    expect([await first.getRawMany(), await around.getRawMany()]).toEqual([
+      [{ id: 2 }],
+      [{ id: 2 }],
+    ]);
   });
 
   test('a transformer works both ways, and not on a missing row; a subclass keeps to its own', async () => {

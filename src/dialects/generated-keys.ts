@@ -1,0 +1,64 @@
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { type Column, dataSourceOf } from '../typeorm/members.js';
+import { runnerStandIn, standIn } from '../typeorm/stand-ins.js';
+import { dialectOf } from './dialect.js';
+
+type MapMaker = (
+  entity: EntityMetadata,
+  result: unknown,
+  index: number,
+  count: number,
+) => ObjectLiteral | undefined;
+
+/** TypeORM's `insert` merges these maps into the entities as the driver gave them, past each transformer. */
+export function hydrating(runner: QueryRunner, make?: MapMaker): QueryRunner {
+  const dataSource = dataSourceOf(runner);
+  const { driver } = dataSource;
+  const createGeneratedMap: MapMaker = (entity, ...rest) => {
+    const map = make ? make(entity, ...rest) : driver.createGeneratedMap(entity, ...rest);
+    for (const column of map ? entity.getInsertionReturningColumns() : []) {
+      const value: unknown = map && column.getEntityValue(map);
+      if (map && value !== undefined && value !== null)
+        column.setEntityValue(map, driver.prepareHydratedValue(value, column));
+    }
+    return map;
+  };
+  const changed = standIn(dataSource, { driver: standIn(driver, { createGeneratedMap }) });
+  return runnerStandIn(runner, { dataSource: changed, connection: changed });
+}
+
+/** By how much the keys of one statement's rows differ. */
+export async function keyStepOf(runner: QueryRunner): Promise<number> {
+  if (dialectOf(dataSourceOf(runner)) !== 'mysql') return 1;
+  const [row] = (await runner.query('SELECT @@auto_increment_increment AS step')) as {
+    step: unknown;
+  }[];
+  return Number(row?.step);
+}
+
+/**
+ * A runner for one INSERT without RETURNING. TypeORM works out the keys of its rows wrongly: on sql.js all
+ * get the last, on MySQL it counts in ones, and it overwrites those that rows brought, for which `step` is left out.
+ */
+export function countingKeys(
+  runner: QueryRunner,
+  counter: Column,
+  step: number | undefined,
+): QueryRunner {
+  const dataSource = dataSourceOf(runner);
+  const { driver } = dataSource;
+  let first: bigint | undefined;
+  return hydrating(runner, (entity, result, index, count) => {
+    if (step === undefined) return undefined;
+    // MySQL reports the first key, and SQLite the last.
+    const known = dialectOf(dataSource) === 'mysql' ? 0 : count - 1;
+    first ??=
+      BigInt(
+        counter.getEntityValue(
+          driver.createGeneratedMap(entity, result, known, count) as ObjectLiteral,
+        ) as string,
+      ) - BigInt(known * step);
+    const key = first + BigInt(index * step);
+    return counter.createValueMap(Number.isSafeInteger(Number(key)) ? Number(key) : String(key));
+  });
+}
