@@ -20,6 +20,9 @@ const everyDay = [
   {
     name: 'package',
     include: ['test/package/*.test.ts'],
+    // They build and compile.
+    testTimeout: 180_000,
+    hookTimeout: 300_000,
     typecheck: { enabled: true, include: ['test/types/*.test-d.ts'] },
   },
 ];

@@ -30,14 +30,11 @@ export function Audited<Entity = unknown>(
   patchSelectQueryBuilder();
   hookStatementNotes(contextNote);
   return (target) => {
+    const name = nameOf(target);
     const { exclude = [], include = [], ...others } = options;
     const [unknown] = Object.keys(others);
     if (unknown !== undefined)
-      throw invalidDeclaration(
-        nameOf(target),
-        `@Audited takes exclude and include, not ${show(unknown)}.`,
-      );
-    nameOf(target);
+      throw invalidDeclaration(name, `@Audited takes exclude and include, not ${show(unknown)}.`);
     auditRegistry.add(target, { exclude: [exclude].flat(), include: [include].flat() });
   };
 }

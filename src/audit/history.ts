@@ -3,6 +3,7 @@ import { missingSetup } from '../errors.js';
 import type { CursorPage } from '../pagination/connection.js';
 import { cursorPaginate, type CursorPaginateOptions } from '../pagination/cursor-paginate.js';
 import { takeStep } from '../scopes/builder-state.js';
+import { binderOn } from '../scopes/keys.js';
 import { unscoped } from '../scopes/steps.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { Change } from './change.js';
@@ -33,11 +34,7 @@ export async function historyOf<Entity extends ObjectLiteral>(
 
   // The subject has the boundaries of its own entity.
   const builder = takeStep(manager.createQueryBuilder(Change, 'change'), unscoped(['tenant']));
-  let count = 0;
-  const condition = changesSql(subject, '"change"', (value) => {
-    builder.setParameter(`value${++count}`, value);
-    return `:value${count}`;
-  });
+  const condition = changesSql(subject, '"change"', binderOn(builder, 'value'));
   builder.where(condition).orderBy('change.id', 'DESC').cache(false);
   try {
     const page = await cursorPaginate(builder, {

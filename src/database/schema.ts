@@ -1,13 +1,6 @@
 import type { DataSource, DataSourceOptions } from 'typeorm';
 import { missingSetup } from '../errors.js';
 
-/** Laid over a data source's options, so that opening it changes nothing. */
-export const UNTOUCHED = {
-  synchronize: false,
-  dropSchema: false,
-  migrationsRun: false,
-} as const satisfies Partial<DataSourceOptions>;
-
 /** `synchronize` drops each column that the entities lack. */
 async function assertChangesNoTable(dataSource: DataSource): Promise<void> {
   const paths = dataSource.entityMetadatas

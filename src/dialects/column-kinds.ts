@@ -3,6 +3,8 @@ import { dialectOf } from './dialect.js';
 
 export type KeyKind = 'integer' | 'uuid' | 'text' | 'other';
 
+export const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+
 /** The database's name for the type of a column, without its length. */
 export function typeNameOf(column: Column): string {
   const { driver } = dataSourceOf(column.entityMetadata);

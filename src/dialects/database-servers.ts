@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../errors.js';
-import type { Creation, Database } from './database.js';
+import { type Creation, type Database, UNTOUCHED } from './database.js';
 import { fileDatabase } from './database-files.js';
 
 /** What the options of the supported drivers have between them. */
@@ -78,11 +78,10 @@ function serverDatabase(given: Options, initialDatabase: string | undefined): Da
       cache: undefined,
       installExtensions: false,
     };
-    const idle = { synchronize: false, dropSchema: false, migrationsRun: false };
     const server = await new DataSource({
       ...options,
       ...bare,
-      ...idle,
+      ...UNTOUCHED,
       url,
       database,
     } as DataSourceOptions).initialize();

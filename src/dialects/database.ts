@@ -1,3 +1,12 @@
+import type { DataSourceOptions } from 'typeorm';
+
+/** Laid over a data source's options, so that opening it changes nothing. */
+export const UNTOUCHED = {
+  synchronize: false,
+  dropSchema: false,
+  migrationsRun: false,
+} as const satisfies Partial<DataSourceOptions>;
+
 export interface Creation {
   readonly characterSet?: string | undefined;
   readonly charset?: string | undefined;

@@ -1,5 +1,5 @@
 import type { Column } from '../typeorm/members.js';
-import { isComparableInteger, typeNameOf } from './column-kinds.js';
+import { isComparableInteger, typeNameOf, UUID } from './column-kinds.js';
 import type { Dialect } from './dialect.js';
 
 type Bind = (value: string) => string;
@@ -19,7 +19,6 @@ const INTEGER = /^-?\d{1,65}$/;
 const DECIMAL = /^-?\d{1,1000}(\.\d{1,1000})?$/;
 const FLOAT = /^-?\d{1,400}(\.\d{1,400})?(e[+-]?\d{1,3})?$/i;
 const HEX = /^(?:[\da-f]{2})*$/i;
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const SPECIAL_NUMBER = /^(NaN|-?Infinity)$/;
 const TIME = String.raw`(?:(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?|24:00:00)(?:[+-](?:0\d|1[0-5])(?::[0-5]\d){0,2})?`;
 const TIME_OF_DAY = new RegExp(`^${TIME}$`);

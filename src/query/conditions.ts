@@ -2,7 +2,7 @@ import { type Bind, comparison, isAmong } from '../dialects/operands.js';
 import { textMatch } from '../dialects/text-matches.js';
 import { takeStep } from '../scopes/builder-state.js';
 import { allOf } from '../scopes/conditions.js';
-import { anyOf } from '../scopes/keys.js';
+import { anyOf, binderOn } from '../scopes/keys.js';
 import { narrowedBy } from '../scopes/steps.js';
 import { type Column, dataSourceOf, type Select, sqlOfColumn } from '../typeorm/members.js';
 import type { Filter } from './filters.js';
@@ -75,11 +75,7 @@ function narrow(
         return alias;
       }, root);
 
-    let count = 0;
-    const bind: Bind = (value) => {
-      qb.setParameter(`value${++count}`, value);
-      return `:value${count}`;
-    };
+    const bind = binderOn(qb, 'value');
     const conditions = filters.map((filter) => {
       const condition = conditionOf(
         qb,

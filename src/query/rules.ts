@@ -1,35 +1,21 @@
 import { invalidArgument, show } from '../errors.js';
 import { isRecord } from '../scopes/definitions.js';
+import type { Item, Keys, Leaf } from '../typeorm/property-types.js';
 import { invalidRule } from './errors.js';
-
-type Leaf = string | number | boolean | bigint | Date | Uint8Array;
-
-type Row<Value> =
-  NonNullable<Awaited<Value>> extends readonly (infer Item)[]
-    ? NonNullable<Item>
-    : NonNullable<Awaited<Value>>;
-
-type Properties<Entity> = {
-  [Key in keyof Entity & string]: 0 extends 1 & Entity[Key]
-    ? Key
-    : NonNullable<Entity[Key]> extends (...args: never[]) => unknown
-      ? never
-      : Key;
-}[keyof Entity & string];
 
 /** Checked for three steps. Listing longer paths would take the compiler too long on a large schema. */
 type Paths<Entity, Ends, Depth extends unknown[] = []> = Depth['length'] extends 3
   ? string
   : {
-      [Key in Properties<Entity>]: 0 extends 1 & Entity[Key]
+      [Key in Keys<Entity>]: 0 extends 1 & Entity[Key]
         ? Key | `${Key}.${string}`
-        : [Row<Entity[Key]>] extends [Leaf]
+        : [Item<Entity[Key]>] extends [Leaf]
           ? Ends extends 'column'
             ? Key
             : never
           : // An object may be a relation, or a column with JSON or a transformer.
-            Key | `${Key}.${Paths<Row<Entity[Key]>, Ends, [...Depth, 0]>}`;
-    }[Properties<Entity>];
+            Key | `${Key}.${Paths<Item<Entity[Key]>, Ends, [...Depth, 0]>}`;
+    }[Keys<Entity>];
 
 type ColumnPath<Entity> = Paths<Entity, 'column'>;
 

@@ -1,3 +1,4 @@
+import { UUID } from '../dialects/column-kinds.js';
 import { integerRangeOf, isSinglePrecision, type Operand } from '../dialects/operands.js';
 import { type ValueKind, valueKindOf } from '../dialects/value-kinds.js';
 import type { Column } from '../typeorm/members.js';
@@ -18,7 +19,6 @@ interface Reader {
 }
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 export function booleanOf(text: string): boolean | undefined {
   if (/^(true|1|yes|on)$/i.test(text)) return true;

@@ -5,7 +5,13 @@ import {
   SelectQueryBuilder,
 } from 'typeorm';
 import { ignoresCaseOfUuid, keyKindOf } from '../dialects/column-kinds.js';
-import { type Column, dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
+import {
+  type Builder,
+  type Column,
+  dataSourceOf,
+  escapedColumn,
+  type Select,
+} from '../typeorm/members.js';
 import { markApplied, setRootChoices, updateState } from './builder-state.js';
 import { byKey, type Choices } from './choices.js';
 import { allOf } from './conditions.js';
@@ -23,7 +29,7 @@ export interface KeyedRows {
 }
 
 /** Well under the limits of SQLite (32,766) and PostgreSQL (65,535). */
-const PARAMETERS_PER_QUERY = 20_000;
+export const PARAMETERS_PER_QUERY = 20_000;
 
 export function storedValue(column: Column, value: unknown): unknown {
   if (value === undefined || value === null || typeof value === 'function') return value;
@@ -119,18 +125,21 @@ function* queriesFor(
     names.forEach((name, index) => query.addSelect(name, `key${index}`));
 
     const chunk = keys.slice(start, start + size).map((key) => key.map(bound));
-    let count = 0;
-    const bind: Bind = (value, spread = '') => {
-      const name = `key${count++}`;
-      query.setParameter(name, value);
-      return `:${spread}${name}`;
-    };
-    yield { query, condition: keyAmong(names, chunk, bind) };
+    yield { query, condition: keyAmong(names, chunk, binderOn(query, 'key')) };
   }
 }
 
 /** Makes a value a parameter, and returns its placeholder. `spread` is `...` for a list. */
 export type Bind = (value: unknown, spread?: string) => string;
+
+/** Sets parameters on a builder, under `prefix` and a number. */
+export function binderOn(builder: Builder, prefix: string): Bind {
+  let count = 0;
+  return (value, spread = '') => {
+    builder.setParameter(`${prefix}${++count}`, value);
+    return `:${spread}${prefix}${count}`;
+  };
+}
 
 /** True where the columns equal one of the keys. */
 export function keyAmong(columns: readonly string[], keys: readonly Key[], bind: Bind): string {

@@ -9,6 +9,7 @@ export type Declarable = Function | EntitySchema;
 
 const revision = shared('revision', () => ({ current: 0 }));
 
+/** It refuses what is neither a class nor a schema, so a call also serves as that check. */
 export function nameOf(target: Declarable): string {
   if (typeof target === 'function') return target.name;
   if (InstanceChecker.isEntitySchema(target)) return target.options.name;

@@ -53,9 +53,8 @@ export function define<Entity extends object, Context = undefined>(
     context: Context,
   ) => Entity | Values<Entity> | Promise<Entity | Values<Entity>>,
 ): void {
-  if (typeof make !== 'function')
-    throw invalidArgument(`define(${nameOf(entity)})`, 'a function', make);
-  nameOf(entity);
+  const name = nameOf(entity);
+  if (typeof make !== 'function') throw invalidArgument(`define(${name})`, 'a function', make);
   definitions.set(entity, make as Definition);
 }
 

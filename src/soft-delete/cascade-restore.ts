@@ -17,7 +17,8 @@ export async function cascadeRestore(operation: Operation): Promise<QueryResult 
   const taken = await copyOf(sql, roots);
   const edges = cascade.edges.filter((edge) => !operation.isDirect(edge));
   await walk(sql, { edges, start: roots, found: taken }, async (edge, near, far) => {
-    if (sql.lock('update')) await far.makeRoomFor((await operation.lockAcross(edge, near, 'update')).count);
+    if (sql.lock('update'))
+      await far.makeRoomFor((await operation.lockAcross(edge, near, 'update')).count);
     return deletedWith(edge, near);
   });
 

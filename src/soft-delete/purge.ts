@@ -98,8 +98,11 @@ function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promi
   return withStatements(runner, 'purge()', async (sql) => {
     const isBefore = (other: EntityMetadata): string =>
       `${sql.column(other.tableName, markColumnOf(other).databaseName)} < ${instant(sql.dialect, cutoff, sql.bind)}`;
-    const isOld = (other: EntityMetadata): string =>
-      allOf([isBefore(other), boundaryFilter(sql, other, choices.lifted)]);
+    const boundaries = new Map<EntityMetadata, string>();
+    const isOld = (other: EntityMetadata): string => {
+      if (!boundaries.has(other)) boundaries.set(other, boundaryFilter(sql, other, choices.lifted));
+      return allOf([isBefore(other), boundaries.get(other)]);
+    };
     const filter = filterUnder(
       sql.host,
       entity,

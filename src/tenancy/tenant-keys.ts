@@ -1,9 +1,8 @@
-import { isComparableInteger, keyKindOf } from '../dialects/column-kinds.js';
+import { isComparableInteger, keyKindOf, UUID } from '../dialects/column-kinds.js';
 import { isScalar } from '../scopes/keys.js';
 import type { Column } from '../typeorm/members.js';
 
 const INTEGER = /^[+-]?\d{1,40}$/;
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
 /**
  * The one form of a tenant's key, or nothing if the column cannot hold it. This is not left to the

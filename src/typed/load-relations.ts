@@ -5,6 +5,7 @@ import { isRecord } from '../scopes/definitions.js';
 import { unknownRelation } from '../scopes/errors.js';
 import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/seen-relations.js';
 import { type Relation, tableRootOf } from '../typeorm/members.js';
+import type { Item } from '../typeorm/property-types.js';
 import { replaceValue } from '../typeorm/relation-values.js';
 import {
   checkedRows,
@@ -14,7 +15,7 @@ import {
   type Owners,
   textOfRow,
 } from './owners.js';
-import type { Item, RelationKeys } from './path-types.js';
+import type { RelationKeys } from './path-types.js';
 import { relatedRows } from './related-rows.js';
 
 /* eslint-disable @typescript-eslint/no-generated-empty-object-type -- for an entity without relations, it is empty */

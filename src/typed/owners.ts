@@ -4,7 +4,7 @@ import { patchSelectQueryBuilder } from '../patch/install.js';
 import { rootChoices } from '../scopes/builder-state.js';
 import type { Choices } from '../scopes/choices.js';
 import { isRecord } from '../scopes/definitions.js';
-import { isScalar, type Key, keyOf, keyText } from '../scopes/keys.js';
+import { isScalar, type Key, keyOf, keyText, PARAMETERS_PER_QUERY } from '../scopes/keys.js';
 import { dataSourceOf } from '../typeorm/members.js';
 
 /** A repository also says which entity the rows are of, and a handle which scopes their relations get. */
@@ -17,9 +17,6 @@ export interface Owners {
   readonly choices: Choices | undefined;
   readonly rows: readonly ObjectLiteral[];
 }
-
-/** Well under the limits of SQLite (32,766) and PostgreSQL (65,535). */
-const PARAMETERS_PER_QUERY = 20_000;
 
 export function originOf(origin: unknown): {
   manager: EntityManager;
@@ -58,7 +55,7 @@ export function entityOfRow(
   );
 }
 
-export function keyOfRow({ name, primaryColumns }: EntityMetadata, row: ObjectLiteral): Key {
+function keyOfRow({ name, primaryColumns }: EntityMetadata, row: ObjectLiteral): Key {
   const key = keyOf(primaryColumns, row);
   if (key.length > 0 && key.every(isScalar)) return key;
   const names = primaryColumns.map(({ propertyPath }) => propertyPath).join(', ');

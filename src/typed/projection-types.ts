@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
+import type { Item, Keys, Leaf, Present } from '../typeorm/property-types.js';
 import type { Origin } from './owners.js';
-import type { Item, Keys, Leaf, Present, Stored } from './path-types.js';
+import type { Stored } from './path-types.js';
 
 /** A plan for turning entities into plain objects. It can be kept, and be a part of another. */
 export interface Projection<Entity, Result> {

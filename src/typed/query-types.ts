@@ -9,8 +9,8 @@ import type {
   ScopeArguments,
   ScopeName,
 } from '../scopes/types.js';
+import type { Item } from '../typeorm/property-types.js';
 import type {
-  Item,
   Path,
   PathOf,
   RelationPath,

@@ -4,7 +4,7 @@ import { setRootChoices, updateState } from '../scopes/builder-state.js';
 import { byKey, type Choices } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
 import { junctionOf, keyMatches } from '../scopes/joins.js';
-import { type Key, keyAmong, keyText, storedValue } from '../scopes/keys.js';
+import { binderOn, type Key, keyAmong, keyText, storedValue } from '../scopes/keys.js';
 import { filterUnder } from '../scopes/write-filter.js';
 import {
   type Column,
@@ -20,12 +20,8 @@ import { keyChunks, type Owners, textOfRow } from './owners.js';
 const [OWNER, JUNCTION, LINK, RELATED] = ['owner_row', 'junction_row', 'link_row', 'related'];
 
 function among(query: Select, alias: string, entity: EntityMetadata, keys: readonly Key[]): string {
-  let count = 0;
   const columns = entity.primaryColumns.map((column) => escapedColumn(query, alias, column));
-  return keyAmong(columns, keys, (value, spread = '') => {
-    query.setParameter(`owner_key_${++count}`, value);
-    return `:${spread}owner_key_${count}`;
-  });
+  return keyAmong(columns, keys, binderOn(query, 'owner_key_'));
 }
 
 /** Only their scopes' filters count, as wherever a relation is loaded. */

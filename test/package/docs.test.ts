@@ -91,7 +91,7 @@ test('the examples in the docs compile, but for the lines that say they do not',
   });
   expect(problems).toEqual([]);
   expect(examples.length).toBeGreaterThan(20);
-}, 120_000);
+});
 
 test('each link leads to a file and a heading', () => {
   const anchorsOf = (file) =>

@@ -137,9 +137,9 @@ test.each([
         if (status === 200)
           expect(JSON.stringify(body)).not.toMatch(/Banned|Deleted|trashed|spy|secret|"pin"/);
       }),
-      { seed: framework === express ? 6 : 7, numRuns: Number(process.env.RUNS ?? 500) },
+      { seed: framework === express ? 6 : 7, numRuns: 500 },
     );
     expect(Math.min(counts[200], counts[400])).toBeGreaterThan(100);
   },
-  600_000,
+  120_000,
 );

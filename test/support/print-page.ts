@@ -6,6 +6,8 @@ import { shop, ShopShelf } from './shop.js';
 // A program that prints the page of shelves that the variable PAGE asks for.
 const { url, ...options } = JSON.parse(process.env.PAGE);
 const source = await new DataSource({ type: 'postgres', url, entities: shop }).initialize();
-const { items } = await runWithContext({ orgId: 1 }, () => cursorPaginate(source.getRepository(ShopShelf), options));
+const { items } = await runWithContext({ orgId: 1 }, () =>
+  cursorPaginate(source.getRepository(ShopShelf), options),
+);
 console.log(JSON.stringify(items));
 await source.destroy();
