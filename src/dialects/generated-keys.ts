@@ -16,9 +16,10 @@ export function hydrating(runner: QueryRunner, make?: MapMaker): QueryRunner {
   const { driver } = dataSource;
   const createGeneratedMap: MapMaker = (entity, ...rest) => {
     const map = make ? make(entity, ...rest) : driver.createGeneratedMap(entity, ...rest);
-    for (const column of map ? entity.getInsertionReturningColumns() : []) {
-      const value: unknown = map && column.getEntityValue(map);
-      if (map && value !== undefined && value !== null)
+    if (!map) return undefined;
+    for (const column of entity.getInsertionReturningColumns()) {
+      const value: unknown = column.getEntityValue(map);
+      if (value !== undefined && value !== null)
         column.setEntityValue(map, driver.prepareHydratedValue(value, column));
     }
     return map;

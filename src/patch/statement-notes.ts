@@ -6,7 +6,7 @@ import { replace } from './replace.js';
 const INSTALLED = Symbol.for('typeorm-scopekit.statement-notes');
 
 /** These write nothing, and a rollback must run whatever the note's function does. */
-const CONTROL = /^(?:START TRANSACTION|ROLLBACK|SAVEPOINT|RELEASE|SET )/;
+const CONTROL = /^(?:START TRANSACTION|ROLLBACK|SAVEPOINT|RELEASE|SET )[^;]*$/;
 
 /** No event of TypeORM can change a statement, and raw SQL passes through nothing but the runner. */
 export function hookStatementNotes(noteFor: (dataSource: DataSource) => string): void {

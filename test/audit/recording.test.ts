@@ -20,7 +20,9 @@ test('each way to write is recorded, with its operation', () =>
       ],
       ['id'],
     );
-    await manager().query(`UPDATE account SET name = 'raw' WHERE id = 2; -- a comment`);
+    await manager().query(
+      `SET lock_timeout = 0; UPDATE account SET name = 'raw' WHERE id = 2; -- a comment`,
+    );
     await manager().softDelete(Account, 1);
     await manager().restore(Account, 1);
     await manager().delete(Account, 1);

@@ -31,17 +31,23 @@ function readmeProgram() {
   const [declarations, calls] = examplesIn('README.md')[0].code.split(/^(?=const posts)/m);
   return `import 'reflect-metadata';
     import { DataSource } from 'typeorm';
+    import 'typeorm-scopekit/audit';
+    import 'typeorm-scopekit/database';
     import { paginateQuery } from 'typeorm-scopekit/query';
+    import { insertAll, typedQuery } from 'typeorm-scopekit/typed';
     ${declarations}
     async function main() {
       const dataSource = new DataSource({ ...JSON.parse(process.argv[2]), entities: [Post], dropSchema: true, synchronize: true });
       await dataSource.initialize();
       const rows = Array.from({ length: 30 }, (_, views) => ({ status: views % 10 ? 'published' : 'draft', views }));
-      await dataSource.getRepository(Post).insert(rows);
+      const made = dataSource.manager.create(Post, rows);
+      await insertAll(dataSource.manager, made);
       const results: any[] = [];
       ${calls.replace(/^(await .*);/gm, 'results.push($1);')}
       results.push(await paginateQuery(posts, 'views__gte=20', { filters: ['views'] }));
       results.push(await posts.createQueryBuilder('p').scoped('popular', { min: 29 }).getCount());
+      const found = await typedQuery(dataSource.manager, Post, 'p').where('p.id', made[7].id).select({ views: 'p.views' }).getRawMany();
+      results.push(found.map(({ views }) => views.toFixed()));
       console.log(JSON.stringify(results));
       await dataSource.destroy();
     }
@@ -111,7 +117,7 @@ describe.each([
           { type: 'postgres', url: db.options.url },
           { type: 'better-sqlite3', database: ':memory:' },
         ]) {
-          const [published, page, all, asked, top] = JSON.parse(
+          const [published, page, all, asked, top, seventh] = JSON.parse(
             await run(process.execPath, ['app.js', JSON.stringify(connection)], { cwd }),
           );
           expect([
@@ -120,7 +126,8 @@ describe.each([
             all,
             asked.meta.totalItems,
             top,
-          ]).toEqual([27, [27, 28, 29], 30, 9, 1]);
+            seventh,
+          ]).toEqual([27, [27, 28, 29], 30, 9, 1, ['7']]);
         }
       },
     );
