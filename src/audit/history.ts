@@ -7,13 +7,26 @@ import { binderOn } from '../scopes/keys.js';
 import { unscoped } from '../scopes/steps.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { Change } from './change.js';
-import { storageOf } from './storage.js';
-import { changesSql, explained, type Id, notInstalled, subjectOf } from './subject.js';
+import {
+  changesSql,
+  explained,
+  type Id,
+  notInstalled,
+  periodsSql,
+  type Subject,
+  subjectOf,
+} from './subject.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,
   'first' | 'after' | 'last' | 'before' | 'maxLimit' | 'cursorSecret'
 >;
+
+async function isRecorded(manager: EntityManager, subject: Subject): Promise<boolean> {
+  const parameters: unknown[] = [];
+  const periods = periodsSql(subject, (value) => `$${parameters.push(value)}`);
+  return (await manager.query<unknown[]>(periods, parameters)).length > 0;
+}
 
 /**
  * A page of the changes of one row, newest first. It may have been deleted since.
@@ -45,13 +58,8 @@ export async function historyOf<Entity extends ObjectLiteral>(
       maxLimit,
       cursorSecret,
     });
-    const periods = `SELECT 1 FROM ${storageOf(dataSource).periods} WHERE table_name = $1`;
     // An empty history must not be taken for a row that never changed.
-    if (
-      page.items.length > 0 ||
-      (await manager.query<unknown[]>(periods, [subject.table.entity.tablePath])).length > 0
-    )
-      return page;
+    if (page.items.length > 0 || (await isRecorded(manager, subject))) return page;
     throw notInstalled(subject.table);
   } catch (error) {
     throw explained(subject.table, error);

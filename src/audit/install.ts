@@ -12,7 +12,7 @@ import {
   type Storage,
   storageOf,
 } from './storage.js';
-import { type AuditedTable, auditedTables, requirePostgres } from './tables.js';
+import { type AuditedTable, auditedTables, requirePostgres, tenantKeyOf } from './tables.js';
 import { triggerBody } from './trigger.js';
 
 /** Triggers fire by name. Ours must come first, or a change that another makes to the row would be recorded before its cause. */
@@ -66,7 +66,35 @@ function atSite<T>(runner: QueryRunner, body: (site: Site) => Promise<T>): Promi
   });
 }
 
-async function start({ run, storage, functionOf }: Site, table: AuditedTable): Promise<boolean> {
+/** Notes that the table is recorded, and within which boundaries. */
+async function openPeriod({ run, storage }: Site, table: AuditedTable): Promise<void> {
+  const bounds = [table.entity.tablePath, tenantKeyOf(table), table.isGuarded];
+  const isOpen = 'table_name = $1 AND until IS NULL';
+  const isSameTenant = 'tenant_key IS NOT DISTINCT FROM $2';
+  const unchanged = await run(
+    `SELECT FROM ${storage.periods} WHERE ${isOpen} AND ${isSameTenant} AND guarded = $3`,
+    ...bounds,
+  );
+  if (unchanged.length > 0) return;
+
+  // What was recorded before a boundary existed may be anyone's.
+  await run(
+    `UPDATE ${storage.changes} SET guarded = true
+     WHERE table_name = $1 AND NOT guarded AND ($3 OR $2::text IS NOT NULL AND NOT ${isSameTenant})`,
+    ...bounds,
+  );
+  await run(
+    `WITH open AS (
+       UPDATE ${storage.periods} SET tenant_key = $2, tenant_since = CASE WHEN ${isSameTenant} THEN tenant_since ELSE ${NOW} END, guarded = $3
+       WHERE ${isOpen} RETURNING 1)
+     INSERT INTO ${storage.periods} (table_name, since, tenant_key, tenant_since, guarded)
+     SELECT $1, moment, $2, moment, $3 FROM ${NOW} moment WHERE NOT EXISTS (TABLE open)`,
+    ...bounds,
+  );
+}
+
+async function start(site: Site, table: AuditedTable): Promise<boolean> {
+  const { run, storage, functionOf } = site;
   const { tablePath, schema, tableName } = table.entity;
   // A TRUNCATE trigger, unlike a row's, is not passed on to partitions.
   const parts = await run<{ name: string }>(
@@ -97,12 +125,7 @@ async function start({ run, storage, functionOf }: Site, table: AuditedTable): P
       `CREATE OR REPLACE TRIGGER ${TRUNCATE_TRIGGER} BEFORE TRUNCATE ON ${name} EXECUTE FUNCTION ${action}`,
     );
   }
-  await run(
-    `WITH open AS (UPDATE ${storage.periods} SET bounded = bounded OR $2 WHERE table_name = $1 AND until IS NULL RETURNING 1)
-     INSERT INTO ${storage.periods} (table_name, since, bounded) SELECT $1, ${NOW}, $2 WHERE NOT EXISTS (TABLE open)`,
-    tablePath,
-    table.tenant !== undefined || table.isGuarded,
-  );
+  await openPeriod(site, table);
   return true;
 }
 

@@ -51,7 +51,7 @@ export async function pruneChanges(manager: EntityManager, options: PruneOptions
 
   const { changes, periods } = storageOf(dataSource);
   const [{ bounded, cutoff }] = await manager.query<[{ bounded: boolean; cutoff: string }]>(
-    `SELECT EXISTS (SELECT FROM ${periods} WHERE bounded) AS bounded, LEAST($1::timestamptz, ${NOW})::text AS cutoff`,
+    `SELECT EXISTS (SELECT FROM ${periods} WHERE guarded OR tenant_key IS NOT NULL) AS bounded, LEAST($1::timestamptz, ${NOW})::text AS cutoff`,
     [moment.toISOString()],
   );
   if (bounded && !isTenantLifted()) {

@@ -10,6 +10,7 @@ import {
   explained,
   type Id,
   notInstalled,
+  periodsSql,
   type Subject,
   subjectOf,
   tableOf,
@@ -33,10 +34,11 @@ async function evidenceAt(
   moment: Date,
 ): Promise<Evidence> {
   const { table, key, tenant, verdict } = subject;
-  const { changes, periods } = storageOf(dataSourceOf(manager));
+  const { changes } = storageOf(dataSourceOf(manager));
   const parameters: unknown[] = [];
   const bind = (value: unknown): string => `$${parameters.push(value)}`;
-  const [at, path] = [`${bind(moment.toISOString())}::timestamptz`, bind(table.entity.tablePath)];
+  const at = `${bind(moment.toISOString())}::timestamptz`;
+  const periods = `(${periodsSql(subject, bind)})`;
   const own = `FROM ${changes} c WHERE ${changesSql(subject, 'c', bind)}`;
   const image = (side: string): string => `COALESCE(c.${side}::text, 'null')`;
   const isPresent = [
@@ -47,13 +49,13 @@ async function evidenceAt(
     String(verdict !== 'hidden'),
   ];
   const [evidence] = await manager.query<[Evidence]>(
-    `SELECT EXISTS (SELECT FROM ${periods} WHERE table_name = ${path}) AS is_installed,
+    `SELECT EXISTS ${periods} AS is_installed,
        CASE WHEN p.since IS NOT NULL THEN p.until IS NULL END AS is_open,
        (SELECT ${image('before')} ${own} AND c.changed_at > ${at} AND c.changed_at <= COALESCE(p.until, 'infinity') ORDER BY c.id LIMIT 1) AS before_next,
        (SELECT ${image('after')} ${own} AND c.changed_at BETWEEN p.since AND ${at} ORDER BY c.id DESC LIMIT 1) AS after_last,
        (SELECT to_jsonb(t.*)::text FROM ${tableOf(table.entity)} t WHERE ${isPresent.join(' AND ')}) AS present,
        (SELECT c.operation = 'CREATE' AND c.changed_at > ${at} ${own} ORDER BY c.id LIMIT 1) AS is_created_later
-     FROM (SELECT) one LEFT JOIN ${periods} p ON p.table_name = ${path} AND p.since <= ${at} AND ${at} <= COALESCE(p.until, 'infinity')
+     FROM (SELECT) one LEFT JOIN ${periods} p ON p.since <= ${at} AND ${at} <= COALESCE(p.until, 'infinity')
      ORDER BY p.since DESC LIMIT 1`,
     parameters,
   );
@@ -96,7 +98,7 @@ export async function stateAt<Entity extends ObjectLiteral>(
 
   const image = imageOf(evidence);
   if (image === null) {
-    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, or the trail was off then or since. Ask for a later moment.`;
+    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, the trail was off then or since, or it did not know the tenant yet. Ask for a later moment.`;
     throw new ScopekitError('HISTORY_UNAVAILABLE', message, { status: 400 });
   }
   return image === 'null'

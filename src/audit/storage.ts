@@ -53,7 +53,9 @@ export function createStorage({ changes, periods }: Storage): string {
       table_name text NOT NULL,
       since timestamptz NOT NULL,
       until timestamptz,
-      bounded boolean NOT NULL
+      tenant_key text,
+      tenant_since timestamptz NOT NULL,
+      guarded boolean NOT NULL
     )`;
 }
 

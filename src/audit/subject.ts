@@ -16,7 +16,7 @@ import { canonicalKey } from '../tenancy/tenant-keys.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { keyIn } from './images.js';
 import { identifier, qualified, storageOf } from './storage.js';
-import { type AuditedTable, auditedTable } from './tables.js';
+import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
 
 /** The value of a single key, or an object that has the key, as the entity does. */
 export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<Entity>;
@@ -34,9 +34,9 @@ export interface Subject {
 export const tableOf = ({ schema, tableName }: EntityMetadata): string =>
   qualified(schema, tableName);
 
-export function notInstalled({ entity }: AuditedTable, cause?: unknown): ScopekitError {
+export function notInstalled({ entity, tenant }: AuditedTable, cause?: unknown): ScopekitError {
   return missingSetup(
-    `No history of ${entity.name} was ever recorded. Run installAudit in a migration after the one that creates its table.`,
+    `No history of ${entity.name} was ever recorded${tenant ? ' with its tenant' : ''}. Run installAudit in a migration after the one that creates its table or gives it a tenant.`,
     cause,
   );
 }
@@ -97,6 +97,15 @@ function keySql({ table, key }: Subject, bind: Bind): string {
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
 }
 
+/** The periods in which the subject's table was recorded, as far as they knew its tenant. */
+export function periodsSql({ table, tenant }: Subject, bind: Bind): string {
+  const { periods } = storageOf(dataSourceOf(table.entity));
+  const own = `FROM ${periods} WHERE table_name = ${bind(table.entity.tablePath)}`;
+  return tenant === undefined
+    ? `SELECT since, until ${own}`
+    : `SELECT GREATEST(since, tenant_since) AS since, until ${own} AND tenant_key = ${bind(tenantKeyOf(table))}`;
+}
+
 /** True for the subject's rows in the table of changes. */
 export function changesSql(subject: Subject, alias: string, bind: Bind): string {
   const { table, tenant, verdict } = subject;
@@ -108,7 +117,9 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
   const lastEnd = `SELECT COALESCE(MAX(ends.id), 0) FROM ${changes} ends WHERE ${isOfRow('ends')} AND ends.operation = 'DELETE'`;
   return [
     isOfRow(alias),
-    ...(tenant === undefined ? [] : [`${alias}.tenant = ${bind(tenant)}`]),
+    ...(tenant === undefined
+      ? []
+      : [`${alias}.tenant = ${bind(tenant)}`, `${alias}.tenant_key = ${bind(tenantKeyOf(table))}`]),
     ...(verdict ? [verdict === 'passes' ? `${alias}.id > (${lastEnd})` : 'false'] : []),
   ].join(' AND ');
 }

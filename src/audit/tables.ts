@@ -95,6 +95,12 @@ export function auditedTables({ entityMetadatas: [first] }: DataSource): readonl
   return first ? allOf(first) : [];
 }
 
+/** Where the context holds the tenant. A transformed one has the empty key, as only the entity can read it. */
+export function tenantKeyOf({ tenant }: AuditedTable): string | null {
+  if (!tenant) return null;
+  return tenant.column.transformer ? '' : tenant.contextKey;
+}
+
 export function requirePostgres({ options: { type } }: DataSource): void {
   if (type !== 'postgres')
     throw new ScopekitError(

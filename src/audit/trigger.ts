@@ -1,7 +1,7 @@
 import { NOTE_START } from './context-note.js';
 import { keyIn, recorded, tenantIn, without } from './images.js';
 import { literal, type Storage } from './storage.js';
-import type { AuditedTable } from './tables.js';
+import { type AuditedTable, tenantKeyOf } from './tables.js';
 
 const BASE64 = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/=';
 const STAMP = "extract(epoch FROM statement_timestamp())::text || ' '";
@@ -21,11 +21,6 @@ const READ_CONTEXT = `
     END IF;
   END IF;`;
 
-/** Where the context holds the tenant. A transformed one has no such key, as only the entity can read it. */
-function tenantKeyOf({ tenant }: AuditedTable): string {
-  return tenant ? literal(tenant.column.transformer ? '' : tenant.contextKey) : 'NULL::text';
-}
-
 function operationOfUpdate({ entity: { deleteDateColumn } }: AuditedTable): string {
   if (!deleteDateColumn) return "'UPDATE'";
   const isLive = (image: string): string =>
@@ -36,6 +31,7 @@ function operationOfUpdate({ entity: { deleteDateColumn } }: AuditedTable): stri
 /** The PL/pgSQL that records one changed row of a table, or all its rows before a TRUNCATE. */
 export function triggerBody(table: AuditedTable, { changes }: Storage): string {
   const into = `INSERT INTO ${changes} (table_name, primary_key, operation, before, after, context, tenant, tenant_key, guarded)`;
+  const tenantKey = tenantKeyOf(table);
   const values = (
     operation: string,
     before?: string,
@@ -50,7 +46,7 @@ export function triggerBody(table: AuditedTable, { changes }: Storage): string {
       ...[before, after].map((side) => (side ? recorded(table, side) : 'NULL::jsonb')),
       context,
       tenantIn(table, image),
-      tenantKeyOf(table),
+      tenantKey === null ? 'NULL::text' : literal(tenantKey),
       String(table.isGuarded),
     ].join(', ');
   };

@@ -3,7 +3,7 @@ import { scopeRegistry, type ScopeFunction } from '../scopes/definitions.js';
 import { missingTenant } from '../tenancy/errors.js';
 import { currentTenant } from '../tenancy/tenant.js';
 import { dataSourceOf } from '../typeorm/members.js';
-import { auditedTables } from './tables.js';
+import { type AuditedTable, auditedTables, tenantKeyOf } from './tables.js';
 
 const isBlank = (value: unknown): boolean =>
   value === undefined || value === null || (typeof value === 'string' && !value.trim());
@@ -16,33 +16,38 @@ function plainKeys(context: RequestContext): Record<string, string> {
   return Object.fromEntries(entries.filter((entry) => !/\0|\p{Surrogate}/u.test(entry.join())));
 }
 
+/** The stored tenant under its key, or nothing if none of the table's changes may be seen. */
+function ownerIn(table: AuditedTable, context: RequestContext): Record<string, string> {
+  const { entity, tenant, isGuarded } = table;
+  if (!tenant || isGuarded || isBlank(context[tenant.contextKey])) return {};
+  const { stored } = currentTenant(entity, tenant.property, tenant.contextKey, context);
+  return { [tenantKeyOf(table) ?? '']: String(stored) };
+}
+
 /**
  * The required scope of `Change`. Each row says under which key of the context its tenant stands,
- * so it also holds on a data source that has no other entity. Where the entity is there, it decides.
+ * so it also holds on a data source that has no other entity. Where the entity is there, it decides,
+ * since the triggers may be older than its boundaries.
  */
 export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) => {
-  const tables = auditedTables(dataSourceOf(qb)).flatMap(({ entity, tenant }) =>
-    tenant ? [{ entity, ...tenant }] : [],
-  );
-  const present = tables.filter(({ contextKey }) => !isBlank(context[contextKey]));
-  if (tables[0] && present.length === 0)
-    throw missingTenant(tables[0].entity, tables[0].contextKey);
+  const audited = auditedTables(dataSourceOf(qb));
+  const tenants = audited.flatMap(({ entity, tenant }) => (tenant ? [{ entity, ...tenant }] : []));
+  if (tenants[0] && tenants.every(({ contextKey }) => isBlank(context[contextKey])))
+    throw missingTenant(tenants[0].entity, tenants[0].contextKey);
 
   const byTable = Object.fromEntries(
-    present.map(({ entity, property, contextKey }) => [
-      entity.tablePath,
-      String(currentTenant(entity, property, contextKey, context).stored),
-    ]),
+    audited
+      .filter(({ tenant, isGuarded }) => isGuarded || tenant)
+      .map((table) => [table.entity.tablePath, ownerIn(table, context)]),
   );
-  const byKey = plainKeys(context);
   const column = (name: string): string => `${qb.escape(alias)}.${name}`;
-  const own = `COALESCE(CAST(:byTable AS jsonb) ->> ${column('table_name')}, CAST(:byKey AS jsonb) ->> ${column('tenant_key')})`;
+  const [key, tenant] = [column('tenant_key'), column('tenant')];
+  const byEntity = `(CAST(:byTable AS jsonb) -> ${column('table_name')})`;
   qb.andWhere(
-    `NOT ${column('guarded')} AND (${column('tenant_key')} IS NULL OR ${column('tenant')} = ${own})`,
-    {
-      byTable: JSON.stringify(byTable),
-      byKey: JSON.stringify(byKey),
-    },
+    `NOT ${column('guarded')} AND CASE WHEN ${byEntity} IS NULL
+       THEN ${key} IS NULL OR ${tenant} = CAST(:byKey AS jsonb) ->> ${key}
+       ELSE ${tenant} = ${byEntity} ->> ${key} END`,
+    { byTable: JSON.stringify(byTable), byKey: JSON.stringify(plainKeys(context)) },
   );
 };
 

@@ -66,7 +66,7 @@ describe('historyOf', () => {
     );
     await asTenant(1, () => historyOf(manager(), Account, 7));
     const query = db.statements.findLast((text) => text.includes('"change"'));
-    const plan = (await db.source.query(`EXPLAIN ${query}`, ['account', 7, '1']))
+    const plan = (await db.source.query(`EXPLAIN ${query}`, ['account', 7, '1', 'orgId']))
       .map(Object.values)
       .join('\n');
     expect(plan).toMatch(/Index Scan Backward using scopekit_change_table_name_primary_key_id_idx/);
