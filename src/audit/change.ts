@@ -1,6 +1,8 @@
-import { Column, type ColumnOptions, Entity, PrimaryColumn } from 'typeorm';
+import { Column, type ColumnOptions, Entity, type EntityMetadata, PrimaryColumn } from 'typeorm';
 import { patchSelectQueryBuilder } from '../patch/install.js';
+import { metadataEdits } from '../patch/metadata.js';
 import { declareScopes } from '../scopes/definitions.js';
+import { dataSourceOf } from '../typeorm/members.js';
 import { CHANGE_TABLE } from './storage.js';
 import { mayNameTenant, ownChanges } from './visibility.js';
 
@@ -32,6 +34,15 @@ const COLUMNS: Record<Exclude<keyof Change, 'id'>, ColumnOptions> = {
   tenant: { name: 'tenant', type: 'text', nullable: true },
 };
 
+/** A naming strategy may change even the names that it is given, and those of a stored format are fixed. */
+function keepNames(entity: EntityMetadata): void {
+  const { driver, options } = dataSourceOf(entity);
+  entity.tableName = (options.entityPrefix ?? '') + CHANGE_TABLE;
+  entity.tablePath = driver.buildTableName(entity.tableName, entity.schema, entity.database);
+  for (const column of entity.columns)
+    column.databaseName = column.givenDatabaseName ?? column.databaseName;
+}
+
 function declareChange(): new () => Change {
   patchSelectQueryBuilder();
   // eslint-disable-next-line @typescript-eslint/no-extraneous-class -- TypeORM's entity
@@ -42,6 +53,7 @@ function declareChange(): new () => Change {
   for (const [property, options] of Object.entries(COLUMNS))
     Column({ ...options })(entity.prototype, property);
   Entity(CHANGE_TABLE, { synchronize: false })(entity);
+  metadataEdits.add(entity, keepNames);
   declareScopes(
     entity,
     { tenant: ownChanges },

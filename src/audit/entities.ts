@@ -3,7 +3,7 @@ import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { replaceValue } from '../typeorm/relation-values.js';
 import { without } from './images.js';
-import { tableOf } from './subject.js';
+import { tableOf } from './storage.js';
 import type { AuditedTable } from './tables.js';
 
 const quoted = (text: unknown): string =>

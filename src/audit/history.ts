@@ -7,26 +7,13 @@ import { binderOn } from '../scopes/keys.js';
 import { unscoped } from '../scopes/steps.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { Change } from './change.js';
-import {
-  changesSql,
-  explained,
-  type Id,
-  notInstalled,
-  periodsSql,
-  type Subject,
-  subjectOf,
-} from './subject.js';
+import { isRecorded } from './periods.js';
+import { changesSql, explained, type Id, notInstalled, subjectOf } from './subject.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,
   'first' | 'after' | 'last' | 'before' | 'maxLimit' | 'cursorSecret'
 >;
-
-async function isRecorded(manager: EntityManager, subject: Subject): Promise<boolean> {
-  const parameters: unknown[] = [];
-  const periods = periodsSql(subject, (value) => `$${parameters.push(value)}`);
-  return (await manager.query<unknown[]>(periods, parameters)).length > 0;
-}
 
 /**
  * A page of the changes of one row, newest first. It may have been deleted since.
@@ -50,18 +37,11 @@ export async function historyOf<Entity extends ObjectLiteral>(
   const condition = changesSql(subject, '"change"', binderOn(builder, 'value'));
   builder.where(condition).orderBy('change.id', 'DESC').cache(false);
   try {
-    const page = await cursorPaginate(builder, {
-      first,
-      after,
-      last,
-      before,
-      maxLimit,
-      cursorSecret,
-    });
-    // An empty history must not be taken for a row that never changed.
-    if (page.items.length > 0 || (await isRecorded(manager, subject))) return page;
-    throw notInstalled(subject.table);
+    // A history that is not kept must not be taken for a row that did not change.
+    if (!(await isRecorded(manager, subject.table, subject.tenant !== undefined)))
+      throw notInstalled(subject.table);
   } catch (error) {
     throw explained(subject.table, error);
   }
+  return cursorPaginate(builder, { first, after, last, before, maxLimit, cursorSecret });
 }

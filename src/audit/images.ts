@@ -6,8 +6,11 @@ import type { AuditedTable } from './tables.js';
 // An image is a row as jsonb. Columns are only ever named as its keys, so that renaming or dropping
 // one cannot make the trigger fail.
 
+const listOf = (names: readonly string[]): string =>
+  `ARRAY[${names.map(literal).join(', ')}]::text[]`;
+
 export function without(image: string, names: readonly string[]): string {
-  return names.length > 0 ? `(${image} - ARRAY[${names.map(literal).join(', ')}]::text[])` : image;
+  return names.length > 0 ? `(${image} - ${listOf(names)})` : image;
 }
 
 const isBig = (column: Column): boolean => ['bigint', 'numeric'].includes(typeNameOf(column));
@@ -15,8 +18,26 @@ const isBig = (column: Column): boolean => ['bigint', 'numeric'].includes(typeNa
 const textIn = (image: string, { databaseName }: Column): string =>
   `(${image} ->> ${literal(databaseName)})`;
 
-/** With bigints and decimals as text, as the entity has them. JavaScript would round them in JSON. */
-export function recorded({ entity, excluded, hidden }: AuditedTable, image: string): string {
+/**
+ * An image without what must stay out. A column that the entity lacks may be a secret on its way out, and while a
+ * secret one is missing, so may be any new one.
+ */
+function disclosable(
+  { entity, excluded, hidden }: AuditedTable,
+  columns: readonly string[],
+  image: string,
+): string {
+  const secret = [...excluded, ...hidden];
+  const known = entity.columns.map(({ databaseName }) => databaseName);
+  const rest = without(image, [...secret, ...columns.filter((name) => !known.includes(name))]);
+  if (secret.length === 0) return rest;
+  const unknown = `ARRAY(SELECT jsonb_object_keys(${without(image, known)}))`;
+  return `CASE WHEN ${image} ?& ${listOf(secret)} THEN ${rest} ELSE ${rest} - ${unknown} END`;
+}
+
+/** With bigints and decimals as text, as the entity has them. JavaScript would round them in JSON. `columns` are the table's. */
+export function recorded(table: AuditedTable, columns: readonly string[], image: string): string {
+  const { entity, excluded, hidden } = table;
   const left = [...excluded, ...hidden];
   const exact = entity.columns
     .filter(
@@ -27,7 +48,7 @@ export function recorded({ entity, excluded, hidden }: AuditedTable, image: stri
       const value = column.isArray ? `translate(${text}, '[]', '{}')::text[]` : text;
       return ` || jsonb_build_object(${literal(column.databaseName)}, ${value})`;
     });
-  return `(${without(image, left)}${exact.join('')})`;
+  return `(${disclosable(table, columns, image)}${exact.join('')})`;
 }
 
 /** One spelling for each value, whatever the session's time zone or the column's padding. */

@@ -4,16 +4,15 @@ import { momentOf } from '../soft-delete/moment.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { entityFrom } from './entities.js';
 import { tenantIn } from './images.js';
-import { identifier, storageOf } from './storage.js';
+import { periodsSql } from './periods.js';
+import { identifier, storageOf, tableOf } from './storage.js';
 import {
   changesSql,
   explained,
   type Id,
   notInstalled,
-  periodsSql,
   type Subject,
   subjectOf,
-  tableOf,
 } from './subject.js';
 
 /** Images are text, so that no number passes through JavaScript. `'null'` says that there was no row. */
@@ -38,7 +37,7 @@ async function evidenceAt(
   const parameters: unknown[] = [];
   const bind = (value: unknown): string => `$${parameters.push(value)}`;
   const at = `${bind(moment.toISOString())}::timestamptz`;
-  const periods = `(${periodsSql(subject, bind)})`;
+  const periods = `(${periodsSql(table, tenant !== undefined, bind)})`;
   const own = `FROM ${changes} c WHERE ${changesSql(subject, 'c', bind)}`;
   const image = (side: string): string => `COALESCE(c.${side}::text, 'null')`;
   const isPresent = [
@@ -98,7 +97,7 @@ export async function stateAt<Entity extends ObjectLiteral>(
 
   const image = imageOf(evidence);
   if (image === null) {
-    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, the trail was off then or since, or it did not know the tenant yet. Ask for a later moment.`;
+    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, the trail was off then or since, or the table had another key or tenant. Ask for a later moment.`;
     throw new ScopekitError('HISTORY_UNAVAILABLE', message, { status: 400 });
   }
   return image === 'null'

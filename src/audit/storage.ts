@@ -1,4 +1,5 @@
-import type { DataSource } from 'typeorm';
+import { createHash } from 'node:crypto';
+import type { DataSource, EntityMetadata } from 'typeorm';
 
 /** `docs/audit.md` describes the format. A change to it needs a new version and a migration. */
 export const FORMAT = 'typeorm-scopekit audit format 1';
@@ -12,6 +13,14 @@ export const literal = (text: string): string => `E'${text.replace(/['\\]/g, '$&
 
 export function qualified(schema: string | undefined, name: string): string {
   return [...(schema ? [schema] : []), name].map(identifier).join('.');
+}
+
+export const tableOf = ({ schema, tableName }: EntityMetadata): string =>
+  qualified(schema, tableName);
+
+/** By this name, a table's trigger tells under which path it records. */
+export function functionNameOf(tablePath: string): string {
+  return `scopekit_audit_${createHash('sha256').update(tablePath).digest('hex').slice(0, 16)}`;
 }
 
 export interface Storage {
@@ -53,8 +62,9 @@ export function createStorage({ changes, periods }: Storage): string {
       table_name text NOT NULL,
       since timestamptz NOT NULL,
       until timestamptz,
+      key_columns text[] NOT NULL,
+      tenant_column text,
       tenant_key text,
-      tenant_since timestamptz NOT NULL,
       guarded boolean NOT NULL
     )`;
 }

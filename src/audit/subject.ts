@@ -1,4 +1,4 @@
-import type { EntityManager, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import { keyKindOf } from '../dialects/column-kinds.js';
 import { invalidArgument, missingSetup, type ScopekitError } from '../errors.js';
 import { isRecord } from '../scopes/definitions.js';
@@ -15,7 +15,7 @@ import { boundaryNames, guardsOf } from '../tenancy/guards.js';
 import { canonicalKey } from '../tenancy/tenant-keys.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { keyIn } from './images.js';
-import { identifier, qualified, storageOf } from './storage.js';
+import { identifier, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
 
 /** The value of a single key, or an object that has the key, as the entity does. */
@@ -31,12 +31,9 @@ export interface Subject {
   readonly verdict: 'passes' | 'hidden' | undefined;
 }
 
-export const tableOf = ({ schema, tableName }: EntityMetadata): string =>
-  qualified(schema, tableName);
-
-export function notInstalled({ entity, tenant }: AuditedTable, cause?: unknown): ScopekitError {
+export function notInstalled({ entity }: AuditedTable, cause?: unknown): ScopekitError {
   return missingSetup(
-    `No history of ${entity.name} was ever recorded${tenant ? ' with its tenant' : ''}. Run installAudit in a migration after the one that creates its table or gives it a tenant.`,
+    `The audit trail does not record ${entity.name} as it is now. Run installAudit in a migration, after the one that creates its table, renames it, or changes its key or tenant.`,
     cause,
   );
 }
@@ -95,15 +92,6 @@ function keySql({ table, key }: Subject, bind: Bind): string {
   const names = table.entity.primaryColumns.map(({ databaseName }) => identifier(databaseName));
   const typed = `SELECT ${names.join(', ')} FROM ${tableOf(table.entity)} WHERE false UNION ALL SELECT ${key.map((value) => bind(value)).join(', ')}`;
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
-}
-
-/** The periods in which the subject's table was recorded, as far as they knew its tenant. */
-export function periodsSql({ table, tenant }: Subject, bind: Bind): string {
-  const { periods } = storageOf(dataSourceOf(table.entity));
-  const own = `FROM ${periods} WHERE table_name = ${bind(table.entity.tablePath)}`;
-  return tenant === undefined
-    ? `SELECT since, until ${own}`
-    : `SELECT GREATEST(since, tenant_since) AS since, until ${own} AND tenant_key = ${bind(tenantKeyOf(table))}`;
 }
 
 /** True for the subject's rows in the table of changes. */

@@ -29,7 +29,11 @@ function operationOfUpdate({ entity: { deleteDateColumn } }: AuditedTable): stri
 }
 
 /** The PL/pgSQL that records one changed row of a table, or all its rows before a TRUNCATE. */
-export function triggerBody(table: AuditedTable, { changes }: Storage): string {
+export function triggerBody(
+  table: AuditedTable,
+  columns: readonly string[],
+  { changes }: Storage,
+): string {
   const into = `INSERT INTO ${changes} (table_name, primary_key, operation, before, after, context, tenant, tenant_key, guarded)`;
   const tenantKey = tenantKeyOf(table);
   const values = (
@@ -43,7 +47,7 @@ export function triggerBody(table: AuditedTable, { changes }: Storage): string {
       literal(table.entity.tablePath),
       keyIn(table, image),
       operation,
-      ...[before, after].map((side) => (side ? recorded(table, side) : 'NULL::jsonb')),
+      ...[before, after].map((side) => (side ? recorded(table, columns, side) : 'NULL::jsonb')),
       context,
       tenantIn(table, image),
       tenantKey === null ? 'NULL::text' : literal(tenantKey),
@@ -57,12 +61,12 @@ export function triggerBody(table: AuditedTable, { changes }: Storage): string {
   // A row whose key or tenant changes ends one history and begins another, so neither tenant sees the other's values.
   return `
 DECLARE
-  was jsonb := CASE WHEN TG_OP IN ('UPDATE', 'DELETE') THEN ${without('to_jsonb(OLD)', table.excluded)} END;
-  is_now jsonb := CASE WHEN TG_OP IN ('UPDATE', 'INSERT') THEN ${without('to_jsonb(NEW)', table.excluded)} END;
+  was jsonb := CASE WHEN TG_OP IN ('UPDATE', 'DELETE') THEN to_jsonb(OLD) END;
+  is_now jsonb := CASE WHEN TG_OP IN ('UPDATE', 'INSERT') THEN to_jsonb(NEW) END;
   note text := current_setting('scopekit.note', true);
   context jsonb;
 BEGIN
-  IF was = is_now THEN RETURN NULL; END IF;${READ_CONTEXT}
+  IF ${without('was', table.excluded)} = ${without('is_now', table.excluded)} THEN RETURN NULL; END IF;${READ_CONTEXT}
   IF TG_OP = 'TRUNCATE' THEN
     EXECUTE ${literal(truncation)} || TG_RELID::regclass::text || ' old_row OFFSET 0) old_rows' USING context;
   ELSIF TG_OP = 'UPDATE' AND ${same(keyIn)} AND ${same(tenantIn)} THEN

@@ -5,6 +5,7 @@ import { buildSchema } from '../database/schema.js';
 import { databaseOf } from '../dialects/database-servers.js';
 import { configured } from '../seeding/files.js';
 import { writeAuditMigration } from './audit-migration.js';
+import { setUpAudit } from './audit-setup.js';
 import { dataSourceFile, whileOpen } from './data-source.js';
 import { masked } from './masked.js';
 import { prepareSeeding } from './seed.js';
@@ -102,6 +103,7 @@ export const COMMANDS: Record<string, Command> = {
           buildSchema(dataSource, undefined, { synchronize }),
         );
         console.log(`The schema is ${how}.`);
+        await setUpAudit(dataSource, how);
         await seed?.();
       });
     },

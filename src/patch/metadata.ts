@@ -1,11 +1,15 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { runInFrame } from '../context.js';
+import { type Declarable, Registry } from '../scopes/registry.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
 import { cascadeOf } from '../soft-delete/graph.js';
 import { validateTenant } from '../tenancy/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
+
+/** What an add-on changes in the metadata of an entity of its own. */
+export const metadataEdits = new Registry<(entity: EntityMetadata) => void>('metadata');
 
 /** Once the entities are known: reports bad declarations, and keeps scopes out of views' DDL. */
 export function hookMetadata(): void {
@@ -15,6 +19,7 @@ export function hookMetadata(): void {
       async function () {
         await original.call(this);
         for (const entity of this.entityMetadatas) {
+          for (const edit of metadataEdits.on(entity.target as Declarable)) edit(entity);
           validateTenant(entity);
           cascadeOf(entity);
           unscopeView(entity);

@@ -212,6 +212,22 @@ describe.each([
     },
   );
 
+  test('db:setup installs the audit trail with the tables, or warns that no migration did', async () => {
+    const files = (more) => ({
+      ...javascriptApp(type),
+      'package.json': { type },
+      'data-source.ts': `import { DataSource, EntitySchema } from 'typeorm'; import { Audited } from 'typeorm-scopekit/audit';
+        const Fact = new EntitySchema({ name: 'fact', columns: { id: { type: 'int', primary: true } } });
+        Audited()(Fact);
+        export default new DataSource({ ...JSON.parse(process.env.DB), entities: [Fact], seeds: ['db/seeds/*'], ${more} });`,
+    });
+    const synchronized = project(version, 'postgres', files(''));
+    await synchronized.scopekit('db:setup');
+    expect(await synchronized.rows('SELECT operation FROM scopekit_change')).toEqual([['CREATE']]);
+    const migrated = project(version, 'postgres', files(`migrations: ['db/migrations/*']`));
+    expect(await migrated.scopekit('db:setup')).toContain('does not record fact');
+  });
+
   test('a JavaScript app is migrated, and seeded from the environment', async () => {
     const { scopekit, rows } = project(version, 'postgres', {
       'package.json': { type },

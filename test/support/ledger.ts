@@ -1,7 +1,16 @@
-import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
+import {
+  Column,
+  DataSource,
+  DeleteDateColumn,
+  Entity,
+  EntitySchema,
+  ManyToOne,
+  OneToMany,
+  PrimaryColumn,
+} from 'typeorm';
 import { CascadeSoftDelete, DefaultScopes, runWithContext, TenantScope } from 'typeorm-scopekit';
 import { Audited, Change, installAudit } from 'typeorm-scopekit/audit';
-import { beforeEach } from 'vitest';
+import { beforeEach, onTestFinished } from 'vitest';
 import { useDatabase } from './database.js';
 
 @Audited({ exclude: ['views'], include: ['memo'] })
@@ -80,7 +89,23 @@ export function useLedger(entities = ledger, options = {}) {
         `SELECT json_build_array(${columns}) AS row FROM scopekit_change ORDER BY id`,
       )
     ).map(({ row }) => row);
+  /** Another data source on the same database, as another version of the app would have. */
+  db.sourceWith = async (others, more) => {
+    const source = await new DataSource({
+      ...db.options,
+      entities: [...others, Change],
+      ...more,
+    }).initialize();
+    onTestFinished(() => source.destroy());
+    return source;
+  };
   return db;
+}
+
+export function audited(name, columns, options, more) {
+  const schema = new EntitySchema({ name, columns, ...more });
+  Audited(options)(schema);
+  return schema;
 }
 
 export const asTenant = (orgId, body) => runWithContext({ orgId }, body);

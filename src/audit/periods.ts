@@ -1,0 +1,99 @@
+import type { EntityManager } from 'typeorm';
+import type { Bind } from '../scopes/keys.js';
+import { dataSourceOf } from '../typeorm/members.js';
+import type { Site } from './site.js';
+import { functionNameOf, NOW, storageOf, tableOf } from './storage.js';
+import { type AuditedTable, tenantKeyOf } from './tables.js';
+
+// A period is a time in which one table was recorded with one key and one tenant. Only inside
+// one is it sure that a row without a change did not change.
+
+const keyColumnsOf = ({ entity }: AuditedTable): string[] =>
+  entity.primaryColumns.map(({ databaseName }) => databaseName).sort();
+
+const tenantColumnOf = ({ tenant }: AuditedTable): string | null =>
+  tenant?.column.databaseName ?? null;
+
+/** Ends the open period of a table. */
+export async function closePeriod({ run, storage }: Site, tablePath: string): Promise<void> {
+  await run(
+    `UPDATE ${storage.periods} SET until = ${NOW} WHERE table_name = $1 AND until IS NULL`,
+    tablePath,
+  );
+}
+
+/** Notes that a table is recorded as its entity is now, and fits its earlier changes to its boundaries. */
+export async function openPeriod(site: Site, table: AuditedTable): Promise<void> {
+  const { run, storage } = site;
+  const { changes, periods } = storage;
+  const [path, column, key] = [table.entity.tablePath, tenantColumnOf(table), tenantKeyOf(table)];
+  const values = [path, keyColumnsOf(table), column, key, table.isGuarded];
+  const [open] = await run<{ has_columns: boolean; has_bounds: boolean; old_key: string | null }>(
+    `SELECT key_columns = $2 AND tenant_column IS NOT DISTINCT FROM $3 AS has_columns,
+            tenant_key IS NOT DISTINCT FROM $4 AND guarded = $5 AS has_bounds,
+            CASE WHEN tenant_column = $3 AND tenant_key <> $4 THEN tenant_key END AS old_key
+     FROM ${periods} WHERE table_name = $1 AND until IS NULL`,
+    ...values,
+  );
+  if (open?.has_columns && open.has_bounds) return;
+
+  // The same tenant has only moved to another key of the context.
+  for (const name of typeof open?.old_key === 'string' ? [changes, periods] : [])
+    await run(
+      `UPDATE ${name} SET tenant_key = $2 WHERE table_name = $1 AND tenant_key = $3`,
+      path,
+      key,
+      open?.old_key,
+    );
+  // What was recorded before a boundary existed may be anyone's.
+  await run(
+    `UPDATE ${changes} SET guarded = true
+     WHERE table_name = $1 AND NOT guarded AND ($3 OR $2::text IS NOT NULL AND tenant_key IS DISTINCT FROM $2)`,
+    path,
+    key,
+    table.isGuarded,
+  );
+
+  if (open?.has_columns) {
+    await run(
+      `UPDATE ${periods} SET guarded = $2 WHERE table_name = $1 AND until IS NULL`,
+      path,
+      table.isGuarded,
+    );
+    return;
+  }
+  await closePeriod(site, path);
+  await run(
+    `INSERT INTO ${periods} (table_name, key_columns, tenant_column, tenant_key, guarded, since) VALUES ($1, $2, $3, $4, $5, ${NOW})`,
+    ...values,
+  );
+}
+
+/** The periods whose changes can be found by the table's present key, and by its tenant if that counts. */
+export function periodsSql(table: AuditedTable, byTenant: boolean, bind: Bind): string {
+  const { entity } = table;
+  const hasTrigger = `SELECT FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
+    WHERE tgrelid = to_regclass(${bind(tableOf(entity))}) AND proname = ${bind(functionNameOf(entity.tablePath))} AND tgenabled <> 'D'`;
+  const conditions = [
+    `table_name = ${bind(entity.tablePath)}`,
+    `key_columns = ${bind(keyColumnsOf(table))}`,
+    ...(byTenant
+      ? [
+          `tenant_column = ${bind(tenantColumnOf(table))}`,
+          `tenant_key = ${bind(tenantKeyOf(table))}`,
+        ]
+      : []),
+    `(until IS NOT NULL OR EXISTS (${hasTrigger}))`,
+  ];
+  return `SELECT since, until FROM ${storageOf(dataSourceOf(entity)).periods} WHERE ${conditions.join(' AND ')}`;
+}
+
+export async function isRecorded(
+  manager: EntityManager,
+  table: AuditedTable,
+  byTenant: boolean,
+): Promise<boolean> {
+  const parameters: unknown[] = [];
+  const periods = periodsSql(table, byTenant, (value) => `$${parameters.push(value)}`);
+  return (await manager.query<unknown[]>(periods, parameters)).length > 0;
+}

@@ -1,0 +1,37 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import { installAudit } from '../audit/install.js';
+import { isRecorded } from '../audit/periods.js';
+import { storageOf } from '../audit/storage.js';
+import { auditedTables } from '../audit/tables.js';
+import { dataSourceOf } from '../typeorm/members.js';
+
+async function warnOfUnrecorded({ manager }: QueryRunner): Promise<void> {
+  const dataSource = dataSourceOf(manager);
+  const [{ found }] = await manager.query<[{ found: string | null }]>(
+    'SELECT to_regclass($1) AS found',
+    [storageOf(dataSource).periods],
+  );
+  const names: string[] = [];
+  for (const table of auditedTables(dataSource))
+    if (!found || !(await isRecorded(manager, table, table.tenant !== undefined)))
+      names.push(table.entity.name);
+  if (names.length > 0)
+    console.log(
+      `Warning: the audit trail does not record ${names.join(', ')}. Add a migration with audit:migration.`,
+    );
+}
+
+/** Synchronized tables get their triggers too. Migrated ones get them from a migration, which may have come too early. */
+export async function setUpAudit(
+  dataSource: DataSource,
+  schema: 'migrated' | 'synchronized',
+): Promise<void> {
+  if (dataSource.options.type !== 'postgres' || auditedTables(dataSource).length === 0) return;
+  const runner = dataSource.createQueryRunner('master');
+  try {
+    if (schema === 'migrated') await warnOfUnrecorded(runner);
+    else console.log(`The audit trail records ${(await installAudit(runner)).join(', ')}.`);
+  } finally {
+    await runner.release();
+  }
+}

@@ -1,0 +1,211 @@
+import { DefaultNamingStrategy } from 'typeorm';
+import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
+import { Change, historyOf, installAudit, stateAt } from 'typeorm-scopekit/audit';
+import { describe, expect, test } from 'vitest';
+import { refused } from '../support/database.js';
+import { audited, momentBetween, useLedger, withRunner } from '../support/ledger.js';
+
+const db = useLedger();
+const { sourceWith } = db;
+const sql = (text) => db.source.query(text);
+const id = { type: 'int', primary: true };
+const text = { type: 'text' };
+
+async function installed(entities, options) {
+  const source = await sourceWith(entities, options);
+  await withRunner(source, installAudit);
+  return source.manager;
+}
+
+async function assertRefusedUntilInstalled(manager, name) {
+  await refused(() => historyOf(manager, name, 1), 'MISSING_SETUP', 'installAudit');
+  await refused(() => stateAt(manager, name, 1, new Date()), 'MISSING_SETUP', 'installAudit');
+  await withRunner(manager.connection, installAudit);
+}
+
+const textAt = async (manager, name, moment) => (await stateAt(manager, name, 1, moment)).text;
+
+describe('a boundary that comes after the first changes', () => {
+  const columns = { id, orgId: { type: 'int' }, teamId: { type: 'int' }, text: { type: 'text' } };
+  const noteWith = async (boundary) => {
+    const Note = audited('note', columns);
+    boundary?.(Note);
+    return sourceWith([Note], { synchronize: true });
+  };
+  const textsIn = async ({ manager }) =>
+    (await manager.find(Change, { order: { id: 'ASC' } })).map(({ after }) => after.text);
+  const asSeven = (body) => runWithContext({ orgId: 7, teamId: 7 }, body);
+
+  test.each([
+    ['no tenant', undefined],
+    ['another tenant', TenantScope('teamId')],
+  ])('a tenant sees nothing from the time with %s, and admin code sees all', async (_, earlier) => {
+    await withRunner(await noteWith(earlier), installAudit);
+    await sql(`INSERT INTO note VALUES (1, 7, 7, 'old'), (2, 8, 7, 'foreign')`);
+    const before = await momentBetween();
+    await sql(`UPDATE note SET text = 'later' WHERE id = 1`);
+
+    const source = await noteWith(TenantScope('orgId'));
+    const { manager } = source;
+    await asSeven(async () => {
+      expect(await textsIn(source)).toEqual([]);
+      await refused(() => historyOf(manager, 'note', 1), 'MISSING_SETUP', 'installAudit');
+      await refused(() => stateAt(manager, 'note', 1, before), 'MISSING_SETUP', 'installAudit');
+    });
+
+    await withRunner(source, installAudit);
+    const after = await momentBetween();
+    await withRunner(source, installAudit);
+    await sql(`UPDATE note SET text = 'new ' || id`);
+    await asSeven(async () => {
+      expect(await textsIn(source)).toEqual(['new 1']);
+      expect(await textsIn(await sourceWith([]))).toEqual(['new 1']);
+      expect((await historyOf(manager, 'note', 1)).items).toHaveLength(1);
+      expect((await historyOf(manager, 'note', 2)).items).toEqual([]);
+      expect(await stateAt(manager, 'note', 1, after)).toMatchObject({ text: 'later' });
+      await refused(() => stateAt(manager, 'note', 1, before), 'HISTORY_UNAVAILABLE');
+    });
+    await withoutScopes(['tenant'], async () => {
+      expect(await textsIn(source)).toHaveLength(5);
+      expect(await stateAt(manager, 'note', 1, before)).toMatchObject({ text: 'old' });
+    });
+  });
+
+  test('another required scope takes the earlier changes out of queries on Change', async () => {
+    await withRunner(await noteWith(), installAudit);
+    await sql(`INSERT INTO note VALUES (1, 7, 7, 'old')`);
+    const reader = await sourceWith([]);
+    expect(await textsIn(reader)).toEqual(['old']);
+
+    const source = await noteWith(DefaultScopes({ ours: { teamId: 7 } }, { required: true }));
+    expect(await textsIn(source)).toEqual([]);
+    await withRunner(source, installAudit);
+    expect(await textsIn(reader)).toEqual([]);
+    expect((await historyOf(source.manager, 'note', 1)).items).toHaveLength(1);
+  });
+});
+
+test('a change of the table never makes a write fail', async () => {
+  await sql(
+    `ALTER TABLE rate DROP big, ADD added int; ALTER TABLE rate RENAME exact TO renamed; INSERT INTO rate (source, at, added) VALUES (gen_random_uuid(), now(), 1)`,
+  );
+  expect(await db.recorded(`after -> 'added'`)).toEqual([[1]]);
+});
+
+describe('a table that changes under the trail', () => {
+  /** Returns a moment at which the row's text was "first". */
+  async function started(Note) {
+    await sql(`CREATE TABLE note (id int PRIMARY KEY, org int, text text)`);
+    await installed([Note]);
+    await sql(`INSERT INTO note VALUES (1, 7, 'first')`);
+    return momentBetween();
+  }
+  const ofOrg = (name, from) => {
+    const Note = audited('note', { id, text, org: { type: 'int', name } });
+    TenantScope('org', { from })(Note);
+    return Note;
+  };
+
+  test('a renamed table takes its history along, also if a new one gets its name', async () => {
+    const then = await started(audited('note', { id, text }));
+    await sql(
+      `ALTER TABLE note RENAME TO memo; UPDATE memo SET text = 'second'; CREATE TABLE note (id int, text text)`,
+    );
+    const { manager } = await sourceWith([
+      audited('note', { id, text }),
+      audited('memo', { id, text }),
+    ]);
+    await assertRefusedUntilInstalled(manager, 'memo');
+    await sql(`UPDATE memo SET text = 'third'; INSERT INTO note VALUES (1, 'other')`);
+
+    expect((await db.recorded(`table_name, after -> 'text'`)).join(' ')).toBe(
+      'memo,first memo,second memo,third note,other',
+    );
+    expect(await textAt(manager, 'memo', then)).toBe('first');
+    expect(await stateAt(manager, 'note', 1, then)).toBeNull();
+  });
+
+  test('a table that was made anew is not answered from the old one', async () => {
+    const Note = audited('note', { id, text });
+    const then = await started(Note);
+    await sql(
+      `ALTER TABLE note RENAME TO old_note; CREATE TABLE note AS SELECT 1 AS id, 'anew' AS text`,
+    );
+    const { manager } = await sourceWith([Note]);
+    await assertRefusedUntilInstalled(manager, 'note');
+    await sql(`UPDATE old_note SET text = 'not ours'`);
+
+    await refused(() => stateAt(manager, 'note', 1, then), 'HISTORY_UNAVAILABLE');
+    expect(await textAt(manager, 'note', await momentBetween())).toBe('anew');
+  });
+
+  test.each([
+    ['key', 'id', () => audited('note', { id: { ...id, name: 'renamed' }, text })],
+    ['tenant', 'org', () => ofOrg('renamed')],
+  ])('after the column of the %s is renamed, no earlier state is guessed', (_, column, declare) =>
+    runWithContext({ org: 7 }, async () => {
+      const then = await started(ofOrg('org'));
+      await sql(`ALTER TABLE note RENAME ${column} TO renamed; UPDATE note SET text = 'second'`);
+      const { manager } = await sourceWith([declare()]);
+      await assertRefusedUntilInstalled(manager, 'note');
+      const later = await momentBetween();
+      await sql(`UPDATE note SET text = 'third'`);
+
+      await refused(() => stateAt(manager, 'note', 1, then), 'HISTORY_UNAVAILABLE');
+      expect(await textAt(manager, 'note', later)).toBe('second');
+    }),
+  );
+
+  test('a tenant that moves to another key of the context keeps its history', async () => {
+    const then = await started(ofOrg('org'));
+    const manager = await installed([ofOrg('org', 'customer')]);
+    const reader = await sourceWith([]);
+    await runWithContext({ customer: 7 }, async () => {
+      expect(await textAt(manager, 'note', then)).toBe('first');
+      expect([await manager.count(Change), await reader.manager.count(Change)]).toEqual([1, 1]);
+    });
+    expect(await runWithContext({ org: 7, customer: 8 }, () => reader.manager.count(Change))).toBe(
+      0,
+    );
+  });
+});
+
+describe('a secret', () => {
+  const withSecret = (name) => audited('login', { id, text, [name]: { ...text, select: false } });
+  const images = async () => (await db.recorded('after')).flat();
+  const create = () => sql('CREATE TABLE login (id int PRIMARY KEY, text text, hash text)');
+
+  test('stays out when its column is renamed, while a new column is recorded only until then', async () => {
+    await create();
+    await installed([withSecret('hash')]);
+    await sql(`ALTER TABLE login ADD added int; INSERT INTO login VALUES (1, 'a', 'secret', 5)`);
+    await sql(`ALTER TABLE login RENAME hash TO digest; UPDATE login SET digest = 'new secret'`);
+    expect(await images()).toEqual([
+      { id: 1, text: 'a', added: 5 },
+      { id: 1, text: 'a' },
+    ]);
+  });
+
+  test.each([
+    ['the entity has dropped it and the table has not', () => audited('login', { id, text })],
+    ['an early migration runs with its later name', () => withSecret('digest')],
+  ])('stays out when %s', async (_, declare) => {
+    await create();
+    await installed([declare()]);
+    await sql(`INSERT INTO login VALUES (1, 'a', 'secret')`);
+    expect(await images()).toEqual([{ id: 1, text: 'a' }]);
+  });
+});
+
+test('a naming strategy that changes even given names leaves the history alone', async () => {
+  class Shouting extends DefaultNamingStrategy {
+    tableName = (target, given) => `${given ?? target}s`.toUpperCase();
+    columnName = (property, given) => (given || property).toUpperCase();
+  }
+  const options = { namingStrategy: new Shouting(), synchronize: true };
+  const manager = await installed([audited('note', { id, text })], options);
+  await manager.insert('note', { id: 1, text: 'a' });
+  const change = { table: 'NOTES', after: { ID: 1, TEXT: 'a' } };
+  expect(await manager.find(Change, { where: { operation: 'CREATE' } })).toMatchObject([change]);
+  expect((await historyOf(manager, 'note', 1)).items).toMatchObject([change]);
+});
