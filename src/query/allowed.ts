@@ -1,12 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
 import { type ValueKind, valueKindOf } from '../dialects/value-kinds.js';
-import { maxLimitOf } from '../pagination/defaults.js';
+import { maxLimitOf, secretsOf } from '../pagination/defaults.js';
 import { noChoices } from '../scopes/choices.js';
 import { scoped } from '../scopes/steps.js';
 import type { Relation } from '../typeorm/members.js';
 import { invalidRule } from './errors.js';
 import { type Field, fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
-import { listedIn } from './rules.js';
+import { type Listed, listedIn } from './rules.js';
 import { readTerm, type SortTerm } from './sort.js';
 
 /** The rules of an endpoint, checked against its entity. Maps go by public name. */
@@ -20,6 +20,7 @@ export interface Allowed {
   readonly scopes: readonly string[];
   readonly defaultSort: readonly SortTerm[];
   readonly maxLimit: number;
+  readonly cursorSecret: Listed['cursorSecret'];
 }
 
 const SEARCHABLE: readonly ValueKind[] = ['text', 'enum', 'uuid', 'integer'];
@@ -40,16 +41,30 @@ function searchFieldAt(entity: EntityMetadata, path: string): Field {
   );
 }
 
+/** The primary key is always loaded, so a request may name it. */
+function withKeys(path: string, field: Field): [string, Field][] {
+  const { relations, column } = field;
+  const keys = column.entityMetadata.primaryColumns.filter(({ isVirtual }) => !isVirtual);
+  return [
+    ...keys.map((key): [string, Field] => [
+      pathOf([...relations, key]),
+      { relations, column: key },
+    ]),
+    [path, field],
+  ];
+}
+
 /** A wrong rule fails every request, and not only the rare one that uses it. */
 export function allowedBy(rules: unknown, entity: EntityMetadata): Allowed {
   const listed = listedIn(rules, entity.name);
   const { filters, sort, fields, include, search, scopes, defaultSort } = listed;
   scoped(scopes)(noChoices(entity));
+  secretsOf(listed);
   return {
     entity,
     filters: new Map([...filters].map(([name, path]) => [name, fieldAt(entity, 'filters', path)])),
     sort: new Map([...sort].map(([name, path]) => [name, sortFieldAt(entity, 'sort', path)])),
-    fields: new Map(fields.map((path) => [path, fieldAt(entity, 'fields', path)])),
+    fields: new Map(fields.flatMap((path) => withKeys(path, fieldAt(entity, 'fields', path)))),
     include: new Map(
       include
         .flatMap((path) => stepsOf(relationsAt(entity, 'include', path)))
@@ -58,9 +73,10 @@ export function allowedBy(rules: unknown, entity: EntityMetadata): Allowed {
     search: search.map((path) => searchFieldAt(entity, path)),
     scopes,
     defaultSort: defaultSort.map(readTerm).map(({ name, descending }) => ({
-      field: sortFieldAt(entity, 'defaultSort', name),
+      field: sortFieldAt(entity, 'defaultSort', sort.get(name) ?? name),
       descending,
     })),
     maxLimit: maxLimitOf(listed),
+    cursorSecret: listed.cursorSecret,
   };
 }

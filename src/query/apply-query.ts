@@ -8,10 +8,7 @@ import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
 import { applyRequest, readRequest } from './request.js';
 import type { RulesFor } from './rules.js';
-import { cannotTake, completeOrder, isToMany } from './sort.js';
-
-const isOrdered = ({ expressionMap }: Select): boolean =>
-  Object.keys(expressionMap.allOrderBys).length > 0;
+import { cannotTake, breakTies, isToMany } from './sort.js';
 
 /**
  * Applies what a request asks for to a builder, and returns that. It sets `skip` and `take` only if
@@ -35,13 +32,10 @@ export function applyQuery<Entity extends ObjectLiteral>(
   if (paging.isAsked && terms.some(({ field }) => isToMany(field))) throw cannotTake();
 
   applyRequest(select, request);
-  if (request.sort.length > 0) completeOrder(select);
+  if (terms.length > 0 || paging.isAsked) breakTies(select);
   if (!paging.isAsked) return builder;
   // As in `paginate`, the page stays inside a limit of the builder or of a scope.
-  const { query, window } = pagedEntities(select, {});
-  // The key must not come before the order of a scope or of the entity.
-  if (Object.keys(select.expressionMap.orderBys).length > 0 || !isOrdered(query))
-    completeOrder(select);
+  const { window } = pagedEntities(select, {});
   const size = Math.min(paging.size, window.size - paging.offset);
   if (size <= 0)
     return takeStep(

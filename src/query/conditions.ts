@@ -63,7 +63,10 @@ function narrow(
   filters: readonly Filter[],
   combine: (all: string[]) => string,
 ): void {
+  const { withDeleted } = builder.expressionMap;
   const scope = (qb: Select, root: string): void => {
+    // As for the builder's own joins from now on.
+    if (withDeleted) qb.withDeleted();
     const aliases = new Map<string, string>();
     const aliasOf = ({ relations }: Field): string =>
       stepsOf(relations).reduce((parent, steps) => {

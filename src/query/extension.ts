@@ -9,14 +9,7 @@ import { loadedColumns, loadOnly } from './fields.js';
 import { namesIn, parametersOf } from './input.js';
 import { refreshJoins } from './joins.js';
 import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
-import {
-  addSortKey,
-  cannotTake,
-  completeOrder,
-  isToMany,
-  sortsByList,
-  writtenTerms,
-} from './sort.js';
+import { addSortKey, cannotTake, breakTies, isToMany, sortsByList, writtenTerms } from './sort.js';
 
 interface Applied {
   alias: string;
@@ -118,7 +111,7 @@ export function applyQuerySort<Entity extends ObjectLiteral>(
   if (builder.expressionMap.take && terms.some(({ field }) => isToMany(field))) throw cannotTake();
   builder.orderBy();
   for (const { alias, field, descending } of terms) addSortKey(builder, alias, field, descending);
-  completeOrder(builder);
+  breakTies(builder);
   return terms.map(({ alias, key, descending }) => ({
     alias,
     key,

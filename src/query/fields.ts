@@ -9,6 +9,11 @@ import { namesIn, type Parameter } from './input.js';
 import { pathsByAlias, refreshJoins, selectsFrom } from './joins.js';
 import { type Field, pathOf } from './paths.js';
 
+export interface RequestedField extends Field {
+  /** It was asked for by the name of its entity, and so also where no path to that is listed. */
+  readonly isEverywhere: boolean;
+}
+
 function isNamed(entity: EntityMetadata, type: string): boolean {
   return [entity.name, entity.tableName].some((name) => name.toLowerCase() === type.toLowerCase());
 }
@@ -19,14 +24,17 @@ function prefixesOf(type: string, { entity, fields }: Allowed, alias: string): s
     .map(({ relations }) => relations)
     .filter(({ length }) => length > 0);
   if (related.some((relations) => pathOf(relations) === type)) return [`${type}.`];
-  if (type === '' || type === alias || isNamed(entity, type)) return [''];
-  return related
+  const isRoot = isNamed(entity, type);
+  if (!isRoot && (type === '' || type === alias)) return [''];
+  const others = related
     .filter((relations) => isNamed(relations.at(-1)?.inverseEntityMetadata ?? entity, type))
     .map((relations) => `${pathOf(relations)}.`);
+  return isRoot ? ['', ...others] : others;
 }
 
-export function fieldsIn(parameter: Parameter, allowed: Allowed, alias: string): Field[] {
-  const prefixes = [...new Set(prefixesOf(parameter.path.slice(1).join('.'), allowed, alias))];
+export function fieldsIn(parameter: Parameter, allowed: Allowed, alias: string): RequestedField[] {
+  const type = parameter.path.slice(1).join('.');
+  const prefixes = [...new Set(prefixesOf(type, allowed, alias))];
   const [first] = prefixes;
   if (first === undefined) {
     const remedy = alternatives(parameter.name, allowed.fields.keys());
@@ -36,7 +44,11 @@ export function fieldsIn(parameter: Parameter, allowed: Allowed, alias: string):
     const fields = prefixes.flatMap((prefix) => allowed.fields.get(prefix + name) ?? []);
     // JSON:API counts relations among the fields. Here `include` alone decides about them.
     if (fields.length > 0 || prefixes.some((prefix) => allowed.include.has(prefix + name)))
-      return fields;
+      return fields.map((field) => ({
+        ...field,
+        isEverywhere:
+          pathOf(field.relations) !== type && isNamed(field.column.entityMetadata, type),
+      }));
     const names = [...allowed.fields.keys()].filter((path) => path.startsWith(first));
     throw notAllowed(
       parameter.name,
@@ -105,7 +117,7 @@ function listedColumns(
 export function chooseFields(
   builder: Select,
   listed: readonly Field[],
-  requested: readonly Field[],
+  requested: readonly RequestedField[],
 ): void {
   if (listed.length === 0) return;
   const narrow = (query: Select): void => {
@@ -119,7 +131,10 @@ export function chooseFields(
         listedColumns(listed, alias.metadata, path);
       if (!columns) continue;
       const chosen = requested
-        .filter(({ relations }) => pathOf(relations) === path)
+        .filter(
+          ({ relations, column, isEverywhere }) =>
+            pathOf(relations) === path || (isEverywhere && columns.includes(column)),
+        )
         .map(({ column }) => column);
       const usual = loadedColumns(query, name).filter((column) => columns.includes(column));
       loadOnly(query, name, chosen.length > 0 ? chosen : usual);

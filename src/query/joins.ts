@@ -16,7 +16,6 @@ function joinsOf(builder: Select, parent: string, { propertyPath }: Relation): J
   );
 }
 
-/** Of two joins that load one relation, the later fills it. */
 function loadingJoin(builder: Select, parent: string, relation: Relation): string | undefined {
   return joinsOf(builder, parent, relation).findLast(({ alias }) =>
     selectsFrom(builder, alias.name),

@@ -152,6 +152,8 @@ export function openApiParameters<Entity>(
       'The endCursor of the page before. Empty, it starts a walk by cursor.',
       { type: 'string' },
     ),
-    parameter('page[before]', 'The startCursor of the page after.', { type: 'string' }),
+    parameter('page[before]', 'The startCursor of the page after. Empty, it gives the last page.', {
+      type: 'string',
+    }),
   ];
 }

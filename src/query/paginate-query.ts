@@ -2,13 +2,16 @@ import { InstanceChecker, type ObjectLiteral, Repository } from 'typeorm';
 import { invalidArgument } from '../errors.js';
 import type { CursorPage } from '../pagination/connection.js';
 import { cursorPage } from '../pagination/cursor-paginate.js';
+import { secretsOf } from '../pagination/defaults.js';
 import { CursorRefusal } from '../pagination/errors.js';
 import type { Page } from '../pagination/numbered-page.js';
 import { pageOfEntities } from '../pagination/paginate.js';
-import type { PageSource } from '../pagination/source.js';
+import { sortKeysOf } from '../pagination/sort-keys.js';
+import { pagedEntities, type PageSource } from '../pagination/source.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { withFindOptions } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
+import type { Allowed } from './allowed.js';
 import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
 import type { Paging } from './paging.js';
@@ -30,16 +33,37 @@ function ownBuilder(source: unknown): Select {
     .setFindOptions({ relationLoadStrategy: 'join' });
 }
 
+/** Anyone can read the values in a cursor that has no secret. */
+function assertRevealsNothing(builder: Select, { entity, fields }: Allowed): void {
+  const listed = [...fields.values()].map(({ column }) => column);
+  const hidden = sortKeysOf(pagedEntities(builder, {}).query).find(
+    ({ source }) => source && !source.column.isSelect && !listed.includes(source.column),
+  );
+  if (hidden)
+    throw new CursorRefusal(
+      entity.name,
+      `on "${hidden.name}", which is select: false. Set a cursorSecret.`,
+    );
+}
+
 async function pageByCursor(
   builder: Select,
   { size, after, before, name }: Paging & { kind: 'cursor' },
+  allowed: Allowed,
 ): Promise<CursorPage<ObjectLiteral>> {
-  const options = { after, before, maxLimit: size, [before && !after ? 'last' : 'first']: size };
+  const { cursorSecret } = allowed;
+  const end = name === 'page[before]' ? 'last' : 'first';
+  const options = { after, before, cursorSecret, maxLimit: size, [end]: size };
   try {
+    if (secretsOf(options).length === 0) assertRevealsNothing(builder, allowed);
     return await cursorPage(builder, options, (option) => `page[${option}]`);
   } catch (error) {
     if (!(error instanceof CursorRefusal)) throw error;
-    throw invalidQuery(name, 'cannot page this list in this order. Use page[number].', error);
+    throw invalidQuery(
+      name,
+      'cannot page this list, for its order or its own limit. Use page[number].',
+      error,
+    );
   }
 }
 
@@ -63,7 +87,7 @@ export async function paginateQuery<Entity extends ObjectLiteral>(
   const { paging } = request;
   const page =
     paging.kind === 'cursor'
-      ? await pageByCursor(builder, paging)
+      ? await pageByCursor(builder, paging, request.allowed)
       : await pageOfEntities(builder, { limit: paging.size, maxLimit: paging.size }, paging.offset);
   return page as QueryPage<Entity>;
 }

@@ -62,8 +62,10 @@ export function pagingIn(parameters: readonly Parameter[], maxLimit: number): Pa
   if (start && other) throw conflict(start, other);
   const size = pageSize(limit?.name ?? 'limit', limit?.value, maxLimit);
 
-  // An empty cursor asks for the first page of a walk.
-  const cursor = after ?? before ?? parameters.find(({ name }) => /after|before/.test(name));
+  // An empty cursor starts a walk, from the first page or from the last.
+  const empty = (name: string): Parameter | undefined =>
+    parameters.find((each) => each.name === name);
+  const cursor = after ?? before ?? empty('page[after]') ?? empty('page[before]');
   if (cursor && !number && !offset) {
     return { kind: 'cursor', size, after: after?.value, before: before?.value, name: cursor.name };
   }

@@ -8,12 +8,11 @@ import { mainEntityOf } from '../typeorm/writes.js';
 import { type Allowed, allowedBy } from './allowed.js';
 import { addFilters, addSearch } from './conditions.js';
 import { invalidQuery, notAllowed } from './errors.js';
-import { chooseFields, fieldsIn } from './fields.js';
+import { chooseFields, fieldsIn, type RequestedField } from './fields.js';
 import { assertShortText, type Filter, filtersIn } from './filters.js';
 import { LIMITS, namesIn, type Parameter, parametersOf } from './input.js';
 import { joinPath } from './joins.js';
 import { type Paging, pagingIn } from './paging.js';
-import type { Field } from './paths.js';
 import { sortBy, sortIn, type SortTerm } from './sort.js';
 
 /** What a request asks for, with every name allowed and every value converted. */
@@ -23,7 +22,7 @@ export interface Request {
   readonly words: readonly string[];
   readonly scopes: readonly string[];
   readonly include: readonly (readonly Relation[])[];
-  readonly fields: readonly Field[];
+  readonly fields: readonly RequestedField[];
   readonly sort: readonly SortTerm[];
   readonly paging: Paging;
 }

@@ -1,4 +1,5 @@
 import { invalidArgument, show } from '../errors.js';
+import type { PaginationDefaults } from '../pagination/defaults.js';
 import { isRecord } from '../scopes/definitions.js';
 import type { Item, Keys, Leaf } from '../typeorm/property-types.js';
 import { invalidRule } from './errors.js';
@@ -52,6 +53,8 @@ export interface QueryRules<Entity> {
   readonly defaultSort?: SortTerm<ColumnPath<Entity>> | readonly SortTerm<ColumnPath<Entity>>[];
   /** A greater page size is cut to this. */
   readonly maxLimit?: number;
+  /** Encrypts cursors, which otherwise show the values that a page is sorted by. */
+  readonly cursorSecret?: string | readonly string[];
 }
 
 /** The entity is inferred from the other arguments alone. `NoInfer` would need TypeScript 5.4. */
@@ -67,6 +70,7 @@ export interface Listed {
   readonly scopes: readonly string[];
   readonly defaultSort: readonly string[];
   readonly maxLimit: number | undefined;
+  readonly cursorSecret: PaginationDefaults['cursorSecret'];
 }
 
 export function listedIn(rules: unknown, entityName: string): Listed {
@@ -98,6 +102,7 @@ export function listedIn(rules: unknown, entityName: string): Listed {
       terms.split(',').map((term) => term.trim()),
     ),
     maxLimit: rules.maxLimit as number | undefined,
+    cursorSecret: rules.cursorSecret as PaginationDefaults['cursorSecret'],
   };
   const unknown = Object.keys(rules).find((rule) => !Object.hasOwn(listed, rule));
   if (unknown === undefined) return listed;

@@ -2,7 +2,8 @@ import { show } from '../errors.js';
 import { summarizes } from '../pagination/joins.js';
 import { isManyValued } from '../pagination/key-queries.js';
 import { sortKeysOf } from '../pagination/sort-keys.js';
-import { selectedKey } from '../scopes/shape.js';
+import { updateState } from '../scopes/builder-state.js';
+import { selectedForOrder, selectedKey, selectsSummary } from '../scopes/shape.js';
 import { type Select, sqlOfColumn } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { invalidQuery, notAllowed } from './errors.js';
@@ -49,17 +50,12 @@ export function addSortKey(
   { column }: Field,
   descending: boolean,
 ): void {
+  const key = column.isVirtualProperty
+    ? selectedForOrder(builder, sqlOfColumn(builder, alias, column))
+    : selectedKey(builder, `${alias}.${column.propertyPath}`);
   const map = builder.expressionMap;
-  let key = `${alias}.${column.propertyPath}`;
-  if (column.isVirtualProperty) {
-    key = `query_sort_${map.selects.length}`;
-    builder.addSelect(sqlOfColumn(builder, alias, column), key);
-  }
-  if (key in map.orderBys) return;
-  builder.addOrderBy(
-    column.isVirtualProperty ? key : selectedKey(builder, key),
-    descending ? 'DESC' : 'ASC',
-  );
+  if (!(key in map.orderBys))
+    map.orderBys = { ...map.orderBys, [key]: descending ? 'DESC' : 'ASC' };
 }
 
 /** Replaces the builder's order. */
@@ -70,13 +66,19 @@ export function sortBy(builder: Select, terms: readonly SortTerm[]): void {
   }
 }
 
-/** Breaks ties by the primary key, as `paginate` does. */
-export function completeOrder(builder: Select): void {
-  if (summarizes(builder)) return;
-  const descending = sortKeysOf(builder).at(-1)?.descending ?? false;
-  for (const column of mainEntityOf(builder)?.primaryColumns ?? []) {
-    addSortKey(builder, builder.alias, { relations: [], column }, descending);
-  }
+function completeOrder(query: Select): void {
+  const map = query.expressionMap;
+  const keys = sortKeysOf(query);
+  if (summarizes(query) || selectsSummary(query) || (keys.length === 0 && !map.take)) return;
+  map.orderBys = map.allOrderBys;
+  const descending = keys.at(-1)?.descending ?? false;
+  for (const column of mainEntityOf(query)?.primaryColumns ?? [])
+    addSortKey(query, query.alias, { relations: [], column }, descending);
+}
+
+/** Breaks ties by the primary key, as `paginate` does: after the order of the scopes. */
+export function breakTies(builder: Select): void {
+  updateState(builder, { lastOrder: completeOrder });
 }
 
 export function isToMany({ relations }: Field): boolean {

@@ -21,6 +21,8 @@ export interface BuilderState {
   readonly applied?: ReadonlyMap<string, Choices>;
   /** Has the last word on a copy that is to load entities, once the scopes have added their joins. */
   readonly afterScopes?: (query: Select) => void;
+  /** Adds to the order of a copy, after the scopes have. */
+  readonly lastOrder?: (query: Select) => void;
   /** The choices of the query whose relation this builder is about to load. */
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */

@@ -4,6 +4,7 @@ import { avoidAliases, mayRedeclare, mentions, referringText, rewriteSql } from 
 import type { Choices } from './choices.js';
 import type { Rendering } from './conditions.js';
 import { unsupportedScope } from './errors.js';
+import { settleRepeatedLoads } from './repeated-loads.js';
 import { conditionOf, groups, onlyLoads, settle } from './row-filter.js';
 import type { ScopeRun } from './scope-runs.js';
 import {
@@ -75,9 +76,10 @@ export function mergeRootScopes(
     return condition;
   });
 
-  // Last, because of two joins that load one relation the later fills it.
-  map.joinAttributes.push(...callerJoins);
+  const ofScopes = map.joinAttributes;
+  map.joinAttributes = [...ofScopes, ...callerJoins];
   if (purpose !== 'filter') addShapes(query, shapes, rules, purpose);
+  if (purpose === 'entities' && ofScopes.length > 0) settleRepeatedLoads(query, ofScopes);
   return conditions;
 }
 

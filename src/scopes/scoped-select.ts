@@ -27,8 +27,9 @@ import type { Purpose } from './shape.js';
  * run again, by another request or at the same time.
  */
 export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'paste'): Select {
-  if (stateOf(builder)?.applied) return builder;
-  const concerned = isConcerned(builder);
+  const state = stateOf(builder);
+  if (state?.applied) return builder;
+  const concerned = state?.lastOrder !== undefined || isConcerned(builder);
   const hasFollowUps = purpose === 'entities' && loadsMore(builder);
   if (!concerned && !hasFollowUps) return builder;
 
@@ -44,7 +45,8 @@ export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'pa
       ? ScopeParameters.toRun(map.parameters)
       : ScopeParameters.toPaste(map.parameters, builder);
   writeScopesIn({ host: query, parameters, rowFilter }, query, choicesByAlias, purpose);
-  if (purpose === 'entities') stateOf(query)?.afterScopes?.(query);
+  if (purpose !== 'count') state?.lastOrder?.(query);
+  if (purpose === 'entities') state?.afterScopes?.(query);
   if (map.cacheId) map.parameters[SCOPED] = true;
   if (map.commonTableExpressions.length > 0) scopeCommonTables(query);
   return query;

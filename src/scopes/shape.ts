@@ -151,24 +151,27 @@ export function selectedKey(query: Select, key: string): string {
     ({ name, hasMetadata }) => hasMetadata && key.startsWith(`${name}.`),
   );
   const column = alias?.metadata.findColumnWithPropertyPath(key.slice(alias.name.length + 1));
-  if (!alias || !column) {
-    const aliasName = `scope_order_${map.selects.length}`;
-    map.selects = [...map.selects, { selection: key, aliasName }];
-    return aliasName;
-  }
+  if (!alias || !column) return selectedForOrder(query, key);
+
+  const isWhole = map.selects.some(({ selection }) => selection === alias.name);
+  const isChosen = map.selects.some((select) => select.selection === key && !select.aliasName);
+  if (isChosen || (isWhole && column.isSelect)) return key;
+  const sql = escapedColumn(query, alias.name, column);
+  // Under its usual name, TypeORM would put a `select: false` column into the entities.
+  if (isWhole) return selectedForOrder(query, sql);
+
   const aliasName = columnAlias(query, alias.name, column);
-  const isSelected = map.selects.some(
-    (select) =>
-      select.aliasName === aliasName ||
-      (select.selection === key && !select.aliasName) ||
-      (select.selection === alias.name && column.isSelect),
-  );
   // Escaped, it is not taken for a property to be loaded.
-  if (!isSelected) {
-    map.selects = [
-      ...map.selects,
-      { selection: escapedColumn(query, alias.name, column), aliasName },
-    ];
-  }
+  if (!map.selects.some((select) => select.aliasName === aliasName))
+    map.selects = [...map.selects, { selection: sql, aliasName }];
   return key;
+}
+
+/** Selects some SQL under a name of our own, which it returns. */
+export function selectedForOrder({ expressionMap: map }: Select, selection: string): string {
+  const own = map.selects.filter(({ aliasName }) => aliasName?.startsWith('scope_order_'));
+  const known = own.find((select) => select.selection === selection)?.aliasName;
+  const aliasName = known ?? `scope_order_${own.length}`;
+  if (!known) map.selects = [...map.selects, { selection, aliasName }];
+  return aliasName;
 }

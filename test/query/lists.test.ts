@@ -1,5 +1,5 @@
 import { iterate } from 'typeorm-scopekit';
-import { applyQuery, paginateQuery } from 'typeorm-scopekit/query';
+import { applyQuery, applyQuerySort, paginateQuery } from 'typeorm-scopekit/query';
 import { describe, expect, test } from 'vitest';
 import { database, ids, idsInOrder, refused, tableRows } from '../support/database.js';
 import { rules, User, useStaff } from '../support/staff.js';
@@ -49,6 +49,33 @@ describe('sort', () => {
     const { items } = await page('id=1&sort=memo,city,age&fields=name');
     expect(Object.keys(plain(items[0])).filter((key) => key !== 'address')).toEqual(['id', 'name']);
   });
+
+  test('a select: false key is sorted by and not shown, also without a rule for fields', async () => {
+    const own = { sort: ['password', 'boss.password'], include: ['boss', 'notes'] };
+    const input = 'sort=password,-boss.password&include=boss,notes&limit=9';
+    const viaExtension = builder();
+    applyQuerySort(viaExtension, 'password', { allowed: ['password'] });
+    for (const items of [
+      (await paginateQuery(users(), input, own)).items,
+      (await paginateQuery(users(), '', { defaultSort: 'password' })).items,
+      await applyQuery(builder(), input, own).getMany(),
+      await viaExtension.getMany(),
+    ]) {
+      expect(ids(items)).toEqual([1, 2, 3, 4, 5]);
+      expect(JSON.stringify(items)).not.toContain('secret');
+    }
+  });
+
+  test("ties are broken by a scope's order before the key", async () => {
+    const input = 'sort=active&active=0&age__isnull=0&scope=oldest';
+    expect(await found(input, { sort: ['active'] })).toEqual([4, 2]);
+    for (const more of ['', '&limit=2&include=notes']) {
+      const query = applyQuery(builder(), input + more, { ...rules, sort: ['active'] });
+      expect(idsInOrder(await query.getMany())).toEqual([4, 2]);
+    }
+    const tied = applyQuery(builder(), 'scope=oldest&age=18&limit=1', rules);
+    expect(idsInOrder(await tied.getMany())).toEqual([4]);
+  });
 });
 
 describe('fields and include', () => {
@@ -74,6 +101,27 @@ describe('fields and include', () => {
       name: 'Alpha One',
       profile: { id: 1, city: 'Oslo' },
     });
+  });
+
+  test('the primary key may be asked for without being listed', async () => {
+    expect(await first('fields=id,name', { fields: ['name', 'age'] })).toEqual({
+      id: 1,
+      name: 'Alpha One',
+    });
+  });
+
+  test('fields that are chosen by entity hold wherever it is loaded', async () => {
+    const bossWith = async (input) => (await page(`id=2&include=boss&${input}`)).items[0].boss;
+    expect((await bossWith('fields[user]=name')).age).toBeUndefined();
+    expect((await bossWith('fields=name')).age).toBe(40);
+  });
+
+  test('an include goes on below what a scope loads', async () => {
+    const { items } = await page('id=2&scope=withBoss&include=boss.notes', {
+      scopes: ['withBoss'],
+      include: ['boss.notes'],
+    });
+    expect([items[0].boss.profile.city, ids(items[0].boss.notes)]).toEqual(['Oslo', [1, 2]]);
   });
 
   test('fields name a relation by its path or by its entity', async () => {
@@ -184,6 +232,21 @@ describe('pages', () => {
     expect([one.pageInfo.hasNextPage, two.pageInfo.hasNextPage]).toEqual([true, false]);
   });
 
+  test('an empty page[before] gives the last page', async () => {
+    expect(await found('page[before]=&limit=2')).toEqual([4, 5]);
+  });
+
+  test('a cursor holds a select: false column only under a secret', async () => {
+    const hidden = { defaultSort: 'password' };
+    const { cause } = await refused(() => page('page[after]=', hidden), 'INVALID_QUERY');
+    expect(cause.message).toContain('cursorSecret');
+
+    const sealed = { ...hidden, cursorSecret: 'a long random text' };
+    const { endCursor } = (await page('page[after]=&limit=2', sealed)).pageInfo;
+    expect(Buffer.from(endCursor, 'base64url').toString()).not.toContain('secret');
+    expect(await found(`page[after]=${endCursor}&limit=2`, sealed)).toEqual([3, 4]);
+  });
+
   test.each([
     ['page=0', 'INVALID_PAGINATION', '"page" must'],
     ['page[size]=x', 'INVALID_PAGINATION', '"page[size]" must'],
@@ -234,6 +297,13 @@ describe('the source', () => {
       r.scoped('long'),
     );
     expect(ids(await later.getMany())).toEqual([2]);
+  });
+
+  test("the builder's withDeleted covers filters on relations, as it covers includes", async () => {
+    const input = 'notes.title=trashed&include=notes';
+    const { items } = await paginateQuery(builder().withDeleted(), input, rules);
+    expect(items.map(({ id, notes }) => [id, ids(notes)])).toEqual([[3, [4]]]);
+    expect((await paginateQuery(users().withDeleted(), input, rules)).items).toEqual([]);
   });
 
   test("TypeORM's own repository serves too", async () => {

@@ -72,6 +72,45 @@ describe('a scope that joins', () => {
     expect(related(post.comments, 'author')).toEqual({ 1: 2, 2: null });
   });
 
+  test("a list holds only what the caller's own join of it finds", async () => {
+    const posts = await db.posts
+      .scoped('withComments')
+      .createQueryBuilder('p')
+      .leftJoinAndSelect('p.comments', 'own', 'own.id = 2')
+      .whereInIds([1, 2])
+      .orderBy('p.id')
+      .getMany();
+    expect(posts.map(({ comments }) => ids(comments))).toEqual([[2], []]);
+  });
+
+  test('two loads of a to-one relation add up, and the one that chooses columns holds', async () => {
+    const withProfile = scoped((qb, alias) =>
+      qb.leftJoinAndSelect(`${alias}.author`, 'a').leftJoinAndSelect('a.profile', 'ap'),
+    );
+    const { author } = await withProfile.findOne({
+      where: { id: 1 },
+      relations: { author: { posts: true } },
+    });
+    expect([author.profile.id, ids(author.posts)]).toEqual([1, [1, 2]]);
+
+    const select = { id: true, author: { id: true } };
+    const chosen = await withProfile.findOne({
+      where: { id: 1 },
+      select,
+      relations: { author: true },
+    });
+    expect({ ...chosen.author }).toEqual({ id: 1, profile: { id: 1, open: true } });
+
+    const withName = scoped((qb, alias) =>
+      qb.leftJoin(`${alias}.author`, 'a').addSelect(['a.id', 'a.name']),
+    );
+    const named = await withName.findOne({
+      where: { id: 1 },
+      relations: { author: { profile: true } },
+    });
+    expect({ ...named.author }).toEqual({ id: 1, name: 'ann', profile: { id: 1, open: true } });
+  });
+
   test('may group', async () => {
     const busy = (qb, alias) =>
       qb

@@ -1,0 +1,42 @@
+import type { Join, Relation, Select } from '../typeorm/members.js';
+
+/** TypeORM fills no property from a join that is mapped to an alias which the query lacks. */
+const NOWHERE = 'scope_nowhere.nothing';
+
+const isList = ({ isOneToMany, isManyToMany }: Relation): boolean => isOneToMany || isManyToMany;
+
+/**
+ * Lets one join fill a relation that a scope and someone else both load. Of two, TypeORM would keep
+ * the first entity without what hangs below the second, and write one list over the start of the other.
+ */
+export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): void {
+  const { joinAttributes, selects } = query.expressionMap;
+  // Two joins of a to-one relation find the same row, so what they load below it adds up.
+  const places = new Map([[query.alias, query.alias]]);
+  const rivals = new Map<string, Join[]>();
+  for (const join of joinAttributes) {
+    const { relation, alias } = join;
+    const above = places.get(join.parentAlias ?? '');
+    if (!relation || above === undefined || join.mapToProperty || !join.isSelected) continue;
+    const place = `${above}.${relation.propertyPath}`;
+    places.set(alias.name, isList(relation) ? alias.name : place);
+    rivals.set(place, [...(rivals.get(place) ?? []), join]);
+  }
+
+  const choosesColumns = ({ alias, relation }: Join): boolean =>
+    !isList(relation as Relation) && !selects.some(({ selection }) => selection === alias.name);
+  const replacedBy = new Map<string | undefined, string>();
+  for (const joins of rivals.values()) {
+    const winner = (joins.findLast(choosesColumns) ?? joins.at(-1)) as Join;
+    const { isLazy, propertyPath } = winner.relation as Relation;
+    const owner = replacedBy.get(winner.parentAlias);
+    if (owner && !propertyPath.includes('.'))
+      winner.mapToProperty = `${owner}.${isLazy ? `__${propertyPath}__` : propertyPath}`;
+    if (!joins.some((join) => ofScopes.includes(join) || replacedBy.has(join.parentAlias)))
+      continue;
+    for (const join of joins.filter((other) => other !== winner)) {
+      join.mapToProperty = NOWHERE;
+      if (!isList(join.relation as Relation)) replacedBy.set(join.alias.name, winner.alias.name);
+    }
+  }
+}
