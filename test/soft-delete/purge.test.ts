@@ -1,6 +1,7 @@
+import { EntitySchema } from 'typeorm';
 import { describe, expect, test } from 'vitest';
 import { Invoice, insertMany, Member, Tag, useClub } from '../support/club.js';
-import { insertRows, refused } from '../support/database.js';
+import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
 import { scopeRepository } from 'typeorm-scopekit';
 
 const db = useClub();
@@ -26,6 +27,40 @@ test('removes rows in a ring, and a tag that a live post has', async () => {
   await db.comments.purge(inAMinute());
   await Tag.purge(inAMinute());
   expect(await db.stored()).toBe('m1 m2 k1 p1 p2 p3 c4 v1 v2');
+});
+
+describe('rows in a ring of keys that cannot be null', () => {
+  const Link = new EntitySchema({
+    name: 'link',
+    columns: {
+      id: { type: 'int', primary: true },
+      nextId: { type: 'int' },
+      deletedAt: { type: Date, deleteDate: true },
+    },
+    relations: { next: { type: 'many-to-one', target: 'link' } },
+  });
+  const ring = useDatabase([Link], {
+    async seed(source) {
+      await insertRows(
+        source,
+        'link',
+        [1, 2, 3].map((id) => ({ id, nextId: 1 })),
+      );
+      await source.manager.update(Link, 1, { nextId: 2 });
+      await source.manager.softDelete(Link, [1, 2, 3]);
+    },
+  });
+  const purge = () => scopeRepository(ring.source, Link).purge(inAMinute());
+
+  test.runIf(database !== 'mysql')('go together', async () => {
+    expect((await purge()).purged).toEqual({ link: 3 });
+    expect(await tableRows(ring.source, 'link', 'id')).toEqual([]);
+  });
+
+  test.runIf(database === 'mysql')('all stay on MySQL, which checks a key row by row', async () => {
+    await expect(purge()).rejects.toThrow('foreign key');
+    expect(await tableRows(ring.source, 'link', 'id')).toEqual([1, 2, 3]);
+  });
 });
 
 describe('skips a row with its whole tree, and reports it, if it is referred to by', () => {
