@@ -87,5 +87,10 @@ export async function insertInOrder(manager: EntityManager, insertion: Insertion
   } finally {
     for (const step of undo.reverse()) step();
   }
-  postponed.forEach(copyKey);
+  for (const reference of postponed) {
+    copyKey(reference);
+    // The UPDATE has moved it on.
+    const version = rows.get(reference.row)?.versionColumn;
+    version?.setEntityValue(reference.row, Number(version.getEntityValue(reference.row)) + 1);
+  }
 }

@@ -23,13 +23,25 @@ import type { Countable } from './totals.js';
  * @example
  * await paginateRaw(qb.select('p.status', 'status').addSelect('COUNT(*)', 'n').groupBy('p.status'));
  */
-export async function paginateRaw<Row = ObjectLiteral, Count extends CountMode = 'exact'>(
+export function paginateRaw<Row = ObjectLiteral, Count extends CountMode = 'exact'>(
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the rows have their own type
   source: PageSource<any>,
   options: PageOptions<Count> = {},
 ): Promise<Page<Row, Count>> {
+  return pageOfRows(source, options, []);
+}
+
+/** `lastKeys` name selections that break the ties which no primary key does. */
+export async function pageOfRows<Row, Count extends CountMode>(
+  source: unknown,
+  options: PageOptions<Count>,
+  lastKeys: readonly string[],
+): Promise<Page<Row, Count>> {
   const { query, window } = pagedRows(source);
-  const keys = completed(sortKeysOf(query), (ordering) => rowIdentity(query, ordering));
+  const keys = completed(sortKeysOf(query), (ordering) => [
+    ...rowIdentity(query, ordering),
+    ...lastKeys.map((name) => sortKeyOf(query, name, ordering)),
+  ]);
 
   const load = async (
     start: number,

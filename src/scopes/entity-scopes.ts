@@ -38,6 +38,12 @@ export function subclassesInTable(entity: EntityMetadata): EntityMetadata[] {
   return entity.childEntityMetadatas.filter((child) => child.tablePath === entity.tablePath);
 }
 
+/** The discriminators of an entity's rows, if it is a subclass in a table that it shares. */
+export function classesOf(entity: EntityMetadata): unknown[] | undefined {
+  if (tableRootOf(entity) === entity) return undefined;
+  return [entity, ...subclassesInTable(entity)].map(({ discriminatorValue }) => discriminatorValue);
+}
+
 /** Each row obeys the default scopes of its own class, whichever class the query names. */
 function defaultsOf(entity: EntityMetadata): DefaultScope[] {
   const own = [...inherited(entity, 'default').values()];
@@ -70,11 +76,7 @@ export const scopesOf: (entity: EntityMetadata) => EntityScopes = perEntity(
     const isOwn = ({ scope }: DefaultScope): boolean => defaults.some((own) => own.scope === scope);
     const root = tableRootOf(entity);
     const ownClasses =
-      root === entity || scopesOf(root).defaults.every(isOwn)
-        ? undefined
-        : [entity, ...subclassesInTable(entity)].map(
-            ({ discriminatorValue }) => discriminatorValue,
-          );
+      root === entity || scopesOf(root).defaults.every(isOwn) ? undefined : classesOf(entity);
     const declared = named.size > 0 || defaults.length > 0 || ownClasses !== undefined;
     return { named, defaults, ownClasses, declared };
   },

@@ -13,6 +13,7 @@ import {
   type Lock,
   lockClause,
 } from '../dialects/set-statements.js';
+import { classesOf } from '../scopes/entity-scopes.js';
 import { type Key, keyAmong } from '../scopes/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
@@ -71,9 +72,8 @@ export class Statements {
 
   /** True for the rows of an entity's class, in a table that it may share with others. */
   isOfClass(entity: EntityMetadata, alias: string): string {
-    const { discriminatorColumn: column, childEntityMetadatas: subclasses } = entity;
-    if (!column || entity.tableType !== 'entity-child') return '';
-    const values = [entity, ...subclasses].map(({ discriminatorValue }) => discriminatorValue);
+    const [column, values] = [entity.discriminatorColumn, classesOf(entity)];
+    if (!column || !values) return '';
     return `${this.column(alias, column.databaseName)} IN (${this.bind(values, '...')})`;
   }
 

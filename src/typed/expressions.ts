@@ -5,6 +5,7 @@ import { valueKindOf } from '../dialects/value-kinds.js';
 import { show } from '../errors.js';
 import { isScalar, storedValue } from '../scopes/keys.js';
 import { nearestName } from '../scopes/nearest-name.js';
+import { nextId } from '../shared-state.js';
 import {
   type Column,
   copyOperator,
@@ -40,16 +41,24 @@ export function nullable(expression: Expression): Expression {
   };
 }
 
-function ofColumn(builder: Select, alias: string, column: Column): Expression {
+function ofColumn(builder: Select, alias: string, stored: Column): Expression {
   const { driver } = dataSourceOf(builder);
+  const sql = sqlOfColumn(builder, alias, stored);
+  // A foreign key without a property of its own has the values of the column that it refers to.
+  const column = (stored.isVirtual && stored.referencedColumn) || stored;
   const write = (value: unknown): unknown => {
     // MySQL's driver would spell an object out as SQL.
     if (isScalar(value) || column.transformer || valueKindOf(column) === 'other')
       return storedValue(column, value);
-    throw wrongQuery(`cannot compare ${alias}.${column.propertyPath} with ${show(value)}.`);
+    throw wrongQuery(`cannot compare ${alias}.${stored.propertyPath} with ${show(value)}.`);
   };
   const read = (raw: unknown): unknown => driver.prepareHydratedValue(raw, column);
-  return { sql: sqlOfColumn(builder, alias, column), column, read, write };
+  return {
+    sql,
+    column,
+    read: column === stored ? read : (raw) => (raw === null ? null : read(raw)),
+    write,
+  };
 }
 
 export function sourceOf(
@@ -145,6 +154,9 @@ export function aggregate(
   });
 }
 
+/** Two `Raw`s may use one name for different values. */
+const privateName = (): string => `typed_raw_${nextId()}`;
+
 /** The condition that an expression equals a value, or passes a find operator. */
 export function testOf(builder: Select, { sql, write }: Expression, test: unknown): string {
   const written = (value: unknown): unknown => {
@@ -160,6 +172,6 @@ export function testOf(builder: Select, { sql, write }: Expression, test: unknow
   return predicateText(
     builder,
     sql,
-    copyOperator(test, (value, { type }) => (isValue(type) ? written(value) : value)),
+    copyOperator(test, (value, { type }) => (isValue(type) ? written(value) : value), privateName),
   );
 }

@@ -11,13 +11,19 @@ import { insertInOrder } from '../insertion/insert-in-order.js';
 import { knownKey, type NewRows } from '../insertion/references.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { updateState } from '../scopes/builder-state.js';
+import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { junctionOf } from '../scopes/joins.js';
 import { atomically } from '../soft-delete/atomically.js';
 import { onRunner } from '../tenancy/checked-run.js';
 import { guardsOf } from '../tenancy/guards.js';
 import { needsStamp, stamp } from '../tenancy/tenant.js';
 import { dataSourceOf, referencedBy } from '../typeorm/members.js';
-import { loadedEntities, replaceValue } from '../typeorm/relation-values.js';
+import {
+  loadedEntities,
+  ownValue,
+  pendingValue,
+  replaceValue,
+} from '../typeorm/relation-values.js';
 import { checkedRows, entityOfRow } from './owners.js';
 
 type Given = readonly object[] | ReadonlyMap<EntityTarget<ObjectLiteral>, readonly object[]>;
@@ -33,13 +39,32 @@ function rowsIn(manager: EntityManager, given: Given): NewRows {
     );
   if (!(given instanceof Map))
     return new Map(checkedRows(call, given).map((row) => [row, entityOf(row)]));
+  const dataSource = dataSourceOf(manager);
+  const classOf = (entity: EntityMetadata, row: ObjectLiteral): EntityMetadata =>
+    subclassesInTable(entity).find(({ target }) => target === row.constructor) ?? entity;
   return new Map(
     [...(given as Map<EntityTarget<ObjectLiteral>, unknown>)].flatMap(([target, rows]) =>
       checkedRows(call, rows).map(
-        (row) => [row, dataSourceOf(manager).getMetadata(target)] as const,
+        (row) => [row, classOf(dataSource.getMetadata(target), row)] as const,
       ),
     ),
   );
+}
+
+/** Returns what takes the keys of a failed insert out of the rows again, so that they can be inserted anew. */
+function keyRemover(rows: NewRows): () => void {
+  const unset = [...rows].flatMap(([row, { columns }]) =>
+    columns
+      .filter(
+        ({ isGenerated, isVirtual, referencedColumn }) =>
+          (isGenerated || referencedColumn) && !isVirtual,
+      )
+      .filter((column) => ownValue(column, row) === undefined)
+      .map((column) => ({ column, row })),
+  );
+  return () => {
+    for (const { column, row } of unset) column.setEntityValue(row, undefined);
+  };
 }
 
 /** Before the order is worked out, since the tenant may be a part of a key that is passed on. */
@@ -75,7 +100,7 @@ function assertComplete(rows: NewRows): void {
       const ifStored = names ? `give it its ${names}` : 'take it out, as no stored row is changed';
       throw new ScopekitError(
         'INVALID_ARGUMENT',
-        `insertAll() got a ${entity.name} whose "${relation.propertyPath}" holds a ${relation.inverseEntityMetadata.name} that is not among the entities. If it is new, list it too. If it is stored, ${ifStored}.`,
+        `insertAll() got a ${entity.name} whose "${relation.propertyPath}" holds a ${relation.inverseEntityMetadata.name} that is not among the entities. If it is new, list it too; manager.create() puts a copy in its place. If it is stored, ${ifStored}.`,
       );
     }
   }
@@ -143,11 +168,22 @@ export async function insertAll(manager: EntityManager, entities: Given): Promis
   patchSelectQueryBuilder();
   const rows = rowsIn(manager, entities);
   if (rows.size === 0) return;
-  stampAll(rows);
-  assertComplete(rows);
-  await onRunner(manager.createQueryBuilder(), (runner) =>
-    atomically(runner, () =>
-      insertInOrder(runner.manager, { rows, write: writerOn(runner), writesLinks: false }),
+  await Promise.all(
+    [...rows].flatMap(([row, { lazyRelations }]) =>
+      lazyRelations.flatMap((relation) => pendingValue(relation, row) ?? []),
     ),
   );
+  stampAll(rows);
+  assertComplete(rows);
+  const removeKeys = keyRemover(rows);
+  try {
+    await onRunner(manager.createQueryBuilder(), (runner) =>
+      atomically(runner, () =>
+        insertInOrder(runner.manager, { rows, write: writerOn(runner), writesLinks: false }),
+      ),
+    );
+  } catch (error) {
+    removeKeys();
+    throw error;
+  }
 }

@@ -1,7 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument, ScopekitError } from '../errors.js';
 import { relationChoices } from '../scopes/choices.js';
 import { isRecord } from '../scopes/definitions.js';
+import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { unknownRelation } from '../scopes/errors.js';
 import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/seen-relations.js';
 import { type Relation, tableRootOf } from '../typeorm/members.js';
@@ -15,7 +16,7 @@ import {
   type Owners,
   textOfRow,
 } from './owners.js';
-import type { RelationKeys } from './path-types.js';
+import type { Recursive, RelationKeys } from './path-types.js';
 import { relatedRows } from './related-rows.js';
 
 /* eslint-disable @typescript-eslint/no-generated-empty-object-type -- for an entity without relations, it is empty */
@@ -23,9 +24,7 @@ import { relatedRows } from './related-rows.js';
 /** `'recursive'` repeats the object that it stands in, until the relation leads no further. */
 type Relations<Entity> = {
   [Key in RelationKeys<Entity>]?:
-    | boolean
-    | Relations<Item<Entity[Key]>>
-    | (Item<Entity[Key]> extends Entity ? 'recursive' : never);
+    boolean | Relations<Item<Entity[Key]>> | Recursive<Entity, Entity[Key]>;
 };
 
 interface Wanted {
@@ -48,6 +47,19 @@ export function assertRecursive(
   );
 }
 
+/** The classes of one table may each have a relation of this name. */
+export function relationNamed(entity: EntityMetadata, path: string): Relation | undefined {
+  const all = [entity, ...subclassesInTable(entity)].flatMap(
+    (each) => each.findRelationWithPropertyPath(path) ?? [],
+  );
+  if (new Set(all.map(({ inverseEntityMetadata }) => inverseEntityMetadata)).size <= 1)
+    return entity.findRelationWithPropertyPath(path);
+  throw new ScopekitError(
+    'UNSUPPORTED_QUERY',
+    `The subclasses of ${entity.name} mean different entities by "${path}". Load it for one subclass at a time.`,
+  );
+}
+
 function wantedIn(entity: EntityMetadata, given: unknown, prefix = ''): Wanted[] {
   if (!isRecord(given))
     throw invalidArgument('loadRelations()', 'an object of relations, as { posts: true }', given);
@@ -55,7 +67,7 @@ function wantedIn(entity: EntityMetadata, given: unknown, prefix = ''): Wanted[]
     if (value === false || value === undefined) return [];
     if (entity.hasEmbeddedWithPropertyPath(prefix + name))
       return wantedIn(entity, value, `${prefix}${name}.`);
-    const relation = entity.findRelationWithPropertyPath(prefix + name);
+    const relation = relationNamed(entity, prefix + name);
     if (!relation) throw unknownRelation(entity, prefix + name);
     if (value !== 'recursive')
       return [

@@ -4,6 +4,17 @@ export type RelationKeys<Row> = {
   [Key in Keys<Row>]: [Item<Row[Key]>] extends [Leaf] ? never : Key;
 }[Keys<Row>];
 
+/** Those of an embedded class too, which is what an object without an `id` is taken for. */
+type Relations<Row> = {
+  [Key in RelationKeys<Row>]: [Item<Row[Key]>] extends [{ id: unknown }]
+    ? Key
+    : Key | `${Key}.${RelationKeys<Present<Row[Key]>>}`;
+}[RelationKeys<Row>];
+
+/** Allowed for a relation to the entity's own class, or to one above or below it. */
+export type Recursive<Entity, Value> =
+  Item<Value> extends Entity ? 'recursive' : Entity extends Item<Value> ? 'recursive' : never;
+
 /** Types do not tell a relation from an embedded class or from JSON. What has an `id` is taken for a relation. */
 type Columns<Row, Depth extends unknown[] = []> = {
   [Key in Keys<Row>]: [Item<Row[Key]>] extends [Leaf]
@@ -33,7 +44,7 @@ export type Path<In extends Sources> = {
 }[keyof In & string];
 
 export type RelationPath<In extends Sources> = {
-  [Alias in keyof In & string]: `${Alias}.${RelationKeys<In[Alias]['row']>}`;
+  [Alias in keyof In & string]: `${Alias}.${Relations<In[Alias]['row']>}`;
 }[keyof In & string];
 
 /** A column is never `undefined`. */

@@ -71,6 +71,11 @@ export function planOf(call: string, value: unknown): Plan {
   throw invalidArgument(call, 'a typed query, or a function that returns one', value);
 }
 
+export function start(table: unknown, alias: unknown): Plan {
+  const from = { table: unwrapped(table) as Table, alias: checkedName('typedQuery()', alias) };
+  return { kind: 'plan', ...from, joins: [], groups: [], having: [], order: [], settings: [] };
+}
+
 /** Names go into the SQL, and PostgreSQL would cut a long one. */
 export function checkedName(call: string, name: unknown): string {
   if (

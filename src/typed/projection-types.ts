@@ -1,7 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
 import type { Item, Keys, Leaf, Present } from '../typeorm/property-types.js';
 import type { Origin } from './owners.js';
-import type { Stored } from './path-types.js';
+import type { Recursive, Stored } from './path-types.js';
 
 /** A plan for turning entities into plain objects. It can be kept, and be a part of another. */
 export interface Projection<Entity, Result> {
@@ -27,7 +27,7 @@ export type Shape<Entity> = {
         ? true
         : | ([Item<Entity[Key]>] extends [{ id: unknown }] ? never : true)
           | 'id'
-          | (Item<Entity[Key]> extends Entity ? 'recursive' : never)
+          | Recursive<Entity, Entity[Key]>
           | (Shape<Item<Entity[Key]>> & object)
           | Projection<Item<Entity[Key]>, unknown>);
 };

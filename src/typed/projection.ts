@@ -1,13 +1,14 @@
 import type { EntityMetadata, EntitySchema, ObjectLiteral } from 'typeorm';
-import { circularDependency, invalidArgument, ScopekitError } from '../errors.js';
+import { circularDependency, invalidArgument } from '../errors.js';
 import { relationChoices } from '../scopes/choices.js';
 import { nameOf } from '../scopes/registry.js';
-import { type Column, dataSourceOf } from '../typeorm/members.js';
+import { dataSourceOf } from '../typeorm/members.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
+import { columnReader, hiddenAmong, holdsRelation } from './held-rows.js';
 import { isList } from './load-relations.js';
 import { checkedRows, originOf, type Owners, textOfRow } from './owners.js';
 import type { Exact, Projected, Projection, Shape as GivenShape } from './projection-types.js';
-import { relatedRows, rowsAgain } from './related-rows.js';
+import { relatedRows } from './related-rows.js';
 import {
   type Change,
   columnsOf,
@@ -26,37 +27,9 @@ type Read = (row: ObjectLiteral) => unknown;
 /** The keys of the rows that a recursion passed on its way to each row. */
 type Trails = ReadonlyMap<ObjectLiteral, readonly string[]>;
 
-/** Not `getEntityValue`, which for a foreign key reads the related object. */
-function valueIn(row: ObjectLiteral | undefined, { propertyPath }: Column): unknown {
-  return propertyPath
-    .split('.')
-    .reduce<unknown>((holder, name) => (holder as ObjectLiteral | undefined)?.[name], row);
-}
-
 function idOf(entity: EntityMetadata, row: ObjectLiteral): unknown {
   const [only, ...more] = entity.primaryColumns;
   return more.length === 0 ? only?.getEntityValue(row) : entity.getEntityIdMap(row);
-}
-
-async function columnReader(
-  owners: Owners,
-  shape: Shape,
-): Promise<(row: ObjectLiteral, column: Column) => unknown> {
-  const columns = columnsOf(shape).filter((column) =>
-    owners.rows.some((row) => valueIn(row, column) === undefined),
-  );
-  const rows = owners.rows.filter((row) =>
-    columns.some((column) => valueIn(row, column) === undefined),
-  );
-  const again = await rowsAgain({ ...owners, rows }, columns);
-  if (!rows.every((row) => again(row))) {
-    const message = `A ${owners.entity.name} lacks ${columns.map(({ propertyPath }) => propertyPath).join(', ')}, and its row is gone or out of scope.`;
-    throw new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
-  }
-  return (row, column) => {
-    const own = valueIn(row, column);
-    return own === undefined ? (valueIn(again(row), column) ?? null) : own;
-  };
 }
 
 async function relationReader(
@@ -68,7 +41,7 @@ async function relationReader(
   const entity = relation.inverseEntityMetadata;
   const choices = relationChoices(owners.choices, relation);
   const below = as === 'recursive' ? shape : as;
-  const isLoaded = (row: ObjectLiteral): boolean => relation.getEntityValue(row) !== undefined;
+  const isLoaded = (row: ObjectLiteral): boolean => holdsRelation(relation, row);
   const columns = below === 'entity' ? undefined : below === 'id' ? [] : columnsOf(below);
   const loaded = await relatedRows(
     { ...owners, rows: owners.rows.filter((row) => !isLoaded(row)) },
@@ -76,8 +49,12 @@ async function relationReader(
     choices,
     columns,
   );
+  const held = owners.rows.filter(isLoaded).flatMap((row) => loadedEntities(relation, row));
+  const hidden = await hiddenAmong({ ...owners, entity, choices, rows: held }, columns ?? []);
   const rowsOf = (row: ObjectLiteral): ObjectLiteral[] =>
-    isLoaded(row) ? loadedEntities(relation, row) : loaded(row);
+    isLoaded(row)
+      ? loadedEntities(relation, row).filter((related) => !hidden.has(related))
+      : loaded(row);
 
   let read: Read = below === 'id' ? (row) => idOf(entity, row) : (row) => row;
   if (typeof below !== 'string') {
@@ -112,7 +89,7 @@ async function relationReader(
 /** Loads what some rows lack, and returns what makes the result of each. */
 async function readerOf(owners: Owners, shape: Shape, trails: Trails = new Map()): Promise<Read> {
   if (owners.rows.length === 0) return () => undefined;
-  const readColumn = await columnReader(owners, shape);
+  const readColumn = await columnReader(owners, columnsOf(shape));
   const readers = new Map<Part, Read>();
   for (const part of flatParts(shape.parts)) {
     if (part.kind === 'relation')

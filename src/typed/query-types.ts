@@ -53,14 +53,14 @@ export interface Tools<In extends Sources> {
   /** Of the rows, or of those in which a column is not NULL. */
   count: (path?: Path<In>) => Computed<number>;
   countDistinct: (path: Path<In>) => Computed<number>;
-  sum: <Given extends PathOf<In, number | string>>(
+  sum: <Given extends PathOf<In, number | bigint | string>>(
     path: Given,
   ) => Computed<Widened<ValueAt<In, Given>> | null>;
-  avg: (path: PathOf<In, number | string>) => Computed<number | null>;
-  min: <Given extends PathOf<In, number | string | Date>>(
+  avg: (path: PathOf<In, number | bigint | string>) => Computed<number | null>;
+  min: <Given extends PathOf<In, number | bigint | string | Date>>(
     path: Given,
   ) => Computed<ValueAt<In, Given> | null>;
-  max: <Given extends PathOf<In, number | string | Date>>(
+  max: <Given extends PathOf<In, number | bigint | string | Date>>(
     path: Given,
   ) => Computed<ValueAt<In, Given> | null>;
 }

@@ -7,6 +7,8 @@ import type { CountMode, Page, PageOptions } from '../pagination/numbered-page.j
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { takeStep } from '../scopes/builder-state.js';
 import { isRecord } from '../scopes/definitions.js';
+import { dataSourceOf } from '../typeorm/members.js';
+import { counted } from './counted.js';
 import * as steps from '../scopes/steps.js';
 import type { Select } from '../typeorm/members.js';
 import { ConditionMethods, groupOf, type Resolve } from './conditions.js';
@@ -20,6 +22,7 @@ import {
   type Order,
   PLAN,
   type Plan,
+  start,
   type Table,
   type Term,
   unwrapped,
@@ -28,11 +31,6 @@ import type * as Types from './query-types.js';
 import { builderOfEntities, built, entitiesOf, pageOf, rowsOf, streamOf } from './running.js';
 
 const AGGREGATIONS: readonly Aggregation[] = ['count', 'countDistinct', 'sum', 'avg', 'min', 'max'];
-
-function start(table: unknown, alias: unknown): Plan {
-  const from = { table: unwrapped(table) as Table, alias: checkedName('typedQuery()', alias) };
-  return { kind: 'plan', ...from, joins: [], groups: [], having: [], order: [], settings: [] };
-}
 
 function termOf(call: string, given: unknown): Term {
   const term = unwrapped(given);
@@ -95,14 +93,7 @@ class Query extends ConditionMethods {
   }
 
   count(): this {
-    const { selection, limit, offset, alias } = this[PLAN];
-    const count = { count: { aggregation: 'count', path: undefined } } as const;
-    if (!selection && limit === undefined && offset === undefined && this[PLAN].groups.length === 0)
-      return this.with({ selection: count, order: [] });
-    return new Query(this.manager, {
-      ...start(this, `${alias}_counted`),
-      selection: count,
-    }) as this;
+    return new Query(this.manager, counted(dataSourceOf(this.manager), this[PLAN])) as this;
   }
 
   distinct(): this {

@@ -3,6 +3,7 @@ import { ScopekitError } from '../errors.js';
 import { setRootChoices, updateState } from '../scopes/builder-state.js';
 import { byKey, type Choices } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
+import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { junctionOf, keyMatches } from '../scopes/joins.js';
 import { binderOn, type Key, keyAmong, keyText, storedValue } from '../scopes/keys.js';
 import { filterUnder } from '../scopes/write-filter.js';
@@ -24,6 +25,14 @@ function among(query: Select, alias: string, entity: EntityMetadata, keys: reado
   return keyAmong(columns, keys, binderOn(query, 'owner_key_'));
 }
 
+function listensToLoads(entity: EntityMetadata): boolean {
+  return (
+    [entity, ...subclassesInTable(entity)].some(
+      ({ afterLoadListeners }) => afterLoadListeners.length > 0,
+    ) || dataSourceOf(entity).subscribers.some((subscriber) => 'afterLoad' in subscriber)
+  );
+}
+
 /** Only their scopes' filters count, as wherever a relation is loaded. */
 function queryOf(
   { manager }: Owners,
@@ -34,12 +43,13 @@ function queryOf(
   const query = manager.createQueryBuilder<ObjectLiteral>(entity.target, RELATED).cache(false);
   if (choices) setRootChoices(query, choices);
   updateState(query, { filterOnly: true });
+  if (!columns) return query;
   const wanted = entity.columns.filter(
-    (column) => column.isPrimary || column.isDiscriminator || columns?.includes(column),
+    (column) => column.isPrimary || column.isDiscriminator || columns.includes(column),
   );
-  return columns
-    ? query.select([...new Set(wanted.map(({ propertyPath }) => `${RELATED}.${propertyPath}`))])
-    : query;
+  const paths = [...new Set(wanted.map(({ propertyPath }) => `${RELATED}.${propertyPath}`))];
+  // A listener may read any of the usual columns.
+  return listensToLoads(entity) ? query.addSelect(paths) : query.select(paths);
 }
 
 /**
@@ -135,7 +145,7 @@ export async function relatedRows(
   return (owner) => [...(byOwner.get(textOfRow(entity, owner)) ?? [])];
 }
 
-/** The owners again, with these columns. One that is gone, or beyond a boundary, is missing. */
+/** The owners again, with these columns. One that is gone, or that their choices hide, is missing. */
 export async function rowsAgain(
   owners: Owners,
   columns: readonly Column[],
@@ -143,7 +153,7 @@ export async function rowsAgain(
   const { entity, choices } = owners;
   const found = new Map<string, ObjectLiteral>();
   for (const keys of keyChunks(owners)) {
-    const query = queryOf(owners, entity, byKey(entity, choices), columns).callListeners(false);
+    const query = queryOf(owners, entity, choices, columns);
     for (const row of await query.where(among(query, RELATED, entity, keys)).getMany())
       found.set(textOfRow(entity, row), row);
   }

@@ -1,11 +1,13 @@
-import { InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { In, InstanceChecker, type ObjectLiteral } from 'typeorm';
 import { dialectOf } from '../dialects/dialect.js';
 import { orderTerms } from '../dialects/ordering.js';
 import { hasDistinctOn } from '../dialects/typed-values.js';
 import { ScopekitError, show } from '../errors.js';
+import { allOf } from '../scopes/conditions.js';
+import { classesOf } from '../scopes/entity-scopes.js';
 import { selectsSummary } from '../scopes/shape.js';
 import { nextId } from '../shared-state.js';
-import { dataSourceOf, type Select } from '../typeorm/members.js';
+import { dataSourceOf, escapedColumn, predicateText, type Select } from '../typeorm/members.js';
 import {
   aggregate,
   type Expression,
@@ -35,11 +37,13 @@ export type Use = 'run' | 'page' | 'subquery';
 /** Hands one plan to one builder. */
 class Rendering {
   private readonly sources: Map<string, Source>;
+  /** Each hides an alias of the same name in a query around this one. */
+  private readonly own = new Set<string>();
   private readonly selection = new Map<string, Expression>();
 
   constructor(
     private readonly builder: Select,
-    around: Sources,
+    private readonly around: Sources,
   ) {
     this.sources = new Map(around);
   }
@@ -74,7 +78,8 @@ class Rendering {
 
   /** Makes an alias known, and returns what TypeORM takes for its table. */
   private declare(table: Table, alias: string, mayBeAbsent: boolean): Exclude<Table, Plan> {
-    if (this.sources.has(alias)) throw wrongQuery(`uses the alias "${alias}" twice.`);
+    if (this.own.has(alias)) throw wrongQuery(`uses the alias "${alias}" twice.`);
+    this.own.add(alias);
     if (!isPlan(table)) {
       this.sources.set(alias, {
         columns: dataSourceOf(this.builder).getMetadata(table),
@@ -83,7 +88,7 @@ class Rendering {
       return table;
     }
     if (!table.selection) throw wrongQuery(`needs select() in the subquery "${alias}".`);
-    const { sql, selection } = this.subquery(table, new Map());
+    const { sql, selection } = this.subquery(table, this.around);
     this.sources.set(alias, { columns: selection, mayBeAbsent });
     return sql;
   }
@@ -101,10 +106,26 @@ class Rendering {
       throw wrongQuery(`needs a condition to join "${alias}".`);
     }
     const joined = this.declare(target, alias, direction === 'leftJoin');
+    const condition = allOf([
+      on && this.condition(on),
+      typeof table === 'string' ? '' : this.isOfClass(alias),
+    ]);
     this.builder[direction](
       (typeof table === 'string' ? table : joined) as string,
       alias,
-      on && `(${this.condition(on)})`,
+      condition || undefined,
+    );
+  }
+
+  /** In a join, TypeORM takes every row of a shared table for the subclass. */
+  private isOfClass(alias: string): string {
+    const entity = this.sources.get(alias)?.columns;
+    const classes = InstanceChecker.isEntityMetadata(entity) && classesOf(entity);
+    if (!classes || !entity.discriminatorColumn) return '';
+    return predicateText(
+      this.builder,
+      escapedColumn(this.builder, alias, entity.discriminatorColumn),
+      In(classes),
     );
   }
 
@@ -170,14 +191,11 @@ class Rendering {
 
   private membership(left: string, rows: Plan, negated: boolean): string {
     const { sql, name } = this.single(rows);
-    // MySQL takes no LIMIT directly in an IN.
-    const list =
-      rows.limit === undefined
-        ? sql
-        : `(SELECT ${this.builder.escape(name)} FROM ${sql} typed_list)`;
-    return negated
-      ? `${left} IS NOT NULL AND NOT COALESCE(${left} IN ${list}, 1 = 0)`
-      : `${left} IN ${list}`;
+    // MySQL takes no LIMIT directly in an IN. One may come from a scope.
+    const limit = / LIMIT (\d+)(?: OFFSET \d+)?\)$/.exec(sql)?.[1];
+    const list = limit ? `(SELECT ${this.builder.escape(name)} FROM ${sql} typed_list)` : sql;
+    const test = limit === '1' ? `${left} = ${sql}` : `${left} IN ${list}`;
+    return negated ? `${left} IS NOT NULL AND NOT COALESCE(${test}, 1 = 0)` : test;
   }
 
   private distinct(paths: readonly string[]): void {

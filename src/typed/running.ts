@@ -2,16 +2,19 @@ import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import type { EntityManager, ObjectLiteral } from 'typeorm';
 import { canStream } from '../dialects/typed-values.js';
+import { valueKindOf } from '../dialects/value-kinds.js';
 import { type CountMode, type Page, type PageOptions } from '../pagination/numbered-page.js';
 import { paginate } from '../pagination/paginate.js';
-import { paginateRaw } from '../pagination/paginate-raw.js';
+import { pageOfRows } from '../pagination/paginate-raw.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { runnerOf } from '../typeorm/writes.js';
-import { type Plan, wrongQuery } from './plan.js';
+import { isPlan, type Plan, wrongQuery } from './plan.js';
 import { render, type Use } from './render.js';
 
 interface Built {
   readonly builder: Select;
+  /** The names in the selection that any database can sort by. */
+  readonly sortable: readonly string[];
   /** Turns a row of the driver into one of the selection's types. */
   readonly read: (raw: ObjectLiteral) => ObjectLiteral;
 }
@@ -24,7 +27,10 @@ export function built(manager: EntityManager, plan: Plan, use: Use): Built {
     for (const [name, expression] of selection) row[name] = expression.read(raw[name]);
     return row;
   };
-  return { builder, read };
+  const sortable = selection.flatMap(([name, { column }]) =>
+    column && valueKindOf(column) === 'other' ? [] : name,
+  );
+  return { builder, sortable, read };
 }
 
 function builtForRows(manager: EntityManager, plan: Plan): Built {
@@ -54,11 +60,17 @@ export async function entitiesOf(manager: EntityManager, plan: Plan): Promise<Ob
 export async function pageOf(
   manager: EntityManager,
   plan: Plan,
-  options?: PageOptions<CountMode>,
+  options: PageOptions<CountMode> = {},
 ): Promise<Page<ObjectLiteral, CountMode>> {
-  const { builder, read } = built(manager, plan, 'page');
+  const { builder, sortable, read } = built(manager, plan, 'page');
   if (!plan.selection) return paginate(builder, options);
-  const page = await paginateRaw<ObjectLiteral, CountMode>(builder, options);
+  // The rows of a subquery have no key, so their values tell them apart.
+  const hasKeys = ![plan, ...plan.joins].some(({ table }) => isPlan(table));
+  const page = await pageOfRows<ObjectLiteral, CountMode>(
+    builder,
+    options,
+    hasKeys ? [] : sortable,
+  );
   return { ...page, items: page.items.map(read) };
 }
 

@@ -3,7 +3,7 @@ import { invalidArgument, ScopekitError, show } from '../errors.js';
 import { isRecord } from '../scopes/definitions.js';
 import { nearestName } from '../scopes/nearest-name.js';
 import type { Column, Relation } from '../typeorm/members.js';
-import { assertRecursive } from './load-relations.js';
+import { assertRecursive, relationNamed } from './load-relations.js';
 
 export type Change = (value: unknown) => unknown;
 
@@ -79,7 +79,7 @@ function partsOf(entity: EntityMetadata, given: unknown, prefix = ''): Part[] {
       ({ propertyPath, isVirtual }) => propertyPath === path && !isVirtual,
     );
     if (column && isWhole) return { kind: 'column', name, change, column };
-    const relation = entity.findRelationWithPropertyPath(path);
+    const relation = relationNamed(entity, path);
     if (relation)
       return { kind: 'relation', name, change, relation, as: relationAs(relation, value) };
     if (column)

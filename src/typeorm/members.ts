@@ -97,17 +97,37 @@ export function sqlOfColumn(builder: Builder, alias: string, column: Column): st
 export function copyOperator(
   operator: FindOperator<unknown>,
   change: (value: unknown, holder: FindOperator<unknown>) => unknown = (value) => value,
+  nameRawParameter?: () => string,
 ): FindOperator<unknown> {
   const copyValue = (value: unknown): unknown =>
-    InstanceChecker.isFindOperator(value) ? copyOperator(value, change) : change(value, operator);
+    InstanceChecker.isFindOperator(value)
+      ? copyOperator(value, change, nameRawParameter)
+      : change(value, operator);
   const { _value: value } = operator as unknown as { _value: unknown };
   const listsValues = ['in', 'any', 'between', 'and', 'or'].includes(operator.type);
-  return Object.assign(shallowCopy(operator), {
+  const renamed =
+    nameRawParameter && operator.type === 'raw' && renamedRaw(operator, nameRawParameter);
+  return Object.assign(shallowCopy(operator), renamed, {
     _value:
       Array.isArray(value) && listsValues
         ? value.map(copyValue)
         : copyValue(Array.isArray(value) ? [...(value as unknown[])] : value),
   });
+}
+
+function renamedRaw(
+  { getSql, objectLiteralParameters = {} }: FindOperator<unknown>,
+  nextName: () => string,
+): object {
+  const names = new Map(Object.keys(objectLiteralParameters).map((name) => [name, nextName()]));
+  if (!getSql || names.size === 0) return {};
+  const rename = (name: string): string => names.get(name) ?? name;
+  return {
+    _getSql: (column: string) => getSql(column).replace(/(?<=(?<!:):(?:\.\.\.)?)\w[\w.]*/g, rename),
+    _objectLiteralParameters: Object.fromEntries(
+      [...names].map(([name, own]) => [own, objectLiteralParameters[name]]),
+    ),
+  };
 }
 
 export function shallowCopy<T extends object>(original: T): T {

@@ -1,5 +1,5 @@
 import type { ObjectLiteral } from 'typeorm';
-import type { Relation } from './members.js';
+import type { Column, Relation } from './members.js';
 
 const isObject = (value: unknown): value is ObjectLiteral =>
   typeof value === 'object' && value !== null;
@@ -7,6 +7,24 @@ const isObject = (value: unknown): value is ObjectLiteral =>
 /** The entities that a relation holds now. It does not start a lazy load. */
 export function loadedEntities(relation: Relation, owner: ObjectLiteral): ObjectLiteral[] {
   return [relation.getEntityValue(owner) as unknown].flat().filter(isObject);
+}
+
+/** What a column's own property holds. For a foreign key, TypeORM's getter reads the related object. */
+export function ownValue({ propertyPath }: Column, row: ObjectLiteral | undefined): unknown {
+  return propertyPath
+    .split('.')
+    .reduce<unknown>((holder, name) => (isObject(holder) ? holder[name] : undefined), row);
+}
+
+/** The promise that a lazy relation was given, until it settles. */
+export function pendingValue(
+  relation: Relation,
+  owner: ObjectLiteral,
+): Promise<unknown> | undefined {
+  const [holder] = slotOf(relation, owner);
+  return isObject(holder)
+    ? (holder[`__promise_${relation.propertyName}__`] as Promise<unknown> | undefined)
+    : undefined;
 }
 
 /** The object and the key under which an entity keeps a relation's value. */

@@ -10,6 +10,7 @@ import {
   OneToMany,
   PrimaryColumn,
   PrimaryGeneratedColumn,
+  VersionColumn,
 } from 'typeorm';
 import { TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { insertAll } from 'typeorm-scopekit/typed';
@@ -24,6 +25,7 @@ class Team {
   @Column('int') orgId;
   @Column('varchar', { unique: true }) name;
   @CreateDateColumn() createdAt;
+  @VersionColumn() version;
   @OneToMany(() => Player, (player) => player.team) players;
   @ManyToOne(() => Player) captain;
 }
@@ -83,7 +85,9 @@ test('rows in any order are linked by object, by list and by key, and get their 
   gold.players = [senior, junior];
   await insert([junior, gold, senior, junior, team, silver]);
 
-  expect(await rows('team', 'id', 'orgId', 'captainId')).toEqual([[team.id, 1, senior.id]]);
+  expect(await rows('team', 'id', 'orgId', 'captainId', 'version')).toEqual([
+    [team.id, 1, senior.id, team.version],
+  ]);
   expect(await rows('player', 'name', 'teamId', 'mentorId')).toEqual([
     ['junior', team.id, senior.id],
     ['senior', team.id, null],
@@ -219,4 +223,27 @@ test('a related row that would be lost, and a row with two parents, are refused'
   await refused(() => insert([team, other, player]), 'INVALID_ARGUMENT', 'two different rows');
   await refused(() => insert([{ name: 'plain' }]), 'INVALID_ARGUMENT', 'Map');
   expect(await rows('team', 'name')).toEqual([]);
+});
+
+test('a lazy relation is waited for', async () => {
+  const team = make(Team, { name: 'a' });
+  const [senior, junior] = ['senior', 'junior'].map((name) => make(Player, { name, team }));
+  junior.mentor = new Promise((resolve) => setTimeout(resolve, 30, senior));
+  await insert([team, junior, senior]);
+  expect(await rows('player', 'name', 'mentorId')).toEqual([
+    ['junior', senior.id],
+    ['senior', null],
+  ]);
+});
+
+test('after a failure the same entities can be inserted anew', async () => {
+  const team = make(Team, { name: 'a' });
+  const player = make(Player, { team });
+  await expect(insert([team, player])).rejects.toThrow();
+  expect([team.id, player.teamId]).toEqual([undefined, undefined]);
+
+  await insert([make(Team, { name: 'b' })]);
+  await insert([team, Object.assign(player, { name: 'p' })]);
+  expect(await rows('player', 'teamId')).toEqual([team.id]);
+  expect(await rows('team', 'name')).toEqual(['a', 'b']);
 });

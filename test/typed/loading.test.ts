@@ -1,6 +1,15 @@
-import { EntitySchema } from 'typeorm';
+import {
+  AfterLoad,
+  ChildEntity,
+  Column,
+  Entity,
+  EntitySchema,
+  ManyToOne,
+  PrimaryColumn,
+  TableInheritance,
+} from 'typeorm';
 import { scopeRepository } from 'typeorm-scopekit';
-import { loadRelations, projection } from 'typeorm-scopekit/typed';
+import { insertAll, loadRelations, projection } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
 import { ids, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
 import { seedShop, shop, ShopShelf } from '../support/shop.js';
@@ -119,6 +128,28 @@ describe('on users', () => {
     expect(db.statements).toEqual([]);
   });
 
+  test.each([true, { relations: ['boss', 'skills'], disableMixedMap: true }])(
+    'a relation that holds only keys gives the rows that its scopes show (%j)',
+    async (loadRelationIds) => {
+      const card = projection(User, { boss: { name: true }, skills: 'id' });
+      const expected = await card.getMany(manager(), await all());
+      expect(expected.slice(1, 3)).toEqual([
+        { boss: { name: 'Alpha One' }, skills: [2] },
+        { boss: null, skills: [] },
+      ]);
+      expect(await card.getMany(manager(), await all({ loadRelationIds }))).toEqual(expected);
+    },
+  );
+
+  test('a key does not reach a hidden row, unless a handle shows it or the row was loaded', async () => {
+    const memo = projection(User, { memo: true });
+    for (const id of [6, 7]) await refused(() => memo.getOne(manager(), { id }), 'OUT_OF_SCOPE');
+    expect(await memo.getOne(users().withDeleted(), { id: 7 })).toEqual({ memo: 'memo' });
+    expect(await memo.getMany(manager(), await users().onlyDeleted().find())).toEqual([
+      { memo: 'memo' },
+    ]);
+  });
+
   test('what cannot be loaded is refused, and nothing is changed', async () => {
     const [user] = await all();
     await refused(
@@ -175,6 +206,63 @@ describe('with tenants', () => {
         'OUT_OF_SCOPE',
       );
     }));
+});
+
+describe('with listeners and subclasses', () => {
+  @Entity('person')
+  class Person {
+    @PrimaryColumn('int') id;
+    @Column('varchar') name;
+    @Column('boolean') anonymous;
+    @AfterLoad() mask() {
+      if (this.anonymous) this.name = '?';
+    }
+  }
+  @TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+  @Entity('act')
+  class Act {
+    @PrimaryColumn('int') id;
+  }
+  @ChildEntity('greeting')
+  class Greeting extends Act {
+    @ManyToOne(() => Person, { createForeignKeyConstraints: false }) target;
+  }
+  @ChildEntity('reply')
+  class Reply extends Act {
+    @ManyToOne(() => Act, { createForeignKeyConstraints: false }) target;
+  }
+  const acts = [
+    Object.assign(new Greeting(), { id: 1, target: { id: 1 } }),
+    Object.assign(new Reply(), { id: 2, target: { id: 1 } }),
+  ];
+  const db = useDatabase([Person, Act, Greeting, Reply], {
+    async seed(source) {
+      await insertRows(source, 'person', [{ id: 1, name: 'Ann', anonymous: true }]);
+      await insertAll(source.manager, new Map([[Act, acts]]));
+    },
+  });
+
+  test('a listener sees all the usual columns', async () => {
+    const { manager } = db.source;
+    expect(
+      await projection(Greeting, { target: { name: true } }).getOne(manager, { id: 1 }),
+    ).toEqual({ target: { name: '?' } });
+    expect(await projection(Person, { name: true }).getOne(manager, { id: 1 })).toEqual({
+      name: '?',
+    });
+  });
+
+  test('rows that are listed under their base class keep their own', async () => {
+    expect(await tableRows(db.source, 'act', 'kind')).toEqual(['greeting', 'reply']);
+  });
+
+  test('a name that stands for two relations is refused', async () => {
+    await refused(
+      () => loadRelations(db.source.manager, acts, { target: true }),
+      'UNSUPPORTED_QUERY',
+      'one subclass',
+    );
+  });
 });
 
 describe('with composite keys', () => {

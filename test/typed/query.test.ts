@@ -11,10 +11,12 @@ import {
   MoreThan,
   Not,
   Or,
+  ManyToOne,
   PrimaryColumn,
+  Raw,
   TableInheritance,
 } from 'typeorm';
-import { DefaultScopes } from 'typeorm-scopekit';
+import { DefaultScopes, Scopes } from 'typeorm-scopekit';
 import { typedQuery } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
 import { database, ids, idsInOrder, refused, useDatabase } from '../support/database.js';
@@ -119,6 +121,66 @@ test.each([
   [(q) => q.offset(3), [4, 5]],
 ])('condition %#', async (narrow, expected) => {
   expect(await idsOf(narrow(users()))).toEqual(expected);
+});
+
+test('each Raw keeps its own parameters', async () => {
+  const is = (value) => Raw((column) => `${column} IN (:...value)`, { value: [value] });
+  expect(
+    await idsOf(
+      users()
+        .where('u.id', is(1))
+        .orWhere('u.id', Or(is(2), And(Not(is(5)), is(3)))),
+    ),
+  ).toEqual([1, 2, 3]);
+  const notes = typedQuery(db.source.manager, Note, 'n')
+    .where('n.id', is(3))
+    .select({ id: 'n.id' });
+  expect(await idsOf(users().where('u.id', is(1)).whereExists(notes))).toEqual([1]);
+});
+
+test('a query can be its own subquery', async () => {
+  const bosses = users().where('u.age', LessThan(18)).select({ id: 'u.boss.id' });
+  expect(await idsOf(users().whereIn('u.id', bosses))).toEqual([1]);
+});
+
+test('a subquery of one row may refer to the query around it', async () => {
+  const longest = ({ from }) =>
+    from(Note, 'o')
+      .whereColumns('o.user.id', '=', 'n.user.id')
+      .select({ id: 'o.id' })
+      .orderBy('o.words', 'DESC')
+      .limit(1);
+  const notes = typedQuery(db.source.manager, Note, 'n');
+  expect(ids(await notes.whereIn('n.id', longest).getMany())).toEqual([2, 3]);
+  expect(ids(await notes.whereNotIn('n.id', longest).getMany())).toEqual([1]);
+});
+
+test('count() counts what a query gives', async () => {
+  const writers = typedQuery(db.source.manager, User, 'w').innerJoin('w.notes', 'n');
+  const counts = {
+    rows: writers.count(),
+    distinct: writers.distinct().count(),
+    groups: writers.groupBy('n.title').count(),
+    limited: writers.orderBy('n.title').limit(1).count(),
+  };
+  expect(await users().select(counts).getRawOne()).toEqual({
+    rows: 3,
+    distinct: 2,
+    groups: 2,
+    limited: 1,
+  });
+});
+
+test("the pages of a subquery's rows break ties by their values", async () => {
+  const inner = users()
+    .select({ id: 'u.id', role: 'u.role', settings: 'u.settings' })
+    .orderBy('id', 'DESC')
+    .limit(9);
+  const query = typedQuery(db.source.manager, inner, 'i')
+    .select({ settings: 'i.settings', id: 'i.id' })
+    .orderBy('i.role');
+  const pages = await Promise.all([1, 2, 3].map((page) => query.paginate({ page, limit: 2 })));
+  expect(pages.flatMap(({ items }) => idsInOrder(items))).toEqual([1, 2, 3, 4, 5]);
 });
 
 test('values come back as find gives them, also through a subquery and twice', async () => {
@@ -288,19 +350,26 @@ describe('with tenants, transformers and subclasses', () => {
     price;
   }
   @DefaultScopes({ last: (qb, alias) => qb.orderBy(`${alias}.id`, 'DESC') })
+  @Scopes({ one: (qb) => qb.limit(1), two: (qb) => qb.limit(2) })
   @Entity('bin')
   class Bin {
     @PrimaryColumn('int') id;
+    @ManyToOne(() => Label) label;
+  }
+  @Entity('label')
+  class Label {
+    @PrimaryColumn('bigint', { transformer: { to: (id) => id, from: Number } }) id;
   }
   @ChildEntity('pen')
   class Pen extends Ware {}
   @ChildEntity('ink')
   class Ink extends Ware {}
 
-  const other = useDatabase([...shop, Ware, Pen, Ink, Bin], {
+  const other = useDatabase([...shop, Ware, Pen, Ink, Bin, Label], {
     async seed(source) {
       await seedShop(source);
-      await source.manager.insert(Bin, [{ id: 1 }, { id: 2 }]);
+      await source.manager.insert(Label, { id: 5 });
+      await source.manager.insert(Bin, [{ id: 1, label: { id: 5 } }, { id: 2 }]);
       await source.manager.insert(Pen, { id: 1, price: 2.5 });
       await source.manager.insert(Ink, { id: 2, price: 4 });
     },
@@ -329,6 +398,30 @@ describe('with tenants, transformers and subclasses', () => {
     expect([await first.getRawMany(), await around.getRawMany()]).toEqual([
       [{ id: 2 }],
       [{ id: 2 }],
+    ]);
+  });
+
+  test("a scope's limit holds in whereIn", async () => {
+    const bins = typedQuery(other.source.manager, Bin, 'b');
+    const within = (scope) =>
+      bins.whereIn('b.id', bins.scoped(scope).orderBy('b.id').select({ id: 'b.id' })).getMany();
+    expect([ids(await within('one')), ids(await within('two'))]).toEqual([[1], [1, 2]]);
+  });
+
+  test('a foreign key has the values of the key that it refers to', async () => {
+    const labels = typedQuery(other.source.manager, Bin, 'b')
+      .select({ label: 'b.label.id' })
+      .orderBy('b.id');
+    expect(await labels.getRawMany()).toEqual([{ label: 5 }, { label: null }]);
+  });
+
+  test('a joined subclass has only its own rows', async () => {
+    const query = typedQuery(other.source.manager, Bin, 'b').leftJoin(Pen, 'p', (on) =>
+      on.whereColumns('p.id', '=', 'b.id'),
+    );
+    expect(await query.select({ pen: 'p.id' }).orderBy('b.id').getRawMany()).toEqual([
+      { pen: 1 },
+      { pen: null },
     ]);
   });
 

@@ -67,6 +67,24 @@ test('the row is inferred', async () => {
   ).toEqualTypeOf<User[]>();
 });
 
+test('an embedded class may have relations, a subclass may recur, and a bigint may be summed', async () => {
+  interface Shop {
+    id: number;
+    takings: bigint;
+    place: { zip: string; keeper: User | null };
+    parent: Shop | null;
+  }
+  interface Kiosk extends Shop {
+    wheels: number;
+  }
+  const Kiosk = {} as new () => Kiosk;
+  const query = typedQuery(manager, Kiosk, 'k')
+    .innerJoin('k.place.keeper', 'u')
+    .select(({ sum }) => ({ name: 'u.name', total: sum('k.takings') }));
+  expectTypeOf(await query.getRawMany()).toEqualTypeOf<{ name: string; total: bigint | null }[]>();
+  await loadRelations(manager, [new Kiosk()], { parent: 'recursive' });
+});
+
 test('good conditions compile', () => {
   users
     .where('u.role', In(['admin']))

@@ -1,0 +1,81 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { ScopekitError } from '../errors.js';
+import { byKey } from '../scopes/choices.js';
+import { isScalar } from '../scopes/keys.js';
+import type { Column, Relation } from '../typeorm/members.js';
+import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
+import type { Owners } from './owners.js';
+import { rowsAgain } from './related-rows.js';
+
+// What a projection takes from the entities that it is given, and what it must load for them.
+
+/** An object such as `{ id: 7 }` only names a row, so no scope has judged that yet. */
+function isReference(
+  entity: EntityMetadata,
+  wanted: readonly Column[],
+  row: ObjectLiteral,
+): boolean {
+  const lacks = (column: Column): boolean => ownValue(column, row) === undefined;
+  // A transformer may give `undefined` for NULL.
+  const comesWithAnyLoad = ({ isSelect, isNullable, transformer }: Column): boolean =>
+    isSelect && !(isNullable && transformer);
+  const others = entity.columns.filter(({ isPrimary, isVirtual }) => !isPrimary && !isVirtual);
+  return wanted.filter(comesWithAnyLoad).some(lacks) || (others.length > 0 && others.every(lacks));
+}
+
+/** Whether a row has the entities of a relation, and not the bare or empty keys that `loadRelationIds` leaves. */
+export function holdsRelation(relation: Relation, row: ObjectLiteral): boolean {
+  const value: unknown = relation.getEntityValue(row);
+  const entity = relation.inverseEntityMetadata;
+  const namesNothing = (related: ObjectLiteral): boolean =>
+    !entity.hasId(related) && isReference(entity, [], related);
+  return (
+    value !== undefined &&
+    ![value].flat().some(isScalar) &&
+    !loadedEntities(relation, row).some(namesNothing)
+  );
+}
+
+/** Those of the rows that only name one which is gone, or which its scopes hide. */
+export async function hiddenAmong(
+  owners: Owners,
+  wanted: readonly Column[],
+): Promise<Set<ObjectLiteral>> {
+  const rows = owners.rows.filter((row) => isReference(owners.entity, wanted, row));
+  const again = await rowsAgain({ ...owners, rows }, []);
+  return new Set(rows.filter((row) => !again(row)));
+}
+
+/** Loads what the rows lack of these columns. An entity that was loaded counts, whatever would hide it now. */
+export async function columnReader(
+  owners: Owners,
+  wanted: readonly Column[],
+): Promise<(row: ObjectLiteral, column: Column) => unknown> {
+  const { entity, choices } = owners;
+  const columns = wanted.filter((column) =>
+    owners.rows.some((row) => ownValue(column, row) === undefined),
+  );
+  const rows = owners.rows.filter((row) =>
+    columns.some((column) => ownValue(column, row) === undefined),
+  );
+  const references = new Set(rows.filter((row) => isReference(entity, wanted, row)));
+  const named = await rowsAgain({ ...owners, rows: [...references] }, columns);
+  const held = await rowsAgain(
+    {
+      ...owners,
+      choices: byKey(entity, choices),
+      rows: rows.filter((row) => !references.has(row)),
+    },
+    columns,
+  );
+  const again = (row: ObjectLiteral): ObjectLiteral | undefined =>
+    (references.has(row) ? named : held)(row);
+  if (!rows.every(again)) {
+    const message = `A ${entity.name} lacks ${columns.map(({ propertyPath }) => propertyPath).join(', ')}, and its row is gone or out of scope. For a hidden row, pass a handle that shows it.`;
+    throw new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
+  }
+  return (row, column) => {
+    const own = ownValue(column, row);
+    return own === undefined ? (ownValue(column, again(row)) ?? null) : own;
+  };
+}
