@@ -1,18 +1,13 @@
 import type { EntityManager } from 'typeorm';
 import type { Bind } from '../scopes/keys.js';
 import { dataSourceOf } from '../typeorm/members.js';
+import { followIdentity, identityOf, positionSql } from './identity.js';
 import type { Site } from './site.js';
 import { functionNameOf, NOW, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, tenantKeyOf } from './tables.js';
 
 // A period is a time in which one table was recorded with one key and one tenant. Only inside
 // one is it sure that a row without a change did not change.
-
-const keyColumnsOf = ({ entity }: AuditedTable): string[] =>
-  entity.primaryColumns.map(({ databaseName }) => databaseName).sort();
-
-const tenantColumnOf = ({ tenant }: AuditedTable): string | null =>
-  tenant?.column.databaseName ?? null;
 
 /** Ends the open period of a table. */
 export async function closePeriod({ run, storage }: Site, tablePath: string): Promise<void> {
@@ -26,8 +21,9 @@ export async function closePeriod({ run, storage }: Site, tablePath: string): Pr
 export async function openPeriod(site: Site, table: AuditedTable): Promise<void> {
   const { run, storage } = site;
   const { changes, periods } = storage;
-  const [path, column, key] = [table.entity.tablePath, tenantColumnOf(table), tenantKeyOf(table)];
-  const values = [path, keyColumnsOf(table), column, key, table.isGuarded];
+  const [path, key] = [table.entity.tablePath, tenantKeyOf(table)];
+  const now = await followIdentity(site, table);
+  const values = [path, now.key_columns, now.tenant_column, key, table.isGuarded];
   const [open] = await run<{ has_columns: boolean; has_bounds: boolean; old_key: string | null }>(
     `SELECT key_columns = $2 AND tenant_column IS NOT DISTINCT FROM $3 AS has_columns,
             tenant_key IS NOT DISTINCT FROM $4 AND guarded = $5 AS has_bounds,
@@ -64,8 +60,13 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
   }
   await closePeriod(site, path);
   await run(
-    `INSERT INTO ${periods} (table_name, key_columns, tenant_column, tenant_key, guarded, since) VALUES ($1, $2, $3, $4, $5, ${NOW})`,
+    `INSERT INTO ${periods} (table_name, key_columns, tenant_column, tenant_key, guarded, key_types, key_position, tenant_type, tenant_position, since)
+     VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, ${NOW})`,
     ...values,
+    now.key_types,
+    now.key_position,
+    now.tenant_type,
+    now.tenant_position,
   );
 }
 
@@ -74,12 +75,17 @@ export function periodsSql(table: AuditedTable, byTenant: boolean, bind: Bind): 
   const { entity } = table;
   const hasTrigger = `SELECT FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
     WHERE tgrelid = to_regclass(${bind(tableOf(entity))}) AND proname = ${bind(functionNameOf(entity.tablePath))} AND tgenabled <> 'D'`;
+  const now = identityOf(table);
   const conditions = [
     `table_name = ${bind(entity.tablePath)}`,
-    `key_columns = ${bind(keyColumnsOf(table))}`,
+    `key_columns = ${bind(now.key_columns)}`,
+    `key_types = ${bind(now.key_types)}`,
+    `key_position >= ${positionSql(table, now.key_columns, bind)}`,
     ...(byTenant
       ? [
-          `tenant_column = ${bind(tenantColumnOf(table))}`,
+          `tenant_column = ${bind(now.tenant_column)}`,
+          `tenant_type = ${bind(now.tenant_type)}`,
+          `tenant_position >= ${positionSql(table, [now.tenant_column], bind)}`,
           `tenant_key = ${bind(tenantKeyOf(table))}`,
         ]
       : []),

@@ -63,7 +63,11 @@ export function createStorage({ changes, periods }: Storage): string {
       since timestamptz NOT NULL,
       until timestamptz,
       key_columns text[] NOT NULL,
+      key_types text[] NOT NULL,
+      key_position smallint NOT NULL,
       tenant_column text,
+      tenant_type text,
+      tenant_position smallint NOT NULL,
       tenant_key text,
       guarded boolean NOT NULL
     )`;

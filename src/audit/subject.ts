@@ -15,6 +15,7 @@ import { boundaryNames, guardsOf } from '../tenancy/guards.js';
 import { canonicalKey } from '../tenancy/tenant-keys.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { keyIn } from './images.js';
+import { periodsSql } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
 
@@ -100,14 +101,16 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
   const [path, key] = [bind(table.entity.tablePath), keySql(subject, bind)];
   const isOfRow = (name: string): string =>
     `${name}.table_name = ${path} AND ${name}.primary_key = ${key}`;
-  // An earlier row with this key may have been anyone's.
+  // An earlier row with this key, also in an earlier table or column, may have been anyone's.
   const { changes } = storageOf(dataSourceOf(table.entity));
   const lastEnd = `SELECT COALESCE(MAX(ends.id), 0) FROM ${changes} ends WHERE ${isOfRow('ends')} AND ends.operation = 'DELETE'`;
+  const isOfPresentRow = (): string =>
+    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MIN(since) FROM (${periodsSql(table, false, bind)}) periods)`;
   return [
     isOfRow(alias),
     ...(tenant === undefined
       ? []
       : [`${alias}.tenant = ${bind(tenant)}`, `${alias}.tenant_key = ${bind(tenantKeyOf(table))}`]),
-    ...(verdict ? [verdict === 'passes' ? `${alias}.id > (${lastEnd})` : 'false'] : []),
+    ...(verdict ? [verdict === 'passes' ? isOfPresentRow() : 'false'] : []),
   ].join(' AND ');
 }

@@ -156,6 +156,92 @@ describe('a table that changes under the trail', () => {
     }),
   );
 
+  const replace = (column, value) =>
+    `ALTER TABLE note ADD fresh int; UPDATE note SET fresh = ${value}; ALTER TABLE note DROP ${column}; ALTER TABLE note RENAME fresh TO ${column}`;
+
+  test('a key that grows to a bigint keeps its history', async () => {
+    const then = await started(audited('note', { id, text }));
+    await sql(`ALTER TABLE note ALTER id TYPE bigint; UPDATE note SET text = 'second'`);
+    const { manager } = await sourceWith([
+      audited('note', { id: { ...id, type: 'bigint' }, text }),
+    ]);
+    await assertRefusedUntilInstalled(manager, 'note');
+    await sql(`UPDATE note SET text = 'third'`);
+
+    expect(await stateAt(manager, 'note', 1, then)).toEqual({ id: '1', text: 'first' });
+    expect((await historyOf(manager, 'note', 1)).items).toHaveLength(3);
+  });
+
+  test.each([
+    ['another type', 'ALTER TABLE note ALTER id TYPE text', 'text', 'second'],
+    ['another column of the same name', replace('id', '3 - id'), 'int', 'other'],
+  ])('after the key gets %s, no earlier state is guessed', async (_, change, type, present) => {
+    const then = await started(audited('note', { id, text }));
+    await sql(
+      `UPDATE note SET text = 'second'; INSERT INTO note VALUES (2, 7, 'other'); ${change}`,
+    );
+    const { manager } = await sourceWith([audited('note', { id: { ...id, type }, text })]);
+    await momentBetween();
+    await assertRefusedUntilInstalled(manager, 'note');
+
+    await refused(() => stateAt(manager, 'note', 1, then), 'HISTORY_UNAVAILABLE');
+    expect(await textAt(manager, 'note', await momentBetween())).toBe(present);
+  });
+
+  test("under another required scope, a replaced key does not inherit another row's history", async () => {
+    const Note = audited('note', { id, text, org: { type: 'int' } });
+    DefaultScopes({ ours: { org: 8 } }, { required: true })(Note);
+    await started(Note);
+    await sql(`INSERT INTO note VALUES (2, 8, 'ours'); ${replace('id', '3 - id')}`);
+    await momentBetween();
+    const manager = await installed([Note]);
+    await sql(`UPDATE note SET text = 'still ours' WHERE id = 1`);
+    const { items } = await historyOf(manager, 'note', 1);
+    expect(items.map(({ after }) => after.text)).toEqual(['still ours']);
+  });
+
+  test.each([
+    ['the same name', replace('org', 8), 'org'],
+    ['another name', 'ALTER TABLE note ADD team int DEFAULT 8', 'team'],
+  ])(
+    'a new tenant column of %s shows nobody the changes under the old one',
+    async (_, change, name) => {
+      const then = await started(ofOrg('org'));
+      await sql(change);
+      await momentBetween();
+      const { manager } = await sourceWith([ofOrg(name)]);
+      await runWithContext({ org: 8 }, () => assertRefusedUntilInstalled(manager, 'note'));
+      const now = await momentBetween();
+
+      await runWithContext({ org: 7 }, async () => {
+        expect(await stateAt(manager, 'note', 1, now)).toBeNull();
+        expect((await historyOf(manager, 'note', 1)).items).toEqual([]);
+        expect(await manager.count(Change)).toBe(0);
+      });
+      await runWithContext({ org: 8 }, async () => {
+        await refused(() => stateAt(manager, 'note', 1, then), 'HISTORY_UNAVAILABLE');
+        expect(await textAt(manager, 'note', now)).toBe('first');
+      });
+      expect(await withoutScopes(['tenant'], () => textAt(manager, 'note', then))).toBe('first');
+    },
+  );
+
+  test('a tenant keeps its history when its column grows, or a restored dump numbers the columns anew', async () => {
+    const then = await started(ofOrg('org'));
+    await sql(`ALTER TABLE note ALTER org TYPE bigint;
+      UPDATE scopekit_audit SET key_position = key_position + 3, tenant_position = tenant_position + 3`);
+    const Note = audited('note', { id, text, org: { type: 'bigint' } });
+    TenantScope('org')(Note);
+    const { manager } = await sourceWith([Note]);
+    await runWithContext({ org: 7 }, async () => {
+      expect(await textAt(manager, 'note', then)).toBe('first');
+      await withRunner(manager.connection, installAudit);
+      expect(await textAt(manager, 'note', then)).toBe('first');
+      await sql(replace('org', 7));
+      await assertRefusedUntilInstalled(manager, 'note');
+    });
+  });
+
   test('a tenant that moves to another key of the context keeps its history', async () => {
     const then = await started(ofOrg('org'));
     const manager = await installed([ofOrg('org', 'customer')]);

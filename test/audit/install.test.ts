@@ -50,7 +50,7 @@ test('format 1 is pinned', async () => {
     'id bigint, table_name text, primary_key jsonb, operation text, before jsonb, after jsonb, context jsonb, changed_at timestamp with time zone, tenant text, tenant_key text, guarded boolean',
   );
   expect(await columnsOf('scopekit_audit')).toBe(
-    'table_name text, since timestamp with time zone, until timestamp with time zone, key_columns text[], tenant_column text, tenant_key text, guarded boolean',
+    'table_name text, since timestamp with time zone, until timestamp with time zone, key_columns text[], key_types text[], key_position smallint, tenant_column text, tenant_type text, tenant_position smallint, tenant_key text, guarded boolean',
   );
 
   // A row as this format stores it must keep its meaning.
