@@ -1,7 +1,9 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { byKey } from '../scopes/choices.js';
+import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { isScalar } from '../scopes/keys.js';
+import { perEntity } from '../scopes/registry.js';
 import type { Column, Relation } from '../typeorm/members.js';
 import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
 import type { Owners } from './owners.js';
@@ -9,18 +11,27 @@ import { rowsAgain } from './related-rows.js';
 
 // What a projection takes from the entities that it is given, and what it must load for them.
 
-/** An object such as `{ id: 7 }` only names a row, so no scope has judged that yet. */
+/** The columns that tell a loaded entity from a part of one. A transformer may give `undefined` for NULL. */
+const usualColumns = perEntity((entity): Column[] => {
+  const subclasses = new Set<unknown>(subclassesInTable(entity).map(({ target }) => target));
+  return entity.columns.filter(
+    ({ isSelect, isVirtual, isNullable, transformer, target }) =>
+      isSelect && !isVirtual && !(isNullable && transformer) && !subclasses.has(target),
+  );
+});
+
+/** An object such as `{ id: 7 }` only names a row, so no scope has judged that yet. So does a part of a row, if more is wanted. */
 function isReference(
   entity: EntityMetadata,
   wanted: readonly Column[],
   row: ObjectLiteral,
 ): boolean {
   const lacks = (column: Column): boolean => ownValue(column, row) === undefined;
-  // A transformer may give `undefined` for NULL.
-  const comesWithAnyLoad = ({ isSelect, isNullable, transformer }: Column): boolean =>
-    isSelect && !(isNullable && transformer);
   const others = entity.columns.filter(({ isPrimary, isVirtual }) => !isPrimary && !isVirtual);
-  return wanted.filter(comesWithAnyLoad).some(lacks) || (others.length > 0 && others.every(lacks));
+  return (
+    (wanted.some(lacks) && usualColumns(entity).some(lacks)) ||
+    (others.length > 0 && others.every(lacks))
+  );
 }
 
 /** Whether a row has the entities of a relation, and not the bare or empty keys that `loadRelationIds` leaves. */
@@ -46,17 +57,23 @@ export async function hiddenAmong(
   return new Set(rows.filter((row) => !again(row)));
 }
 
-/** Loads what the rows lack of these columns. An entity that was loaded counts, whatever would hide it now. */
+/**
+ * Loads what the rows lack of these columns. An entity that was loaded counts, whatever would hide it now. Rows
+ * that are `given` by the caller have not passed `hiddenAmong`.
+ */
 export async function columnReader(
   owners: Owners,
   wanted: readonly Column[],
+  given: boolean,
 ): Promise<(row: ObjectLiteral, column: Column) => unknown> {
   const { entity, choices } = owners;
   const columns = wanted.filter((column) =>
     owners.rows.some((row) => ownValue(column, row) === undefined),
   );
-  const rows = owners.rows.filter((row) =>
-    columns.some((column) => ownValue(column, row) === undefined),
+  const rows = owners.rows.filter(
+    (row) =>
+      columns.some((column) => ownValue(column, row) === undefined) ||
+      (given && isReference(entity, [], row)),
   );
   const references = new Set(rows.filter((row) => isReference(entity, wanted, row)));
   const named = await rowsAgain({ ...owners, rows: [...references] }, columns);
@@ -71,7 +88,8 @@ export async function columnReader(
   const again = (row: ObjectLiteral): ObjectLiteral | undefined =>
     (references.has(row) ? named : held)(row);
   if (!rows.every(again)) {
-    const message = `A ${entity.name} lacks ${columns.map(({ propertyPath }) => propertyPath).join(', ')}, and its row is gone or out of scope. For a hidden row, pass a handle that shows it.`;
+    const lacking = columns.map(({ propertyPath }) => propertyPath).join(', ') || 'all but its key';
+    const message = `A ${entity.name} lacks ${lacking}, and its row is gone or out of scope. For a hidden row, pass a handle that shows it.`;
     throw new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
   }
   return (row, column) => {

@@ -5,7 +5,7 @@ import { isRecord } from '../scopes/definitions.js';
 import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { unknownRelation } from '../scopes/errors.js';
 import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/seen-relations.js';
-import { type Relation, tableRootOf } from '../typeorm/members.js';
+import { isList, type Relation, tableRootOf } from '../typeorm/members.js';
 import type { Item } from '../typeorm/property-types.js';
 import { replaceValue } from '../typeorm/relation-values.js';
 import {
@@ -31,9 +31,6 @@ interface Wanted {
   readonly relation: Relation;
   readonly below: readonly Wanted[] | 'recursive';
 }
-
-export const isList = ({ isOneToMany, isManyToMany }: Relation): boolean =>
-  isOneToMany || isManyToMany;
 
 export function assertRecursive(
   call: string,

@@ -2,10 +2,9 @@ import type { EntityMetadata, EntitySchema, ObjectLiteral } from 'typeorm';
 import { circularDependency, invalidArgument } from '../errors.js';
 import { relationChoices } from '../scopes/choices.js';
 import { nameOf } from '../scopes/registry.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { dataSourceOf, isList } from '../typeorm/members.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
 import { columnReader, hiddenAmong, holdsRelation } from './held-rows.js';
-import { isList } from './load-relations.js';
 import { checkedRows, originOf, type Owners, textOfRow } from './owners.js';
 import type { Exact, Projected, Projection, Shape as GivenShape } from './projection-types.js';
 import { relatedRows } from './related-rows.js';
@@ -36,7 +35,7 @@ async function relationReader(
   owners: Owners,
   shape: Shape,
   { relation, as }: Part & { kind: 'relation' },
-  trails: Trails,
+  trails: Trails | undefined,
 ): Promise<Read> {
   const entity = relation.inverseEntityMetadata;
   const choices = relationChoices(owners.choices, relation);
@@ -61,7 +60,7 @@ async function relationReader(
     const next = new Map<ObjectLiteral, readonly string[]>();
     for (const owner of owners.rows) {
       const trail =
-        as === 'recursive' ? [...(trails.get(owner) ?? []), textOfRow(owners.entity, owner)] : [];
+        as === 'recursive' ? [...(trails?.get(owner) ?? []), textOfRow(owners.entity, owner)] : [];
       for (const row of rowsOf(owner)) {
         if (trail.length > 0 && trail.includes(textOfRow(entity, row))) {
           throw circularDependency(
@@ -86,10 +85,10 @@ async function relationReader(
   };
 }
 
-/** Loads what some rows lack, and returns what makes the result of each. */
-async function readerOf(owners: Owners, shape: Shape, trails: Trails = new Map()): Promise<Read> {
+/** Loads what some rows lack, and returns what makes the result of each. The caller's own rows have no trails. */
+async function readerOf(owners: Owners, shape: Shape, trails?: Trails): Promise<Read> {
   if (owners.rows.length === 0) return () => undefined;
-  const readColumn = await columnReader(owners, columnsOf(shape));
+  const readColumn = await columnReader(owners, columnsOf(shape), !trails);
   const readers = new Map<Part, Read>();
   for (const part of flatParts(shape.parts)) {
     if (part.kind === 'relation')

@@ -156,3 +156,6 @@ export function firstRelation(entity: EntityMetadata, path: string): Relation | 
     ({ propertyPath }) => path === propertyPath || path.startsWith(`${propertyPath}.`),
   );
 }
+
+export const isList = ({ isOneToMany, isManyToMany }: Relation): boolean =>
+  isOneToMany || isManyToMany;

@@ -150,6 +150,20 @@ describe('on users', () => {
     ]);
   });
 
+  test('nor does it reach the relations of one, and a part of a row reaches no more of it', async () => {
+    const card = projection(User, { id: true, skills: 'id' });
+    const memo = projection(User, { age: true, memo: true });
+    for (const id of [6, 7, 999]) {
+      await refused(() => card.getOne(manager(), { id }), 'OUT_OF_SCOPE');
+      await refused(() => memo.getOne(manager(), { id, age: 1 }), 'OUT_OF_SCOPE');
+    }
+    expect(await card.getOne(manager(), { id: 2 })).toEqual({ id: 2, skills: [2] });
+    expect(await memo.getOne(users().withDeleted(), { id: 7, age: 1 })).toEqual({
+      age: 1,
+      memo: 'memo',
+    });
+  });
+
   test('what cannot be loaded is refused, and nothing is changed', async () => {
     const [user] = await all();
     await refused(
