@@ -1,4 +1,4 @@
-import { whereText, type Join, type Select } from '../typeorm/members.js';
+import { isList, whereText, type Join, type Select } from '../typeorm/members.js';
 
 /** The words of some SQL that are not qualified, and so may be an alias or the column of any table. */
 function bareWords(sql: string): Set<string> {
@@ -40,7 +40,7 @@ export function parentOfJoin(query: Select, { relation, parentAlias }: Join): Jo
 /** Whether a join may give an entity several rows. Only a to-one relation surely does not. */
 export function multiplies(query: Select, join: Join): boolean {
   const { relation } = join;
-  if (!relation || relation.isOneToMany || relation.isManyToMany) return true;
+  if (!relation || isList(relation)) return true;
   const parent = parentOfJoin(query, join);
   return parent ? multiplies(query, parent) : join.parentAlias !== query.alias;
 }

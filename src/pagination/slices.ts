@@ -13,6 +13,8 @@ import type { PagedEntities } from './source.js';
 
 const KEYS_PER_STATEMENT = 5000;
 
+type Sliced = Pick<PagedEntities, 'query' | 'entity'> & Partial<Pick<PagedEntities, 'unfiltered'>>;
+
 export interface SliceRequest {
   readonly keys: readonly SortKey[];
   readonly start: number;
@@ -28,6 +30,8 @@ export interface Slice {
   /** The entity is missing if its row went away between two statements. */
   readonly entries: { readonly entity: ObjectLiteral | undefined; readonly row: ObjectLiteral }[];
   readonly found: number;
+  /** The rows that the entities were made of. */
+  readonly raw: ObjectLiteral[];
 }
 
 /** A copy that TypeORM may run, with a further condition. */
@@ -45,7 +49,7 @@ function narrowed(query: Select, condition: SliceRequest['condition']): Select {
 }
 
 /** Loads some of a query's entities in order, each with all its joined rows. */
-export async function loadSlice(paged: PagedEntities, request: SliceRequest): Promise<Slice> {
+export async function loadSlice(paged: Sliced, request: SliceRequest): Promise<Slice> {
   const { keys, start, size, loaded, more = [] } = request;
   const { entity } = paged;
   const query = narrowed(paged.query, request.condition);
@@ -63,6 +67,7 @@ export async function loadSlice(paged: PagedEntities, request: SliceRequest): Pr
     return {
       entries: raw.slice(0, loaded).map((row, index) => ({ entity: entities[index], row })),
       found: raw.length,
+      raw,
     };
   }
   if (!hasKey)
@@ -75,14 +80,15 @@ export async function loadSlice(paged: PagedEntities, request: SliceRequest): Pr
   Object.assign(keyQuery.expressionMap, limit);
   const rows = await keyQuery.getRawMany<ObjectLiteral>();
   const wanted = rows.slice(0, loaded);
-  const entities = await loadByKeys(paged, wanted);
+  const { byKey, raw } = await loadByKeys(paged, wanted);
   return {
-    entries: wanted.map((row) => ({ entity: entities.get(textOf(paged, row)), row })),
+    entries: wanted.map((row) => ({ entity: byKey.get(textOf(paged, row)), row })),
     found: rows.length,
+    raw,
   };
 }
 
-function keyIn({ entity }: PagedEntities, row: ObjectLiteral): Key {
+function keyIn({ entity }: Sliced, row: ObjectLiteral): Key {
   return entity.primaryColumns.map((_, index): unknown => {
     const value = row[`page_key_${index}`] as { type?: string; data: number[] } | null;
     // As the result cache gives back a binary value.
@@ -90,16 +96,17 @@ function keyIn({ entity }: PagedEntities, row: ObjectLiteral): Key {
   });
 }
 
-function textOf(paged: PagedEntities, row: ObjectLiteral): string {
+function textOf(paged: Sliced, row: ObjectLiteral): string {
   return keyText(paged.entity.primaryColumns, keyIn(paged, row));
 }
 
 async function loadByKeys(
-  paged: PagedEntities,
+  paged: Sliced,
   rows: readonly ObjectLiteral[],
-): Promise<Map<string, ObjectLiteral>> {
+): Promise<{ byKey: Map<string, ObjectLiteral>; raw: ObjectLiteral[] }> {
   const byKey = new Map<string, ObjectLiteral>();
-  if (rows.length === 0) return byKey;
+  let all: ObjectLiteral[] = [];
+  if (rows.length === 0) return { byKey, raw: all };
   // A `where` on a to-many relation chooses entities. It is not to trim what they are loaded with.
   const source =
     paged.unfiltered && repeatsEntities(paged.query, neededJoins(paged.query))
@@ -120,14 +127,12 @@ async function loadByKeys(
     const texts = [...new Set(raw.map((row) => textOf(paged, row)))];
     assertEachIsEntity(paged, entities, texts.length);
     entities.forEach((entity, index) => byKey.set(texts[index] ?? '', entity));
+    all = all.concat(raw);
   }
-  return byKey;
+  return { byKey, raw: all };
 }
 
-function hasKeyAmong(
-  { query, entity }: PagedEntities,
-  keys: readonly Key[],
-): SliceRequest['condition'] {
+function hasKeyAmong({ query, entity }: Sliced, keys: readonly Key[]): SliceRequest['condition'] {
   const columns = entity.primaryColumns.map((column) => escapedColumn(query, query.alias, column));
   const parameters: ObjectLiteral = {};
   let count = 0;
@@ -139,11 +144,7 @@ function hasKeyAmong(
   return { sql, parameters };
 }
 
-function assertEachIsEntity(
-  { entity }: PagedEntities,
-  entities: readonly unknown[],
-  rows: number,
-): void {
+function assertEachIsEntity({ entity }: Sliced, entities: readonly unknown[], rows: number): void {
   if (entities.length === rows) return;
   throw cannotPage(
     entity.name,

@@ -1,3 +1,4 @@
+import { takeEntities } from '../pagination/take.js';
 import { setRootChoices, stateOf, updateState } from '../scopes/builder-state.js';
 import { type Choices, relationChoices } from '../scopes/choices.js';
 import { rememberLazyChoices } from '../scopes/lazy-choices.js';
@@ -10,13 +11,16 @@ import { replace } from './replace.js';
 
 /**
  * Relation ids, relation counts and lazy relations are loaded by builders that know no handle. And a
- * later `save` must know which related rows the caller got to see.
+ * later `save` must know which related rows the caller got to see. A scope's shape may be too much for `take`.
  */
 export function hookLoadEntities(): void {
   replace(
     hookPoints.loadEntities,
     (original) =>
       function (runner) {
+        const taken = takeEntities(this, runner);
+        if (taken) return taken;
+
         const choicesByAlias = stateOf(this)?.applied;
         const loading = original.call(this, runner);
         // By its first await TypeORM has listed those of the decorators, and has used none yet.

@@ -4,7 +4,7 @@ import { isManyValued } from '../pagination/key-queries.js';
 import { sortKeysOf } from '../pagination/sort-keys.js';
 import { updateState } from '../scopes/builder-state.js';
 import { selectedForOrder, selectedKey, selectsSummary } from '../scopes/shape.js';
-import { type Select, sqlOfColumn } from '../typeorm/members.js';
+import { isList, type Select, sqlOfColumn } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { namesIn, type Parameter } from './input.js';
@@ -82,7 +82,7 @@ export function breakTies(builder: Select): void {
 }
 
 export function isToMany({ relations }: Field): boolean {
-  return relations.some(({ isOneToMany, isManyToMany }) => isOneToMany || isManyToMany);
+  return relations.some(isList);
 }
 
 export function sortsByList(builder: Select): boolean {

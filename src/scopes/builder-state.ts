@@ -23,6 +23,8 @@ export interface BuilderState {
   readonly afterScopes?: (query: Select) => void;
   /** Adds to the order of a copy, after the scopes have. */
   readonly lastOrder?: (query: Select) => void;
+  /** It has joins and a `take` or `skip`, and scopes have added to its shape. */
+  readonly takesShaped?: boolean;
   /** The choices of the query whose relation this builder is about to load. */
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */

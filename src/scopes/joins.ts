@@ -14,6 +14,8 @@ import { allOf, deletionTest, type Rendering } from './conditions.js';
 export type NotedJoin = Join & {
   /** Set if TypeORM appended its not-deleted test to `condition`: the caller's part alone. */
   scopekitCondition?: string;
+  /** It had a condition before the scopes added theirs. */
+  scopekitNarrowed?: boolean;
   /** TypeORM chose INNER by itself, trusting that the related row is always there. */
   scopekitImplicit?: boolean;
   /** The join only finds the node that a tree query starts from. */
@@ -55,6 +57,7 @@ export function scopeJoins(
       join.scopekitCondition === undefined || rendering.seesDeleted ? 'any' : 'live';
     const filter = allOf([...conditions, deletionTest(entity, alias, deleted, otherwise)]);
     const own = join.scopekitCondition ?? join.condition;
+    if (own) join.scopekitNarrowed = true;
     join.condition = own && filter ? `(${own}) AND ${filter}` : own || filter;
 
     if (join.scopekitImplicit && (filter || loosened.has(join.parentAlias))) {

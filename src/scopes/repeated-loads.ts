@@ -1,9 +1,19 @@
-import type { Join, Relation, Select } from '../typeorm/members.js';
+import { isList, type Join, type Relation, type Select } from '../typeorm/members.js';
+import type { NotedJoin } from './joins.js';
 
 /** TypeORM fills no property from a join that is mapped to an alias which the query lacks. */
 const NOWHERE = 'scope_nowhere.nothing';
 
-const isList = ({ isOneToMany, isManyToMany }: Relation): boolean => isOneToMany || isManyToMany;
+/** Sorts one join of a list as the query sorts another. */
+function passOrder({ expressionMap: map }: Select, from: Join, to: Join): void {
+  for (const [key, direction] of Object.entries(map.orderBys)) {
+    if (!key.startsWith(`${from.alias.name}.`)) continue;
+    const path = key.slice(from.alias.name.length + 1);
+    const twin = `${to.alias.name}.${path}`;
+    if (to.metadata?.findColumnWithPropertyPath(path) && !(twin in map.orderBys))
+      map.orderBys = { ...map.orderBys, [twin]: direction };
+  }
+}
 
 /**
  * Lets one join fill a relation that a scope and someone else both load. Of two, TypeORM would keep
@@ -23,11 +33,17 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
     rivals.set(place, [...(rivals.get(place) ?? []), join]);
   }
 
-  const choosesColumns = ({ alias, relation }: Join): boolean =>
-    !isList(relation as Relation) && !selects.some(({ selection }) => selection === alias.name);
+  const choosesColumns = ({ alias }: Join): boolean =>
+    !selects.some(({ selection }) => selection === alias.name);
+  const callerNarrows = (join: NotedJoin): boolean =>
+    join.scopekitNarrowed === true && !ofScopes.includes(join);
   const replacedBy = new Map<string | undefined, string>();
   for (const joins of rivals.values()) {
-    const winner = (joins.findLast(choosesColumns) ?? joins.at(-1)) as Join;
+    const winner = (joins.findLast(
+      (join) => isList(join.relation as Relation) || callerNarrows(join),
+    ) ??
+      joins.findLast(choosesColumns) ??
+      joins.at(-1)) as Join;
     const { isLazy, propertyPath } = winner.relation as Relation;
     const owner = replacedBy.get(winner.parentAlias);
     if (owner && !propertyPath.includes('.'))
@@ -36,7 +52,8 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
       continue;
     for (const join of joins.filter((other) => other !== winner)) {
       join.mapToProperty = NOWHERE;
-      if (!isList(join.relation as Relation)) replacedBy.set(join.alias.name, winner.alias.name);
+      if (isList(join.relation as Relation)) passOrder(query, join, winner);
+      else replacedBy.set(join.alias.name, winner.alias.name);
     }
   }
 }

@@ -11,6 +11,7 @@ import {
   addShapes,
   FILTER_ONLY,
   hasShape,
+  keepLimit,
   type Purpose,
   shapeRules,
   type ShapeRules,
@@ -78,8 +79,10 @@ export function mergeRootScopes(
 
   const ofScopes = map.joinAttributes;
   map.joinAttributes = [...ofScopes, ...callerJoins];
+  const loadsJoined = purpose === 'entities' && ofScopes.length > 0;
+  if (loadsJoined) keepLimit(map, callerJoins, ofScopes);
   if (purpose !== 'filter') addShapes(query, shapes, rules, purpose);
-  if (purpose === 'entities' && ofScopes.length > 0) settleRepeatedLoads(query, ofScopes);
+  if (loadsJoined) settleRepeatedLoads(query, ofScopes);
   return conditions;
 }
 

@@ -1,6 +1,13 @@
-import { escapedColumn, type ExpressionMap, type Select } from '../typeorm/members.js';
+import {
+  escapedColumn,
+  type ExpressionMap,
+  isList,
+  type Join,
+  type Select,
+} from '../typeorm/members.js';
 import { columnAlias } from '../typeorm/driver.js';
 import { gatherSideLoads, sideLoadListsOf } from '../typeorm/side-loads.js';
+import { updateState } from './builder-state.js';
 
 /** What a select is run for. A count or an existence test needs no more than the row filter. */
 export type Purpose = 'entities' | 'rows' | 'count';
@@ -86,6 +93,7 @@ export function addShapes(
   }
   const pagesByKey =
     purpose === 'entities' && map.joinAttributes.length > 0 && Boolean(map.take ?? map.skip);
+  if (pagesByKey && scopes.length > 0) updateState(query, { takesShaped: true });
   if (scopes.some((scope) => Object.keys(scope.expressionMap.orderBys).length > 0)) {
     // DISTINCT ON must match the start of an order.
     for (const key of map.selectDistinctOn) {
@@ -126,6 +134,21 @@ function addLimit(map: ExpressionMap, own: ExpressionMap, purpose: Purpose): voi
       : (['limit', 'offset'] as const);
   map[size] ??= own.take ?? own.limit;
   map[start] ??= own.skip ?? own.offset;
+}
+
+/** Makes the caller's limit mean what it would without the joins of the scopes. */
+export function keepLimit(
+  map: ExpressionMap,
+  own: readonly Join[],
+  ofScopes: readonly Join[],
+): void {
+  const repeats = ({ relation }: Join): boolean => !relation || isList(relation);
+  // With joins, TypeORM ignores a `take` of 0.
+  if (map.take === 0 && own.length === 0) map.limit ??= 0;
+  const countsRows = Boolean(map.limit ?? map.offset) && (map.take ?? map.skip) === undefined;
+  if (!countsRows || own.some(repeats) || !ofScopes.some(repeats) || map.groupBys.length > 0)
+    return;
+  Object.assign(map, { take: map.limit, skip: map.offset, limit: undefined, offset: undefined });
 }
 
 function addOrder(query: Select, own: ExpressionMap, pagesByKey: boolean): void {

@@ -111,6 +111,16 @@ describe('a scope that joins', () => {
     expect({ ...named.author }).toEqual({ id: 1, name: 'ann', profile: { id: 1, open: true } });
   });
 
+  test("a to-one relation obeys the condition of the caller's join, whatever columns the scope chose", async () => {
+    const posts = await scoped((qb, alias) =>
+      qb.leftJoin(`${alias}.author`, 'a').addSelect(['a.id', 'a.name']),
+    )
+      .createQueryBuilder('c')
+      .leftJoinAndSelect('c.author', 'own', "own.name <> 'ann'")
+      .getMany();
+    expect(related(posts, 'author')).toEqual({ 1: null, 2: null, 4: null, 6: null });
+  });
+
   test('may group', async () => {
     const busy = (qb, alias) =>
       qb
@@ -166,7 +176,68 @@ describe('a scope that orders', () => {
   });
 });
 
+describe('a scope that loads a list and sorts by it', () => {
+  const sorted = (key = 'c.id') =>
+    scoped((qb, alias) => qb.leftJoinAndSelect(`${alias}.comments`, 'c').orderBy(key, 'DESC'));
+  const lists = (posts) => posts.map(({ id, comments }) => `${id}:${idsInOrder(comments)}`);
+  const order = { id: 'ASC' };
+
+  test.each(['c.id', 'ABS(c.id)'])('take, skip and the total count entities (%s)', async (key) => {
+    const [first, total] = await sorted(key).findAndCount({ order, take: 2 });
+    expect([lists(first), total]).toEqual([['1:2,1', '2:4'], 4]);
+    expect(lists(await sorted(key).find({ order, skip: 1, take: 2 }))).toEqual(['2:4', '4:']);
+    expect(lists(await sorted(key).find({ order, skip: 1 }))).toEqual(['2:4', '4:', '6:']);
+    expect(await sorted(key).find({ order, skip: 4, take: 2 })).toEqual([]);
+  });
+
+  test('without an order of the caller, each entity is on one page, with its raw rows', async () => {
+    const page = (skip) => sorted().createQueryBuilder('p').skip(skip).take(2).getRawAndEntities();
+    const [first, second] = [await page(0), await page(2)];
+    expect(ids([...first.entities, ...second.entities])).toEqual([1, 2, 4, 6]);
+    expect([...first.raw, ...second.raw].flatMap((row) => row.c_id ?? [])).toEqual([4, 2, 1]);
+  });
+
+  test('both statements run in the transaction of the caller', async () => {
+    const name = adHoc(Post, (qb, alias) =>
+      qb.leftJoinAndSelect(`${alias}.comments`, 'c').orderBy('c.id'),
+    );
+    const runner = db.source.createQueryRunner();
+    await runner.startTransaction();
+    await runner.query('DELETE FROM comment WHERE id = 1');
+    const builder = runner.manager.createQueryBuilder(Post, 'p').scoped(name);
+    const posts = await builder.orderBy('p.id').take(2).getMany();
+    await runner.rollbackTransaction();
+    await runner.release();
+    expect(lists(posts)).toEqual(['1:2', '2:4']);
+  });
+
+  test('the limit of a caller who joined no list cuts no list', async () => {
+    const builder = () => sorted().createQueryBuilder('p').leftJoin('p.author', 'a');
+    expect(lists(await builder().orderBy('p.id').limit(2).getMany())).toEqual(['1:2,1', '2:4']);
+    expect(lists(await builder().orderBy('p.id').offset(1).limit(1).getMany())).toEqual(['2:4']);
+    expect(await builder().limit(0).getMany()).toEqual([]);
+  });
+
+  test("the caller's load of that list has the order too, after the caller's own", async () => {
+    const options = { relations: { comments: true }, take: 2 };
+    expect(lists(await sorted().find({ ...options, order }))).toEqual(['1:2,1', '2:4']);
+    const own = { ...order, comments: { id: 'ASC' } };
+    expect(lists(await sorted().find({ ...options, order: own }))).toEqual(['1:1,2', '2:4']);
+  });
+});
+
 describe('a scope that limits', () => {
+  test('or joins, works with any order that the caller could use without it', async () => {
+    const byAuthor = query()
+      .scoped('topTwo')
+      .scopeRelation('author', (r) => r.unscoped().withDeleted())
+      .innerJoin('p.author', 'x')
+      .orderBy('x.name', 'DESC');
+    expect(idsInOrder(await byAuthor.getMany())).toEqual([6, 4]);
+    const nearest = query().scoped('withComments').orderBy('ABS(p.views - 160)').take(2);
+    expect(idsInOrder(await nearest.getMany())).toEqual([4, 2]);
+  });
+
   test('counts entities, not joined rows', async () => {
     const first = scoped((qb, alias) => qb.orderBy(`${alias}.id`).limit(2));
     expect(related(await first.find({ relations: { comments: true } }), 'comments')).toEqual({

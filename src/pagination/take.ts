@@ -1,0 +1,54 @@
+import type { ObjectLiteral, QueryRunner } from 'typeorm';
+import { stateOf } from '../scopes/builder-state.js';
+import { workingCopy } from '../typeorm/copies.js';
+import { columnAlias } from '../typeorm/driver.js';
+import type { Select } from '../typeorm/members.js';
+import { mainEntityOf } from '../typeorm/writes.js';
+import { summarizes } from './joins.js';
+import { isManyValued } from './key-queries.js';
+import { loadSlice } from './slices.js';
+import { completed, primaryKeysOf, type SortKey, sortKeysOf } from './sort-keys.js';
+
+/** With joins, TypeORM's `take` sorts the result of a subquery, and so only by what that selects. */
+function isSelected(query: Select, { name, source }: SortKey): boolean {
+  const { selects } = query.expressionMap;
+  if (selects.some(({ aliasName }) => aliasName === name)) return true;
+  if (!source) return false;
+  const { alias, column } = source;
+  return (
+    name === `${alias}.${column.propertyPath}` &&
+    selects.some(({ selection, aliasName }) =>
+      aliasName
+        ? aliasName === columnAlias(query, alias, column)
+        : selection === name || (selection === alias && column.isSelect),
+    )
+  );
+}
+
+/**
+ * Loads the `take` and `skip` of a query that scopes have shaped, if TypeORM cannot: it counts an entity once for
+ * each value of a to-many sort key, and fails on a key that is not selected.
+ */
+export function takeEntities(
+  shaped: Select,
+  runner: QueryRunner,
+): Promise<{ entities: ObjectLiteral[]; raw: ObjectLiteral[] }> | undefined {
+  if (!stateOf(shaped)?.takesShaped) return undefined;
+  const { take, skip, limit, offset } = shaped.expressionMap;
+  const entity = mainEntityOf(shaped);
+  if (!(take || skip) || (limit ?? offset) !== undefined) return undefined;
+  if (!entity?.primaryColumns.length || summarizes(shaped)) return undefined;
+  const given = sortKeysOf(shaped);
+  if (given.every((key) => isSelected(shaped, key) && !isManyValued(shaped, key))) return undefined;
+
+  const query = workingCopy(shaped).setQueryRunner(runner);
+  Object.assign(query.expressionMap, { take: undefined, skip: undefined });
+  // TypeORM breaks ties upwards.
+  const keys = completed(given, () =>
+    primaryKeysOf(query, query.alias, entity, { descending: false, nulls: undefined }),
+  );
+  const size = take ?? Number.MAX_SAFE_INTEGER;
+  return loadSlice({ query, entity }, { keys, start: skip ?? 0, size, loaded: size }).then(
+    ({ entries, raw }) => ({ entities: entries.flatMap((entry) => entry.entity ?? []), raw }),
+  );
+}
