@@ -1,5 +1,5 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
-import { workingCopy } from '../typeorm/copies.js';
+import { countByKey, workingCopy } from '../typeorm/copies.js';
 import {
   type Alias,
   type Select,
@@ -102,6 +102,7 @@ function writeScopesIn(
       map.havings.length > 0 ||
       mentions(`${whereText(query, map.wheres)} ${Object.keys(map.orderBys).join(' ')}`, alias);
     scopeJoins(rendering, query, choicesByAlias, { needsExactRows });
+    countByKey(query);
   }
 
   const clauses = scopedClauses(rendering, query, choicesByAlias);

@@ -1,6 +1,7 @@
 import type { DataSource, FindOneOptions, ObjectLiteral } from 'typeorm';
 import {
   type Builder,
+  type Column,
   dataSourceOf,
   type ExpressionMap,
   type Join,
@@ -55,4 +56,17 @@ export function withFindOptions(builder: Select, options: FindOneOptions<ObjectL
 interface FindMembers {
   findOptions: FindOneOptions<ObjectLiteral>;
   relationMetadatas: Relation[];
+}
+
+/**
+ * With a `select` option, 1.x counts the distinct values of those columns, and on MySQL and SQLite skips a row
+ * with a NULL, as a hidden related row leaves. Where the key is among them, a working copy counts that alone.
+ */
+export function countByKey(query: Select): void {
+  const { mainAlias, selects } = query.expressionMap;
+  if (!mainAlias?.hasMetadata) return;
+  const isChosen = ({ propertyPath }: Column): boolean =>
+    selects.some(({ selection }) => selection === `${mainAlias.name}.${propertyPath}`);
+  if (mainAlias.metadata.primaryColumns.every(isChosen))
+    Object.assign(query, { computeSelectedColumnExpressions: () => [] });
 }

@@ -6,6 +6,16 @@ const db = useBlog();
 const query = (alias = 'p') => db.source.createQueryBuilder(Post, alias);
 const scoped = (body) => db.posts.scoped(adHoc(Post, body));
 
+test('a count with chosen columns keeps the entities whose related row is hidden', async () => {
+  const options = {
+    select: { id: true, author: { id: true, name: true } },
+    relations: { author: true },
+  };
+  const [posts, total] = await db.posts.findAndCount({ ...options, order: { id: 'ASC' }, take: 3 });
+  expect(related(posts, 'author')).toEqual({ 1: 1, 2: 1, 4: null });
+  expect([total, await db.posts.count(options)]).toEqual([4, 4]);
+});
+
 describe('a scope that joins', () => {
   test("filters by the joined entity's visible rows", async () => {
     expect(ids(await db.posts.scoped('commented').find())).toEqual([1, 2]);
@@ -215,7 +225,12 @@ describe('a scope that loads a list and sorts by it', () => {
     const builder = () => sorted().createQueryBuilder('p').leftJoin('p.author', 'a');
     expect(lists(await builder().orderBy('p.id').limit(2).getMany())).toEqual(['1:2,1', '2:4']);
     expect(lists(await builder().orderBy('p.id').offset(1).limit(1).getMany())).toEqual(['2:4']);
-    expect(await builder().limit(0).getMany()).toEqual([]);
+  });
+
+  // TypeORM 0.3.20 takes 0 for no limit.
+  test.each(['take', 'limit'])('a %s of 0 means what it does without the scope', async (method) => {
+    const found = async (posts) => ids(await posts.createQueryBuilder('p')[method](0).getMany());
+    expect(await found(sorted())).toEqual(await found(db.posts));
   });
 
   test("the caller's load of that list has the order too, after the caller's own", async () => {
