@@ -1,5 +1,6 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { stateOf } from '../scopes/builder-state.js';
+import { loadsColumn } from '../scopes/shape.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { columnAlias } from '../typeorm/driver.js';
 import type { Select } from '../typeorm/members.js';
@@ -11,17 +12,14 @@ import { completed, primaryKeysOf, type SortKey, sortKeysOf } from './sort-keys.
 
 /** With joins, TypeORM's `take` sorts the result of a subquery, and so only by what that selects. */
 function isSelected(query: Select, { name, source }: SortKey): boolean {
-  const { selects } = query.expressionMap;
-  if (selects.some(({ aliasName }) => aliasName === name)) return true;
+  const isNamed = (wanted: string): boolean =>
+    query.expressionMap.selects.some(({ aliasName }) => aliasName === wanted);
+  if (isNamed(name)) return true;
   if (!source) return false;
   const { alias, column } = source;
   return (
     name === `${alias}.${column.propertyPath}` &&
-    selects.some(({ selection, aliasName }) =>
-      aliasName
-        ? aliasName === columnAlias(query, alias, column)
-        : selection === name || (selection === alias && column.isSelect),
-    )
+    (loadsColumn(query, name, alias, column) || isNamed(columnAlias(query, alias, column)))
   );
 }
 

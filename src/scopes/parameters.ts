@@ -1,15 +1,13 @@
 import type { ObjectLiteral } from 'typeorm';
 import { currentFrame } from '../context.js';
 import type { Builder } from '../typeorm/members.js';
+import { renameParameters } from '../typeorm/placeholders.js';
 import { lineageOf } from './builder-state.js';
 
 export const PARAMETER_PREFIX = 'scopekit_';
 
 /** A parameter that no SQL uses. It marks a builder that holds scoped SQL, also if that was pasted. */
 export const SCOPED = `${PARAMETER_PREFIX}scoped`;
-
-/** TypeORM's placeholders, but not PostgreSQL's `::type`. */
-const PLACEHOLDER = /(?<!:):(?:\.\.\.)?([\w.]+)/g;
 
 export type Rename = (sql: string) => string;
 
@@ -60,19 +58,7 @@ export class ScopeParameters {
     const keys = Object.keys(parameters);
     if (keys.length === 0) return unchanged;
     const names = keys.map((key, index) => this.add(parameters[key], place, index));
-    return (sql) => {
-      let result = '';
-      let done = 0;
-      PLACEHOLDER.lastIndex = 0;
-      for (let match; (match = PLACEHOLDER.exec(sql));) {
-        const key = match[1] ?? '';
-        const name = names[keys.indexOf(key)];
-        if (name === undefined) continue;
-        result += sql.slice(done, PLACEHOLDER.lastIndex - key.length) + name;
-        done = PLACEHOLDER.lastIndex;
-      }
-      return result + sql.slice(done);
-    };
+    return (sql) => renameParameters(sql, keys, names);
   }
 
   add(value: unknown, place: string, index = 0): string {

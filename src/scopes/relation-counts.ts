@@ -2,6 +2,7 @@ import { type EntityMetadata, InstanceChecker, SelectQueryBuilder } from 'typeor
 import {
   type Builder,
   dataSourceOf,
+  isList,
   type Relation,
   type WhereClause,
   whereText,
@@ -38,7 +39,7 @@ export function relationCountsIn(
     const value: unknown = where[key];
     if (!InstanceChecker.isFindOperator(value) || !COMPARISONS.includes(value.type)) continue;
     const relation = entity.findRelationWithPropertyPath(prefix ? `${prefix}.${key}` : key);
-    if (relation?.isOneToMany || relation?.isManyToMany) (counts ??= []).push({ alias, relation });
+    if (relation && isList(relation)) (counts ??= []).push({ alias, relation });
   }
   return counts;
 }

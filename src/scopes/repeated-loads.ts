@@ -37,13 +37,15 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
     !selects.some(({ selection }) => selection === alias.name);
   const callerNarrows = (join: NotedJoin): boolean =>
     join.scopekitNarrowed === true && !ofScopes.includes(join);
+  // The caller's joins come last.
+  const winnerOf = (joins: readonly Join[]): Join => {
+    const last = joins.at(-1) as Join;
+    if (isList(last.relation as Relation)) return last;
+    return joins.findLast(callerNarrows) ?? joins.findLast(choosesColumns) ?? last;
+  };
   const replacedBy = new Map<string | undefined, string>();
   for (const joins of rivals.values()) {
-    const winner = (joins.findLast(
-      (join) => isList(join.relation as Relation) || callerNarrows(join),
-    ) ??
-      joins.findLast(choosesColumns) ??
-      joins.at(-1)) as Join;
+    const winner = winnerOf(joins);
     const { isLazy, propertyPath } = winner.relation as Relation;
     const owner = replacedBy.get(winner.parentAlias);
     if (owner && !propertyPath.includes('.'))

@@ -1,4 +1,5 @@
 import {
+  type Column,
   escapedColumn,
   type ExpressionMap,
   isList,
@@ -167,6 +168,18 @@ function addOrder(query: Select, own: ExpressionMap, pagesByKey: boolean): void 
   }
 }
 
+/** Whether a query loads a column into its entities, by this path or with the whole alias. */
+export function loadsColumn(
+  { expressionMap: { selects } }: Select,
+  path: string,
+  alias: string,
+  column: Column,
+): boolean {
+  return selects.some(({ selection, aliasName }) =>
+    selection === alias ? column.isSelect : selection === path && !aliasName,
+  );
+}
+
 /** With joins, TypeORM's `take` sorts the result of a subquery, so that must select each key. */
 export function selectedKey(query: Select, key: string): string {
   const map = query.expressionMap;
@@ -176,9 +189,8 @@ export function selectedKey(query: Select, key: string): string {
   const column = alias?.metadata.findColumnWithPropertyPath(key.slice(alias.name.length + 1));
   if (!alias || !column) return selectedForOrder(query, key);
 
+  if (loadsColumn(query, key, alias.name, column)) return key;
   const isWhole = map.selects.some(({ selection }) => selection === alias.name);
-  const isChosen = map.selects.some((select) => select.selection === key && !select.aliasName);
-  if (isChosen || (isWhole && column.isSelect)) return key;
   const sql = escapedColumn(query, alias.name, column);
   // Under its usual name, TypeORM would put a `select: false` column into the entities.
   if (isWhole) return selectedForOrder(query, sql);

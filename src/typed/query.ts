@@ -7,11 +7,10 @@ import type { CountMode, Page, PageOptions } from '../pagination/numbered-page.j
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { takeStep } from '../scopes/builder-state.js';
 import { isRecord } from '../scopes/definitions.js';
-import { dataSourceOf } from '../typeorm/members.js';
-import { counted } from './counted.js';
 import * as steps from '../scopes/steps.js';
-import type { Select } from '../typeorm/members.js';
+import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { ConditionMethods, groupOf, type Resolve } from './conditions.js';
+import { counted } from './counted.js';
 import type { Source } from './path-types.js';
 import {
   type Aggregation,

@@ -8,6 +8,7 @@ import {
   type QueryBuilder,
   type SelectQueryBuilder,
 } from 'typeorm';
+import { renameParameters } from './placeholders.js';
 
 export type Builder = QueryBuilder<ObjectLiteral>;
 export type Select = SelectQueryBuilder<ObjectLiteral>;
@@ -119,14 +120,13 @@ function renamedRaw(
   { getSql, objectLiteralParameters = {} }: FindOperator<unknown>,
   nextName: () => string,
 ): object {
-  const names = new Map(Object.keys(objectLiteralParameters).map((name) => [name, nextName()]));
-  if (!getSql || names.size === 0) return {};
-  const rename = (name: string): string => names.get(name) ?? name;
+  const keys = Object.keys(objectLiteralParameters);
+  if (!getSql || keys.length === 0) return {};
+  const names = keys.map(nextName);
+  const values: unknown[] = Object.values(objectLiteralParameters);
   return {
-    _getSql: (column: string) => getSql(column).replace(/(?<=(?<!:):(?:\.\.\.)?)\w[\w.]*/g, rename),
-    _objectLiteralParameters: Object.fromEntries(
-      [...names].map(([name, own]) => [own, objectLiteralParameters[name]]),
-    ),
+    _getSql: (column: string) => renameParameters(getSql(column), keys, names),
+    _objectLiteralParameters: Object.fromEntries(names.map((name, index) => [name, values[index]])),
   };
 }
 
