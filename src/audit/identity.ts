@@ -39,13 +39,34 @@ export function identityOf({ entity, tenant }: AuditedTable): Identity {
   };
 }
 
+const positionIn = (relation: string, names: string): string =>
+  `(SELECT COALESCE(MAX(attnum), 0) FROM pg_attribute WHERE attrelid = to_regclass(${relation}) AND attname = ANY(${names}))`;
+
+/** Selects the paths of those tables whose tenant is not in the column under which their changes were recorded. */
+export function staleTenantsSql(
+  tables: readonly AuditedTable[],
+  periods: string,
+  bind: Bind,
+): string {
+  const present = tables.map((table) => ({
+    ...identityOf(table),
+    path: table.entity.tablePath,
+    relation: tableOf(table.entity),
+  }));
+  return `SELECT present.path FROM jsonb_to_recordset(CAST(${bind(JSON.stringify(present))} AS jsonb))
+      AS present(path text, relation text, tenant_column text, tenant_type text)
+    WHERE NOT EXISTS (SELECT FROM ${periods} noted
+      WHERE noted.table_name = present.path AND noted.tenant_column = present.tenant_column AND noted.tenant_type = present.tenant_type
+        AND noted.tenant_position >= ${positionIn('present.relation', 'ARRAY[present.tenant_column]')})`;
+}
+
 /** The position of the last of these columns, or 0. */
 export function positionSql(
   { entity }: AuditedTable,
   names: readonly (string | null)[],
   bind: Bind,
 ): string {
-  return `(SELECT COALESCE(MAX(attnum), 0) FROM pg_attribute WHERE attrelid = to_regclass(${bind(tableOf(entity))}) AND attname = ANY(${bind(names)}::text[]))`;
+  return positionIn(bind(tableOf(entity)), `${bind(names)}::text[]`);
 }
 
 async function positionsOf({ run }: Site, table: AuditedTable, now: Identity): Promise<Positions> {

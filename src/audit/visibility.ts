@@ -1,8 +1,11 @@
 import type { RequestContext } from '../context.js';
 import { scopeRegistry, type ScopeFunction } from '../scopes/definitions.js';
+import { binderOn } from '../scopes/keys.js';
 import { missingTenant } from '../tenancy/errors.js';
 import { currentTenant } from '../tenancy/tenant.js';
 import { dataSourceOf } from '../typeorm/members.js';
+import { staleTenantsSql } from './identity.js';
+import { storageOf } from './storage.js';
 import { type AuditedTable, auditedTables, tenantKeyOf } from './tables.js';
 
 const isBlank = (value: unknown): boolean =>
@@ -49,6 +52,14 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
        ELSE ${tenant} = ${byEntity} ->> ${key} END`,
     { byTable: JSON.stringify(byTable), byKey: JSON.stringify(plainKeys(context)) },
   );
+  if (tenants.length === 0) return;
+  const { periods } = storageOf(dataSourceOf(qb));
+  const stale = staleTenantsSql(
+    audited.filter(({ tenant }) => tenant),
+    periods,
+    binderOn(qb, 'tables'),
+  );
+  qb.andWhere(`${column('table_name')} NOT IN (${stale})`);
 };
 
 /** In a process that knows no tenant's key, any may be one. */

@@ -210,6 +210,7 @@ describe('a table that changes under the trail', () => {
       await sql(change);
       await momentBetween();
       const { manager } = await sourceWith([ofOrg(name)]);
+      expect(await runWithContext({ org: 7 }, () => manager.find(Change))).toEqual([]);
       await runWithContext({ org: 8 }, () => assertRefusedUntilInstalled(manager, 'note'));
       const now = await momentBetween();
 
@@ -235,6 +236,7 @@ describe('a table that changes under the trail', () => {
     const { manager } = await sourceWith([Note]);
     await runWithContext({ org: 7 }, async () => {
       expect(await textAt(manager, 'note', then)).toBe('first');
+      expect(await manager.count(Change)).toBe(1);
       await withRunner(manager.connection, installAudit);
       expect(await textAt(manager, 'note', then)).toBe('first');
       await sql(replace('org', 7));
