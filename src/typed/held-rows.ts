@@ -47,19 +47,27 @@ export function holdsRelation(relation: Relation, row: ObjectLiteral): boolean {
   );
 }
 
-/** Those of the rows that only name one which is gone, or which its scopes hide. */
-export async function hiddenAmong(
+/**
+ * Looks up the rows that only name one. For each row it gives nothing if that one is gone or hidden, and else
+ * the row itself, or the whole entity where no columns are `wanted` by name.
+ */
+export async function visibleAmong(
   owners: Owners,
-  wanted: readonly Column[],
-): Promise<Set<ObjectLiteral>> {
-  const rows = owners.rows.filter((row) => isReference(owners.entity, wanted, row));
-  const again = await rowsAgain({ ...owners, rows }, []);
-  return new Set(rows.filter((row) => !again(row)));
+  wanted: readonly Column[] | undefined,
+): Promise<(row: ObjectLiteral) => ObjectLiteral | undefined> {
+  const references = new Set(
+    owners.rows.filter((row) => isReference(owners.entity, wanted ?? [], row)),
+  );
+  const again = await rowsAgain({ ...owners, rows: [...references] }, wanted && []);
+  return (row) => {
+    if (!references.has(row)) return row;
+    return wanted ? again(row) && row : again(row);
+  };
 }
 
 /**
  * Loads what the rows lack of these columns. An entity that was loaded counts, whatever would hide it now. Rows
- * that are `given` by the caller have not passed `hiddenAmong`.
+ * that are `given` by the caller have not passed `visibleAmong`.
  */
 export async function columnReader(
   owners: Owners,

@@ -4,7 +4,7 @@ import { relationChoices } from '../scopes/choices.js';
 import { nameOf } from '../scopes/registry.js';
 import { dataSourceOf, isList } from '../typeorm/members.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
-import { columnReader, hiddenAmong, holdsRelation } from './held-rows.js';
+import { columnReader, holdsRelation, visibleAmong } from './held-rows.js';
 import { checkedRows, originOf, type Owners, textOfRow } from './owners.js';
 import type { Exact, Projected, Projection, Shape as GivenShape } from './projection-types.js';
 import { relatedRows } from './related-rows.js';
@@ -49,10 +49,12 @@ async function relationReader(
     columns,
   );
   const held = owners.rows.filter(isLoaded).flatMap((row) => loadedEntities(relation, row));
-  const hidden = await hiddenAmong({ ...owners, entity, choices, rows: held }, columns ?? []);
+  const visible = await visibleAmong({ ...owners, entity, choices, rows: held }, columns);
   const rowsOf = (row: ObjectLiteral): ObjectLiteral[] =>
     isLoaded(row)
-      ? loadedEntities(relation, row).filter((related) => !hidden.has(related))
+      ? loadedEntities(relation, row)
+          .map(visible)
+          .filter((related) => related !== undefined)
       : loaded(row);
 
   let read: Read = below === 'id' ? (row) => idOf(entity, row) : (row) => row;

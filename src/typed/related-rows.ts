@@ -145,10 +145,10 @@ export async function relatedRows(
   return (owner) => [...(byOwner.get(textOfRow(entity, owner)) ?? [])];
 }
 
-/** The owners again, with these columns. One that is gone, or that their choices hide, is missing. */
+/** The owners again, with these columns or the usual ones. One that is gone, or that their choices hide, is missing. */
 export async function rowsAgain(
   owners: Owners,
-  columns: readonly Column[],
+  columns?: readonly Column[],
 ): Promise<(owner: ObjectLiteral) => ObjectLiteral | undefined> {
   const { entity, choices } = owners;
   const found = new Map<string, ObjectLiteral>();

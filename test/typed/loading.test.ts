@@ -164,6 +164,22 @@ describe('on users', () => {
     });
   });
 
+  test('a function gets the entities that bare keys name, without the hidden ones', async () => {
+    const ages = projection(Note, { user: (user) => user?.age });
+    const [{ age }] = await users().findBy({ id: 2 });
+    const notes = [{ id: 2 }, { id: 6 }, { id: 2, age: 99 }].map((user) => ({
+      id: 1,
+      text: 'a',
+      user,
+    }));
+    expect(await ages.getMany(manager(), notes)).toEqual([
+      { user: age },
+      { user: undefined },
+      { user: 99 },
+    ]);
+    expect(notes[0].user).toEqual({ id: 2 });
+  });
+
   test('what cannot be loaded is refused, and nothing is changed', async () => {
     const [user] = await all();
     await refused(
