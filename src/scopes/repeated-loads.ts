@@ -1,5 +1,6 @@
 import { isList, type Join, type Relation, type Select } from '../typeorm/members.js';
 import type { NotedJoin } from './joins.js';
+import { settleSeparateLoads } from './separate-loads.js';
 
 /** TypeORM fills no property from a join that is mapped to an alias which the query lacks. */
 const NOWHERE = 'scope_nowhere.nothing';
@@ -44,8 +45,11 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
     return joins.findLast(callerNarrows) ?? joins.findLast(choosesColumns) ?? last;
   };
   const replacedBy = new Map<string | undefined, string>();
-  for (const joins of rivals.values()) {
+  const joined = new Set<string>();
+  for (const [place, joins] of rivals) {
     const winner = winnerOf(joins);
+    if (place.startsWith(`${query.alias}.`) && joins.some((join) => ofScopes.includes(join)))
+      joined.add(place.slice(query.alias.length + 1));
     const { isLazy, propertyPath } = winner.relation as Relation;
     const owner = replacedBy.get(winner.parentAlias);
     if (owner && !propertyPath.includes('.'))
@@ -58,4 +62,5 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
       else replacedBy.set(join.alias.name, winner.alias.name);
     }
   }
+  settleSeparateLoads(query, joined);
 }

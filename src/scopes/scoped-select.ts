@@ -1,11 +1,7 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
 import { countByKey, workingCopy } from '../typeorm/copies.js';
-import {
-  type Alias,
-  type Select,
-  separatelyLoadedRelations,
-  whereText,
-} from '../typeorm/members.js';
+import { type Alias, type Select, whereText } from '../typeorm/members.js';
+import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';
 import { declaresSideLoads, gatherSideLoads, sideLoadListsOf } from '../typeorm/side-loads.js';
 import { mentions } from './alias-names.js';
 import { choicesOfAlias, stateOf, updateState } from './builder-state.js';

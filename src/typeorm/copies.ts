@@ -5,11 +5,11 @@ import {
   dataSourceOf,
   type ExpressionMap,
   type Join,
-  type Relation,
   type Select,
   shallowCopy,
   whereText,
 } from './members.js';
+import type { FindMembers } from './separate-loads.js';
 
 /**
  * A builder that runs exactly as this one would. Unlike `clone()` it keeps the find options and the
@@ -51,11 +51,6 @@ export function withFindOptions(builder: Select, options: FindOneOptions<ObjectL
     )
     .map((join) => copyJoin(join, map));
   return Object.assign(copy, { findOptions: { ...before.findOptions, ...options } });
-}
-
-interface FindMembers {
-  findOptions: FindOneOptions<ObjectLiteral>;
-  relationMetadatas: Relation[];
 }
 
 /**

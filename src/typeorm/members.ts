@@ -22,7 +22,6 @@ export type Relation = EntityMetadata['relations'][number];
 /** The members of TypeORM's builders that its declarations keep from us. */
 interface BuilderMembers {
   parentQueryBuilder?: Builder;
-  relationMetadatas: Relation[];
   createWhereClausesExpression(clauses: readonly WhereClause[]): string;
   replacePropertyNamesForTheWholeQuery(sql: string): string;
   getTableName(tablePath: string): string;
@@ -52,11 +51,6 @@ export function dataSourceOf(
 /** The builder that a subquery hands its parameters to. */
 export function parentOf(builder: Builder): Builder | undefined {
   return membersOf(builder).parentQueryBuilder;
-}
-
-/** The relations that will be loaded by queries of their own. */
-export function separatelyLoadedRelations(builder: Select): readonly Relation[] {
-  return membersOf(builder).relationMetadatas;
 }
 
 /** The SQL of these clauses, with property paths still unresolved. Empty if they say nothing. */
