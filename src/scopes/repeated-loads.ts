@@ -16,6 +16,14 @@ function passOrder({ expressionMap: map }: Select, from: Join, to: Join): void {
   }
 }
 
+/** Without its key, a cascading save would insert the row again. */
+function selectKey({ expressionMap: map }: Select, { alias, metadata }: Join): void {
+  const missing = (metadata?.primaryColumns ?? [])
+    .map(({ propertyPath }) => `${alias.name}.${propertyPath}`)
+    .filter((path) => !map.selects.some(({ selection }) => selection === path));
+  map.selects = [...map.selects, ...missing.map((selection) => ({ selection }))];
+}
+
 /**
  * Lets one join fill a relation that a scope and someone else both load. Of two, TypeORM would keep
  * the first entity without what hangs below the second, and write one list over the start of the other.
@@ -36,13 +44,17 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
 
   const choosesColumns = ({ alias }: Join): boolean =>
     !selects.some(({ selection }) => selection === alias.name);
-  const callerNarrows = (join: NotedJoin): boolean =>
-    join.scopekitNarrowed === true && !ofScopes.includes(join);
+  const narrows = (join: NotedJoin): boolean => join.scopekitNarrowed === true;
+  const callerNarrows = (join: Join): boolean => narrows(join) && !ofScopes.includes(join);
+  const loadsBelow = ({ alias }: Join): boolean =>
+    joinAttributes.some((join) => join.parentAlias === alias.name && join.isSelected);
   // The caller's joins come last.
   const winnerOf = (joins: readonly Join[]): Join => {
     const last = joins.at(-1) as Join;
-    if (isList(last.relation as Relation)) return last;
-    return joins.findLast(callerNarrows) ?? joins.findLast(choosesColumns) ?? last;
+    if (!isList(last.relation as Relation))
+      return joins.findLast(callerNarrows) ?? joins.findLast(choosesColumns) ?? last;
+    if (!ofScopes.includes(last)) return last;
+    return joins.find(narrows) ?? joins.find(choosesColumns) ?? joins.find(loadsBelow) ?? last;
   };
   const replacedBy = new Map<string | undefined, string>();
   const joined = new Set<string>();
@@ -50,10 +62,11 @@ export function settleRepeatedLoads(query: Select, ofScopes: readonly Join[]): v
     const winner = winnerOf(joins);
     if (place.startsWith(`${query.alias}.`) && joins.some((join) => ofScopes.includes(join)))
       joined.add(place.slice(query.alias.length + 1));
-    const { isLazy, propertyPath } = winner.relation as Relation;
     const owner = replacedBy.get(winner.parentAlias);
-    if (owner && !propertyPath.includes('.'))
-      winner.mapToProperty = `${owner}.${isLazy ? `__${propertyPath}__` : propertyPath}`;
+    // Mapped to an alias without a property, a join fills its own relation there.
+    if (owner) winner.mapToProperty = owner;
+    if (joins.length > 1 && ofScopes.includes(winner) && choosesColumns(winner))
+      selectKey(query, winner);
     if (!joins.some((join) => ofScopes.includes(join) || replacedBy.has(join.parentAlias)))
       continue;
     for (const join of joins.filter((other) => other !== winner)) {

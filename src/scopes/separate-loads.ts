@@ -1,6 +1,6 @@
 import type { ObjectLiteral } from 'typeorm';
 import { isList, type Relation, type Select, shallowCopy } from '../typeorm/members.js';
-import { replaceValue } from '../typeorm/relation-values.js';
+import { fillRelation } from '../typeorm/relation-values.js';
 import { choosesColumnsAt, mapSeparateLoads } from '../typeorm/separate-loads.js';
 import { isRecord } from './definitions.js';
 
@@ -21,6 +21,12 @@ export function settleSeparateLoads(query: Select, joined: ReadonlySet<string>):
       return callers;
     // The caller's entity is shared by all its owners, and the scope's is not.
     const kept = choosesColumnsAt(query, path) ? shallowCopy(callers) : scopes;
+    // Without its key, a cascading save would insert the row again.
+    for (const column of relation.inverseEntityMetadata.primaryColumns) {
+      const key: unknown = column.getEntityValue(callers);
+      if (key !== undefined && column.getEntityValue(kept) === undefined)
+        column.setEntityValue(kept, key);
+    }
     for (const below of relation.inverseEntityMetadata.relations) {
       const place = `${path}.${below.propertyPath}`;
       fill(
@@ -44,8 +50,5 @@ export function settleSeparateLoads(query: Select, joined: ReadonlySet<string>):
 }
 
 function fill(relation: Relation, owner: ObjectLiteral, value: unknown): void {
-  if (value === undefined) return;
-  // Only TypeORM's setter makes an embedded object that is missing.
-  if (relation.embeddedMetadata) relation.setEntityValue(owner, value);
-  else replaceValue(relation, owner, value);
+  if (value !== undefined) fillRelation(relation, owner, value);
 }

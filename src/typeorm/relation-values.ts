@@ -48,3 +48,17 @@ export function replaceValue(relation: Relation, owner: ObjectLiteral, value: un
     else Reflect.deleteProperty(holder, name);
   };
 }
+
+/** Puts a loaded value in place, also where the owner lacks the embedded object or the getter of a lazy relation. */
+export function fillRelation(relation: Relation, owner: ObjectLiteral, value: unknown): void {
+  // For an embedded relation, TypeORM's setter makes what is missing, and does not merge.
+  if (relation.embeddedMetadata) relation.setEntityValue(owner, value);
+  else replaceValue(relation, owner, value);
+
+  const [holder, name] = slotOf(relation, owner);
+  if (!relation.isLazy || !isObject(holder) || relation.propertyName in holder) return;
+  Object.defineProperty(holder, relation.propertyName, {
+    configurable: true,
+    get: () => Promise.resolve(holder[name]),
+  });
+}

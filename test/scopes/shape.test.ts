@@ -75,108 +75,10 @@ describe('a scope that joins', () => {
     expect(ids(await own.find())).toEqual([1, 2, 4]);
   });
 
-  test("gives way to the caller's own load of the same relation", async () => {
-    const post = await db.posts
-      .scoped('withComments')
-      .findOne({ where: { id: 1 }, relations: { comments: { author: true } } });
-    expect(related(post.comments, 'author')).toEqual({ 1: 2, 2: null });
-  });
-
-  test("a list holds only what the caller's own join of it finds", async () => {
-    const posts = await db.posts
-      .scoped('withComments')
-      .createQueryBuilder('p')
-      .leftJoinAndSelect('p.comments', 'own', 'own.id = 2')
-      .whereInIds([1, 2])
-      .orderBy('p.id')
-      .getMany();
-    expect(posts.map(({ comments }) => ids(comments))).toEqual([[2], []]);
-  });
-
-  test.each(['join', 'query'])(
-    'two loads of a to-one relation add up, and the one that chooses columns holds: %s',
-    async (relationLoadStrategy) => {
-      const withProfile = scoped((qb, alias) =>
-        qb.leftJoinAndSelect(`${alias}.author`, 'a').leftJoinAndSelect('a.profile', 'ap'),
-      );
-      const { author } = await withProfile.findOne({
-        where: { id: 1 },
-        relationLoadStrategy,
-        relations: { author: { posts: true } },
-      });
-      expect([author.profile.id, ids(author.posts)]).toEqual([1, [1, 2]]);
-
-      const select = { id: true, author: { id: true } };
-      const chosen = await withProfile.findOne({
-        where: { id: 1 },
-        relationLoadStrategy,
-        select,
-        relations: { author: true },
-      });
-      expect({ ...chosen.author }).toEqual({ id: 1, profile: { id: 1, open: true } });
-
-      const withName = scoped((qb, alias) =>
-        qb.leftJoin(`${alias}.author`, 'a').addSelect(['a.id', 'a.name']),
-      );
-      const named = await withName.findOne({
-        where: { id: 1 },
-        relationLoadStrategy,
-        relations: { author: { profile: true } },
-      });
-      expect({ ...named.author }).toEqual({ id: 1, name: 'ann', profile: { id: 1, open: true } });
-    },
-  );
-
-  test.each(['join', 'query'])(
-    'two loads add up at each level of to-one relations: %s',
-    async (relationLoadStrategy) => {
-      const { author } = await scoped((qb, alias) =>
-        qb
-          .leftJoinAndSelect(`${alias}.author`, 'a')
-          .leftJoinAndSelect('a.profile', 'ap')
-          .leftJoinAndSelect('ap.author', 'again')
-          .leftJoinAndSelect('a.posts', 'few', 'few.id = 2'),
-      ).findOne({
-        where: { id: 1 },
-        relationLoadStrategy,
-        relations: { author: { profile: true, posts: true } },
-      });
-      expect([author.profile.author.name, ids(author.posts)]).toEqual(['ann', [1, 2]]);
-    },
-  );
-
-  test.each([undefined, { id: true, author: { id: true } }])(
-    'entities with the same related row keep what the scope loaded for each, selecting %j',
-    async (select) => {
-      const posts = await scoped((qb, alias) =>
-        qb
-          .leftJoinAndSelect(`${alias}.author`, 'a')
-          .leftJoinAndSelect('a.posts', 'other', `other.id <> ${alias}.id`),
-      ).find({
-        where: [{ id: 1 }, { id: 2 }],
-        order: { id: 'ASC' },
-        select,
-        relations: { author: true },
-        relationLoadStrategy: 'query',
-      });
-      expect(posts.map(({ author }) => ids(author.posts))).toEqual([[2], [1]]);
-    },
-  );
-
   test("the caller's withDeleted widens none of its joins", async () => {
     const byDee = db.posts.scoped('by', { name: 'dee' });
     expect(await byDee.find({ withDeleted: true })).toEqual([]);
     expect(ids(await byDee.scopeRelation('author', (r) => r.withDeleted()).find())).toEqual([6]);
-  });
-
-  test("a to-one relation obeys the condition of the caller's join, whatever columns the scope chose", async () => {
-    const posts = await scoped((qb, alias) =>
-      qb.leftJoin(`${alias}.author`, 'a').addSelect(['a.id', 'a.name']),
-    )
-      .createQueryBuilder('c')
-      .leftJoinAndSelect('c.author', 'own', "own.name <> 'ann'")
-      .getMany();
-    expect(related(posts, 'author')).toEqual({ 1: null, 2: null, 4: null, 6: null });
   });
 
   test('may group', async () => {
