@@ -1,7 +1,7 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
 import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
-import { replaceValue } from '../typeorm/relation-values.js';
+import { fillRelation } from '../typeorm/relation-values.js';
 import { without } from './images.js';
 import { tableOf } from './storage.js';
 import type { AuditedTable } from './tables.js';
@@ -69,7 +69,7 @@ export async function entityFrom(
     }) as ObjectLiteral;
     for (const column of joinColumns)
       column.referencedColumn?.setEntityValue(related, valueOf(column));
-    replaceValue(
+    fillRelation(
       relation,
       result,
       joinColumns.some(({ databaseName }) => image[databaseName] === null) ? null : related,

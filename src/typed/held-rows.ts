@@ -1,10 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { byKey } from '../scopes/choices.js';
+import { isRecord } from '../scopes/definitions.js';
 import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { isScalar } from '../scopes/keys.js';
 import { perEntity } from '../scopes/registry.js';
-import type { Column, Relation } from '../typeorm/members.js';
+import { type Column, type Relation, shallowCopy } from '../typeorm/members.js';
 import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
 import type { Owners } from './owners.js';
 import { rowsAgain } from './related-rows.js';
@@ -34,17 +35,38 @@ function isReference(
   );
 }
 
-/** Whether a row has the entities of a relation, and not the bare or empty keys that `loadRelationIds` leaves. */
-export function holdsRelation(relation: Relation, row: ObjectLiteral): boolean {
+/** Whether a row has the entities of a relation, and not what `loadRelationIds` leaves, or parts that cannot be completed. */
+export function holdsRelation(
+  relation: Relation,
+  row: ObjectLiteral,
+  wanted: readonly Column[] | undefined,
+): boolean {
   const value: unknown = relation.getEntityValue(row);
   const entity = relation.inverseEntityMetadata;
   const namesNothing = (related: ObjectLiteral): boolean =>
-    !entity.hasId(related) && isReference(entity, [], related);
+    !entity.hasId(related) && isReference(entity, wanted ?? usualColumns(entity), related);
   return (
     value !== undefined &&
     ![value].flat().some(isScalar) &&
     !loadedEntities(relation, row).some(namesNothing)
   );
+}
+
+/** A copy of a loaded entity, with the values that a part of it holds. */
+function completed(
+  part: ObjectLiteral,
+  whole: ObjectLiteral,
+  { embeddeds }: Pick<EntityMetadata, 'embeddeds'>,
+): ObjectLiteral {
+  const result = shallowCopy(whole);
+  for (const [name, value] of Object.entries<unknown>(part)) {
+    const embedded = embeddeds.find(({ propertyName }) => propertyName === name);
+    const loaded: unknown = whole[name];
+    if (embedded && isRecord(value) && isRecord(loaded))
+      result[name] = completed(value, loaded, embedded);
+    else if (value !== undefined) result[name] = value;
+  }
+  return result;
 }
 
 /**
@@ -55,13 +77,16 @@ export async function visibleAmong(
   owners: Owners,
   wanted: readonly Column[] | undefined,
 ): Promise<(row: ObjectLiteral) => ObjectLiteral | undefined> {
+  const { entity } = owners;
   const references = new Set(
-    owners.rows.filter((row) => isReference(owners.entity, wanted ?? [], row)),
+    owners.rows.filter((row) => isReference(entity, wanted ?? usualColumns(entity), row)),
   );
   const again = await rowsAgain({ ...owners, rows: [...references] }, wanted && []);
   return (row) => {
     if (!references.has(row)) return row;
-    return wanted ? again(row) && row : again(row);
+    const whole = again(row);
+    if (!whole || wanted) return whole && row;
+    return isReference(entity, [], row) ? whole : completed(row, whole, entity);
   };
 }
 

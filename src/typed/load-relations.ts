@@ -7,7 +7,7 @@ import { unknownRelation } from '../scopes/errors.js';
 import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/seen-relations.js';
 import { isList, type Relation, tableRootOf } from '../typeorm/members.js';
 import type { Item } from '../typeorm/property-types.js';
-import { replaceValue } from '../typeorm/relation-values.js';
+import { fillRelation } from '../typeorm/relation-values.js';
 import {
   checkedRows,
   entityOfRow,
@@ -99,7 +99,7 @@ async function fill(
         return known ?? row;
       });
       fills.push(() => {
-        replaceValue(relation, owner, isList(relation) ? [...related] : (related[0] ?? null));
+        fillRelation(relation, owner, isList(relation) ? [...related] : (related[0] ?? null));
         // So that a later `save` unlinks nothing that the scopes hid here.
         if (hides) rememberSeen(owner, relation, { rows: related, frame });
       });

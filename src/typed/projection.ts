@@ -40,8 +40,8 @@ async function relationReader(
   const entity = relation.inverseEntityMetadata;
   const choices = relationChoices(owners.choices, relation);
   const below = as === 'recursive' ? shape : as;
-  const isLoaded = (row: ObjectLiteral): boolean => holdsRelation(relation, row);
   const columns = below === 'entity' ? undefined : below === 'id' ? [] : columnsOf(below);
+  const isLoaded = (row: ObjectLiteral): boolean => holdsRelation(relation, row, columns);
   const loaded = await relatedRows(
     { ...owners, rows: owners.rows.filter((row) => !isLoaded(row)) },
     relation,

@@ -12,6 +12,7 @@ import { scopeRepository } from 'typeorm-scopekit';
 import { insertAll, loadRelations, projection } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
 import { ids, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
+import { Article, usePress } from '../support/press.js';
 import { seedShop, shop, ShopShelf } from '../support/shop.js';
 import { Note, User, useStaff } from '../support/staff.js';
 import { asOrg } from '../support/tenants.js';
@@ -215,6 +216,34 @@ describe('on users', () => {
     expect(user.notes).toBeUndefined();
     expect(await loadRelations(manager(), [], { notes: true })).toEqual([]);
   });
+});
+
+describe('with embedded and lazy relations', () => {
+  const db = usePress();
+  const articles = () => db.source.getRepository(Article);
+
+  test('loadRelations fills them on a bare key and on an entity', async () => {
+    const given = [{ id: 1 }, articles().create({ id: 1 })];
+    await loadRelations(articles(), given, { desk: { editor: true }, checker: true });
+    db.statements.length = 0;
+    for (const { desk, checker } of given)
+      expect([desk.editor.name, (await checker).name]).toEqual(['bob', 'bob']);
+    expect(db.statements).toEqual([]);
+  });
+
+  test.each([{ id: 1, name: 'Annie' }, { name: 'ann' }])(
+    'a projection completes the part of a row %j',
+    async (part) => {
+      const article = { id: 1, writer: { ...part } };
+      const byFunction = projection(Article, { writer: ({ name, email }) => ({ name, email }) });
+      const byNames = projection(Article, { writer: { name: true, email: true } });
+      for (const plan of [byFunction, byNames])
+        expect(await plan.getOne(articles(), article)).toEqual({
+          writer: { name: part.name, email: 'a@example.com' },
+        });
+      expect(article.writer).toEqual(part);
+    },
+  );
 });
 
 describe('with tenants', () => {
