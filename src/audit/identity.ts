@@ -3,7 +3,7 @@ import type { Bind } from '../scopes/keys.js';
 import type { Column } from '../typeorm/members.js';
 import type { Site } from './site.js';
 import { tableOf } from './storage.js';
-import type { AuditedTable } from './tables.js';
+import type { AuditedTable, TableBounds } from './tables.js';
 
 // A name does not tell whether a column is still the same. Its type and position do: a column that takes the
 // place of another was added later, while a restored dump only ever lowers positions.
@@ -26,7 +26,7 @@ const ALIKE: Partial<Record<string, string>> = { smallint: 'integer', 'character
 
 const typeOf = (column: Column): string => ALIKE[typeNameOf(column)] ?? typeNameOf(column);
 
-export function identityOf({ entity, tenant }: AuditedTable): Identity {
+export function identityOf({ entity, tenant }: TableBounds): Identity {
   const key = entity.primaryColumns.toSorted((one, other) =>
     one.databaseName < other.databaseName ? -1 : 1,
   );
@@ -44,7 +44,7 @@ const positionIn = (relation: string, names: string): string =>
 
 /** Selects the paths of those tables whose tenant is not in the column under which their changes were recorded. */
 export function staleTenantsSql(
-  tables: readonly AuditedTable[],
+  tables: readonly TableBounds[],
   periods: string,
   bind: Bind,
 ): string {

@@ -1,9 +1,9 @@
 import type { QueryRunner } from 'typeorm';
 import { dataSourceOf } from '../typeorm/members.js';
-import { closePeriod, openPeriod } from './periods.js';
+import { closePeriod, guardEarlierChanges, openPeriod } from './periods.js';
 import { atSite, type Site } from './site.js';
 import { createStorage, functionNameOf, literal, tableOf } from './storage.js';
-import { type AuditedTable, auditedTables } from './tables.js';
+import { type AuditedTable, auditedTables, boundedTables } from './tables.js';
 import { triggerBody } from './trigger.js';
 
 /** Triggers fire by name. Ours must come first, or a change that another makes to the row would be recorded before its cause. */
@@ -126,6 +126,8 @@ export async function installAudit(queryRunner: QueryRunner): Promise<string[]> 
     const unmarked = new Set(dataSource.entityMetadatas.map(({ tablePath }) => tablePath));
     for (const { entity } of tables) unmarked.delete(entity.tablePath);
     await stop(site, (path) => unmarked.has(path));
+    for (const table of boundedTables(dataSource))
+      if (unmarked.has(table.entity.tablePath)) await guardEarlierChanges(site, table);
 
     for (const each of found) await start(site, each);
     return found.map(({ table }) => table.entity.tablePath);

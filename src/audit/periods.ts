@@ -4,7 +4,7 @@ import { dataSourceOf } from '../typeorm/members.js';
 import { followIdentity, identityOf, positionSql } from './identity.js';
 import type { Site } from './site.js';
 import { functionNameOf, NOW, storageOf, tableOf } from './storage.js';
-import { type AuditedTable, tenantKeyOf } from './tables.js';
+import { type AuditedTable, type TableBounds, tenantKeyOf } from './tables.js';
 
 // A period is a time in which one table was recorded with one key and one tenant. Only inside
 // one is it sure that a row without a change did not change.
@@ -15,6 +15,28 @@ export async function closePeriod({ run, storage }: Site, tablePath: string): Pr
     `UPDATE ${storage.periods} SET until = ${NOW} WHERE table_name = $1 AND until IS NULL`,
     tablePath,
   );
+}
+
+/** What was recorded before a boundary existed may be anyone's. */
+export async function guardEarlierChanges(
+  { run, storage }: Site,
+  table: TableBounds,
+): Promise<void> {
+  await run(
+    `UPDATE ${storage.changes} SET guarded = true
+     WHERE table_name = $1 AND NOT guarded AND ($3 OR $2::text IS NOT NULL AND tenant_key IS DISTINCT FROM $2)`,
+    table.entity.tablePath,
+    tenantKeyOf(table),
+    table.isGuarded,
+  );
+}
+
+/** Selects the paths of the recorded tables that still exist under that name. */
+export function presentTablesSql(periods: string): string {
+  return `SELECT table_name FROM ${periods}
+    JOIN pg_class ON relname IN (table_name::name, substr(table_name, strpos(table_name, '.') + 1)::name)
+    JOIN pg_namespace ON pg_namespace.oid = relnamespace
+    WHERE table_name = nspname || '.' || relname OR table_name = relname AND pg_table_is_visible(pg_class.oid)`;
 }
 
 /** Notes that a table is recorded as its entity is now, and fits its earlier changes to its boundaries. */
@@ -41,14 +63,7 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
       key,
       open?.old_key,
     );
-  // What was recorded before a boundary existed may be anyone's.
-  await run(
-    `UPDATE ${changes} SET guarded = true
-     WHERE table_name = $1 AND NOT guarded AND ($3 OR $2::text IS NOT NULL AND tenant_key IS DISTINCT FROM $2)`,
-    path,
-    key,
-    table.isGuarded,
-  );
+  await guardEarlierChanges(site, table);
 
   if (open?.has_columns) {
     await run(

@@ -11,18 +11,33 @@ export const auditRegistry = new Registry<{
   include: readonly string[];
 }>('audit');
 
-/** What is recorded of a table. Columns go by their names in the database. */
-export interface AuditedTable {
+/** Who may see the changes of a table. */
+export interface TableBounds {
   /** The class that stands for all its rows. */
   readonly entity: EntityMetadata;
-  /** Not recorded, and not compared. */
-  readonly excluded: readonly string[];
-  /** Compared, so that a change of password shows, but not recorded. */
-  readonly hidden: readonly string[];
   readonly tenant:
     { readonly property: string; readonly contextKey: string; readonly column: Column } | undefined;
   /** It has a required scope that a recorded tenant does not stand for. */
   readonly isGuarded: boolean;
+}
+
+/** What is recorded of a table. Columns go by their names in the database. */
+export interface AuditedTable extends TableBounds {
+  /** Not recorded, and not compared. */
+  readonly excluded: readonly string[];
+  /** Compared, so that a change of password shows, but not recorded. */
+  readonly hidden: readonly string[];
+}
+
+function boundsOf(entity: EntityMetadata): TableBounds {
+  const boundaries = scopesOf(entity).defaults.filter(({ scope }) => scope.required);
+  const { tenantProperty: property, contextKey } =
+    boundaries.find(({ scope, exempts }) => scope.tenantProperty && !exempts)?.scope ?? {};
+  const tenant =
+    property && contextKey
+      ? { property, contextKey, column: tenantColumn(entity, property) }
+      : undefined;
+  return { entity, tenant, isGuarded: boundaries.length > (tenant ? 1 : 0) };
 }
 
 function columnsNamed(entity: EntityMetadata, path: string): Column[] {
@@ -51,16 +66,10 @@ const auditedRoot = perEntity((entity): AuditedTable | undefined => {
   if (entity.tableType === 'view')
     throw invalidDeclaration(entity.name, '@Audited is for a table, not a view.');
 
-  const boundaries = scopesOf(entity).defaults.filter(({ scope }) => scope.required);
-  const { tenantProperty: property, contextKey } =
-    boundaries.find(({ scope, exempts }) => scope.tenantProperty && !exempts)?.scope ?? {};
-  const tenant =
-    property && contextKey
-      ? { property, contextKey, column: tenantColumn(entity, property) }
-      : undefined;
+  const bounds = boundsOf(entity);
   const needed = namesOf([
     ...entity.primaryColumns,
-    ...[tenant?.column, entity.deleteDateColumn, entity.discriminatorColumn].flatMap(
+    ...[bounds.tenant?.column, entity.deleteDateColumn, entity.discriminatorColumn].flatMap(
       (column) => column ?? [],
     ),
   ]);
@@ -82,21 +91,35 @@ const auditedRoot = perEntity((entity): AuditedTable | undefined => {
     entity.columns.filter(({ isSelect, isVirtualProperty }) => !isSelect && !isVirtualProperty),
   );
   const hidden = unselected.filter((name) => ![...needed, ...included, ...excluded].includes(name));
-  return { entity, excluded, hidden, tenant, isGuarded: boundaries.length > (tenant ? 1 : 0) };
+  return { ...bounds, excluded, hidden };
 });
 
-const allOf = perEntity((first) =>
-  [...new Set(dataSourceOf(first).entityMetadatas.map(tableRootOf))].flatMap(
-    (root) => auditedRoot(root) ?? [],
-  ),
+const rootsBeside = (first: EntityMetadata): EntityMetadata[] => [
+  ...new Set(dataSourceOf(first).entityMetadatas.map(tableRootOf)),
+];
+
+const allAudited = perEntity((first) =>
+  rootsBeside(first).flatMap((root) => auditedRoot(root) ?? []),
+);
+
+const allBounded = perEntity((first) =>
+  rootsBeside(first)
+    .filter(({ tableType }) => tableType !== 'view')
+    .map(boundsOf)
+    .filter(({ tenant, isGuarded }) => isGuarded || tenant),
 );
 
 export function auditedTables({ entityMetadatas: [first] }: DataSource): readonly AuditedTable[] {
-  return first ? allOf(first) : [];
+  return first ? allAudited(first) : [];
+}
+
+/** The tables with a required scope. One that is not audited may have been. */
+export function boundedTables({ entityMetadatas: [first] }: DataSource): readonly TableBounds[] {
+  return first ? allBounded(first) : [];
 }
 
 /** Where the context holds the tenant. A transformed one has the empty key, as only the entity can read it. */
-export function tenantKeyOf({ tenant }: AuditedTable): string | null {
+export function tenantKeyOf({ tenant }: TableBounds): string | null {
   if (!tenant) return null;
   return tenant.column.transformer ? '' : tenant.contextKey;
 }

@@ -5,8 +5,9 @@ import { missingTenant } from '../tenancy/errors.js';
 import { currentTenant } from '../tenancy/tenant.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { staleTenantsSql } from './identity.js';
+import { presentTablesSql } from './periods.js';
 import { storageOf } from './storage.js';
-import { type AuditedTable, auditedTables, tenantKeyOf } from './tables.js';
+import { auditedTables, boundedTables, type TableBounds, tenantKeyOf } from './tables.js';
 
 const isBlank = (value: unknown): boolean =>
   value === undefined || value === null || (typeof value === 'string' && !value.trim());
@@ -20,7 +21,7 @@ function plainKeys(context: RequestContext): Record<string, string> {
 }
 
 /** The stored tenant under its key, or nothing if none of the table's changes may be seen. */
-function ownerIn(table: AuditedTable, context: RequestContext): Record<string, string> {
+function ownerIn(table: TableBounds, context: RequestContext): Record<string, string> {
   const { entity, tenant, isGuarded } = table;
   if (!tenant || isGuarded || isBlank(context[tenant.contextKey])) return {};
   const { stored } = currentTenant(entity, tenant.property, tenant.contextKey, context);
@@ -38,10 +39,9 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
   if (tenants[0] && tenants.every(({ contextKey }) => isBlank(context[contextKey])))
     throw missingTenant(tenants[0].entity, tenants[0].contextKey);
 
+  const bounded = boundedTables(dataSourceOf(qb));
   const byTable = Object.fromEntries(
-    audited
-      .filter(({ tenant, isGuarded }) => isGuarded || tenant)
-      .map((table) => [table.entity.tablePath, ownerIn(table, context)]),
+    bounded.map((table) => [table.entity.tablePath, ownerIn(table, context)]),
   );
   const column = (name: string): string => `${qb.escape(alias)}.${name}`;
   const [key, tenant] = [column('tenant_key'), column('tenant')];
@@ -52,14 +52,16 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
        ELSE ${tenant} = ${byEntity} ->> ${key} END`,
     { byTable: JSON.stringify(byTable), byKey: JSON.stringify(plainKeys(context)) },
   );
-  if (tenants.length === 0) return;
+  if (bounded.length === 0) return;
   const { periods } = storageOf(dataSourceOf(qb));
   const stale = staleTenantsSql(
-    audited.filter(({ tenant }) => tenant),
+    bounded.filter(({ tenant }) => tenant),
     periods,
     binderOn(qb, 'tables'),
   );
   qb.andWhere(`${column('table_name')} NOT IN (${stale})`);
+  // A table that is gone may live on under another name, with a boundary that its changes do not know.
+  qb.andWhere(`${column('table_name')} IN (${presentTablesSql(periods)})`);
 };
 
 /** In a process that knows no tenant's key, any may be one. */

@@ -1,6 +1,6 @@
-import { DefaultNamingStrategy } from 'typeorm';
+import { DefaultNamingStrategy, EntitySchema } from 'typeorm';
 import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
-import { Change, historyOf, installAudit, stateAt } from 'typeorm-scopekit/audit';
+import { Change, historyOf, installAudit, stateAt, uninstallAudit } from 'typeorm-scopekit/audit';
 import { describe, expect, test } from 'vitest';
 import { refused } from '../support/database.js';
 import { audited, momentBetween, useLedger, withRunner } from '../support/ledger.js';
@@ -69,6 +69,40 @@ describe('a boundary that comes after the first changes', () => {
       expect(await textsIn(source)).toHaveLength(5);
       expect(await stateAt(manager, 'note', 1, before)).toMatchObject({ text: 'old' });
     });
+  });
+
+  test.each([
+    ['is renamed', 'memo', audited, false],
+    ['is renamed without its triggers', 'memo', audited, true],
+    ['is no longer audited', 'note', (name) => new EntitySchema({ name, columns }), false],
+  ])(
+    'a tenant sees no earlier change if the table %s as it gets its tenant',
+    async (_, name, declare, uninstalls) => {
+      const earlier = await noteWith();
+      await withRunner(earlier, installAudit);
+      await sql(`INSERT INTO note VALUES (1, 8, 8, 'foreign')`);
+      if (uninstalls) await withRunner(earlier, uninstallAudit);
+      if (name !== 'note') await sql(`ALTER TABLE note RENAME TO ${name}`);
+
+      const entity = declare(name, columns);
+      TenantScope('orgId')(entity);
+      const source = await sourceWith([entity]);
+      expect(await asSeven(() => textsIn(source))).toEqual([]);
+      await withRunner(source, installAudit);
+      expect(await asSeven(() => textsIn(source))).toEqual([]);
+      if (!uninstalls) expect(await asSeven(async () => textsIn(await sourceWith([])))).toEqual([]);
+      expect(await withoutScopes(['tenant'], () => textsIn(source))).toEqual(['foreign']);
+    },
+  );
+
+  test('a tenant keeps its changes of a table that is no longer audited', async () => {
+    await withRunner(await noteWith(TenantScope('orgId')), installAudit);
+    await sql(`INSERT INTO note VALUES (1, 7, 7, 'own'), (2, 8, 7, 'foreign')`);
+    const Note = new EntitySchema({ name: 'note', columns });
+    TenantScope('orgId')(Note);
+    const source = await sourceWith([Note]);
+    await withRunner(source, installAudit);
+    expect(await asSeven(() => textsIn(source))).toEqual(['own']);
   });
 
   test('another required scope takes the earlier changes out of queries on Change', async () => {
