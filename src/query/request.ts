@@ -1,9 +1,10 @@
 import { type EntityMetadata, InstanceChecker } from 'typeorm';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument, ScopekitError } from '../errors.js';
 import { hasChosenOrder } from '../pagination/source.js';
 import { takeStep } from '../scopes/builder-state.js';
 import { scoped } from '../scopes/steps.js';
 import type { Relation, Select } from '../typeorm/members.js';
+import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { type Allowed, allowedBy } from './allowed.js';
 import { addFilters, addSearch } from './conditions.js';
@@ -43,6 +44,17 @@ export function entityOf(call: string, builder: unknown): EntityMetadata {
   throw invalidArgument(call, 'a builder that selects from an entity', builder);
 }
 
+/** `fields` would not reach such a query, and TypeORM would merge an included list with its rows by position. */
+function assertNoSeparateLoads(call: string, builder: Select, allowed: Allowed): void {
+  for (const { propertyPath } of separatelyLoadedRelations(builder)) {
+    if (allowed.fields.size === 0 && !allowed.include.has(propertyPath)) continue;
+    throw new ScopekitError(
+      'UNSUPPORTED_QUERY',
+      `${call} cannot apply the rule "${allowed.fields.size > 0 ? 'fields' : 'include'}", as the builder loads ${allowed.entity.name}.${propertyPath} by a query of its own. Use relationLoadStrategy: 'join'.`,
+    );
+  }
+}
+
 function assertPlain({ name, path }: Parameter): void {
   if (path.length > 1)
     throw invalidQuery(name, `has brackets, which "${path[0] ?? ''}" does not take.`);
@@ -77,6 +89,7 @@ export function readRequest(
   rules: unknown,
 ): Request {
   const allowed = allowedBy(rules, entityOf(call, builder));
+  assertNoSeparateLoads(call, builder, allowed);
   const parameters = parametersOf(input);
   const about = (topic: string | undefined): Parameter[] =>
     parameters.filter(({ path: [first = ''] }) => TOPICS.get(first) === topic);

@@ -195,6 +195,25 @@ describe('fields and include', () => {
     const { items } = await paginateQuery(own, 'id=1&include=notes', rules);
     expect(plain(items[0].notes)).toEqual([{ id: 1, title: 'plan' }]);
   });
+
+  describe('with a builder that loads a relation by a query of its own', () => {
+    const own = () =>
+      builder().setFindOptions({ relations: { notes: true }, relationLoadStrategy: 'query' });
+
+    test.each([{ fields: ['name', 'notes.title'] }, { include: ['notes.user'] }])(
+      'the rules %j are refused, whatever the request',
+      async (more) => {
+        for (const call of [paginateQuery, applyQuery])
+          await refused(() => call(own(), '', more), 'UNSUPPORTED_QUERY', 'User.notes');
+      },
+    );
+
+    test('other rules work', async () => {
+      const more = { filters: ['id'], include: ['profile'] };
+      const [user] = (await paginateQuery(own(), 'id=1&include=profile', more)).items;
+      expect([ids(user.notes), user.profile.city]).toEqual([[1, 2], 'Oslo']);
+    });
+  });
 });
 
 describe('pages', () => {
