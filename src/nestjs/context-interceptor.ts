@@ -1,5 +1,11 @@
-import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { catchError, defer, mergeMap, Observable, throwError } from 'rxjs';
+import { Readable } from 'node:stream';
+import {
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+  StreamableFile,
+} from '@nestjs/common';
+import { catchError, defer, mergeMap, Observable, tap, throwError } from 'rxjs';
 import { type ContextValues, runInRequest } from '../request-context.js';
 import { asHttpException } from './http-errors.js';
 
@@ -37,5 +43,16 @@ function inContext(
       (values) =>
         new Observable((subscriber) => run(values, () => next.handle().subscribe(subscriber))),
     ),
+    // Nest sends a returned stream after the interceptors, and so outside the context.
+    tap((result) => {
+      const stream = result instanceof StreamableFile ? result.getStream() : result;
+      if (!(stream instanceof Readable)) return;
+      const read = stream._read.bind(stream);
+      stream._read = (size) => {
+        run(undefined, () => {
+          read(size);
+        });
+      };
+    }),
   );
 }

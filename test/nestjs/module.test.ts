@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import {
   Body,
   Catch,
@@ -11,6 +12,7 @@ import {
   Param,
   Post,
   Query,
+  StreamableFile,
   UseGuards,
 } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -19,7 +21,13 @@ import { Test } from '@nestjs/testing';
 import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
 import { defer } from 'rxjs';
 import { DataSource } from 'typeorm';
-import { contextMiddleware, getContext, runWithContext, ScopeRepository } from 'typeorm-scopekit';
+import {
+  contextMiddleware,
+  getContext,
+  iterate,
+  runWithContext,
+  ScopeRepository,
+} from 'typeorm-scopekit';
 import {
   getScopeRepositoryToken,
   InjectScopeRepository,
@@ -116,6 +124,13 @@ class TicketController {
   @Get('lazy') lazy() {
     return defer(async () => getContext());
   }
+  @Get('file') file() {
+    return new StreamableFile(Readable.from(this.lines()));
+  }
+  async *lines() {
+    yield 'ids';
+    for await (const { id } of iterate(this.tickets, { batchSize: 2 })) yield `,${id}`;
+  }
   @Get('bug') bug() {
     return this.tickets.scoped('nope').find();
   }
@@ -166,6 +181,14 @@ describe.each([
     );
     expect((await request('/lazy', { org: 4 })).body).toEqual({ orgId: '4' });
     expect(TicketController.instances).toBe(1);
+  });
+
+  test('a returned file is read in the context of its request, not that of the server', async () => {
+    const request = await runWithContext({ orgId: 5 }, () =>
+      start(new Adapter(), ScopeModule.forRoot(byUser)),
+    );
+    const files = await Promise.all(ORGS.map((org) => request('/file', { org })));
+    expect(files.map(({ body }) => body)).toEqual(ORGS.map((org) => `ids,${ticketsOf(org)}`));
   });
 
   test("a named data source, TypeORM's repository and a subclass obey too", async () => {
