@@ -1,4 +1,5 @@
 import type { DataSource } from 'typeorm';
+import { dialectOf } from '../dialects/dialect.js';
 import { seedRandom } from '../seeding/faker.js';
 import { configured, loadFactories } from '../seeding/files.js';
 import { runInOrder, seedersIn } from '../seeding/run.js';
@@ -9,12 +10,15 @@ function countSince(before: number): string {
   return `${(session.saved - before).toLocaleString('en')} rows by factories`;
 }
 
-async function reporting(name: string, run: () => unknown): Promise<void> {
+async function reporting(dataSource: DataSource, name: string, run: () => unknown): Promise<void> {
   const [start, before] = [performance.now(), session.saved];
   try {
     await withProgress(name, run, () => countSince(before));
   } catch (cause) {
-    throw new Error(`${name} failed, and the run was rolled back: ${oneLine(cause)}`, { cause });
+    const limit = dialectOf(dataSource) === 'mysql' ? ', unless DDL or clear() committed it' : '';
+    throw new Error(`${name} failed, and the run was rolled back${limit}: ${oneLine(cause)}`, {
+      cause,
+    });
   }
   console.log(
     `${name}: ${countSince(before)}, ${((performance.now() - start) / 1000).toFixed(1)} s`,
@@ -49,7 +53,7 @@ export async function prepareSeeding(
     await runInOrder(
       dataSource,
       all.filter(({ name }) => names?.includes(name) ?? true),
-      reporting,
+      (name, run) => reporting(dataSource, name, run),
     );
     console.log('Seeded.');
   };

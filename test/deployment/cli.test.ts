@@ -171,8 +171,9 @@ describe.each([
     expect(await rows('SELECT kind FROM pet')).toEqual([['dog']]);
 
     await scopekit('seed -d src/data-source.ts --seed Owners --random-seed 5');
+    const limit = kind === 'mysql' ? ', unless DDL or clear() committed it' : '';
     expect(await failure('seed', { FAIL: '1' })).toBe(
-      'scopekit: Pets failed, and the run was rolled back: line one line two\n',
+      `scopekit: Pets failed, and the run was rolled back${limit}: line one line two\n`,
     );
     const names = (await rows('SELECT name FROM owner ORDER BY id')).flat();
     expect(names.slice(3)).toEqual(names.slice(0, 2));
