@@ -22,7 +22,7 @@ export function hookLoadEntities(): void {
         const taken = takeEntities(this, runner);
         if (taken) return taken;
 
-        const choicesByAlias = stateOf(this)?.applied;
+        const { applied: choicesByAlias, trimmed } = stateOf(this) ?? {};
         const loading = original.call(this, runner);
         // By its first await TypeORM has listed those of the decorators, and has used none yet.
         for (const list of choicesByAlias ? sideLoadListsOf(this.expressionMap) : []) {
@@ -34,10 +34,11 @@ export function hookLoadEntities(): void {
 
         const entity = mainEntityOf(this);
         const choices = entity && choicesByAlias?.get(this.alias);
-        if (!entity || !(choices?.relations.size || loadsNarrowed(this, choices))) return loading;
+        if (!entity || !(trimmed || choices?.relations.size || loadsNarrowed(this, choices)))
+          return loading;
         return loading.then((result) => {
           if (choices) rememberLazyChoices(result.entities, choices);
-          rememberSeenRelations(entity, result.entities, choices);
+          rememberSeenRelations(entity, result.entities, choices, trimmed);
           return result;
         });
       },

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { nextId } from '../shared-state.js';
-import type { Alias, Builder, ExpressionMap, Select } from '../typeorm/members.js';
+import type { Alias, Builder, ExpressionMap, Relation, Select } from '../typeorm/members.js';
 import { type Choices, noChoices } from './choices.js';
 import type { Step } from './steps.js';
 
@@ -25,6 +25,8 @@ export interface BuilderState {
   readonly lastOrder?: (query: Select) => void;
   /** It has joins and a `take` or `skip`, and scopes have added to its shape. */
   readonly takesShaped?: boolean;
+  /** The relations that its scopes may load in part. */
+  readonly trimmed?: ReadonlySet<Relation>;
   /** The choices of the query whose relation this builder is about to load. */
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */

@@ -1,6 +1,7 @@
 import { copyJoin } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
 import { avoidAliases, mayRedeclare, mentions, referringText, rewriteSql } from './alias-names.js';
+import { updateState } from './builder-state.js';
 import type { Choices } from './choices.js';
 import type { Rendering } from './conditions.js';
 import { unsupportedScope } from './errors.js';
@@ -16,6 +17,7 @@ import {
   shapeRules,
   type ShapeRules,
 } from './shape.js';
+import { trimmedRelations } from './trimmed-loads.js';
 
 /**
  * Merges the scopes of the root into a working copy and returns their conditions. A scope's joins
@@ -82,7 +84,10 @@ export function mergeRootScopes(
   const loadsJoined = purpose === 'entities' && ofScopes.length > 0;
   if (loadsJoined) keepLimit(map, callerJoins, ofScopes);
   if (purpose !== 'filter') addShapes(query, shapes, rules, purpose);
-  if (loadsJoined) settleRepeatedLoads(query, ofScopes);
+  if (!loadsJoined) return conditions;
+  const trimmed = trimmedRelations(ofScopes, conditions.join(' '));
+  if (trimmed.size > 0) updateState(query, { trimmed });
+  settleRepeatedLoads(query, ofScopes);
   return conditions;
 }
 

@@ -51,13 +51,15 @@ export function rememberSeenRelations(
   entity: Pick<EntityMetadata, 'relations'>,
   owners: readonly ObjectLiteral[],
   choices: Choices | undefined,
+  trimmed?: ReadonlySet<Relation>,
   // A listener may have pointed a child back at its parent.
   visited = new Set<object>(),
 ): void {
   for (const relation of entity.relations) {
-    const hides = mayHideRows(relation, choices);
+    const isTrimmed = trimmed?.has(relation) ?? false;
+    const hides = isTrimmed || mayHideRows(relation, choices);
     const inner = relationChoices(choices, relation);
-    const frame = frameOfLoad(relation, inner);
+    const frame = isTrimmed ? undefined : frameOfLoad(relation, inner);
     const next: ObjectLiteral[] = [];
     for (const owner of owners) {
       if (relation.getEntityValue(owner) === undefined) continue;
@@ -66,6 +68,6 @@ export function rememberSeenRelations(
       for (const row of rows) if (visited.size < visited.add(row).size) next.push(row);
     }
     if (next.length === 0) continue;
-    rememberSeenRelations(relation.inverseEntityMetadata, next, inner, visited);
+    rememberSeenRelations(relation.inverseEntityMetadata, next, inner, trimmed, visited);
   }
 }
