@@ -6,7 +6,7 @@ import { currentTenant } from '../tenancy/tenant.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { staleTenantsSql } from './identity.js';
 import { presentTablesSql } from './periods.js';
-import { storageOf } from './storage.js';
+import { CHANGE_TABLE, storageOf } from './storage.js';
 import { auditedTables, boundedTables, type TableBounds, tenantKeyOf } from './tables.js';
 
 const isBlank = (value: unknown): boolean =>
@@ -52,7 +52,6 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
        ELSE ${tenant} = ${byEntity} ->> ${key} END`,
     { byTable: JSON.stringify(byTable), byKey: JSON.stringify(plainKeys(context)) },
   );
-  if (bounded.length === 0) return;
   const { periods } = storageOf(dataSourceOf(qb));
   const stale = staleTenantsSql(
     bounded.filter(({ tenant }) => tenant),
@@ -60,8 +59,14 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
     binderOn(qb, 'tables'),
   );
   qb.andWhere(`${column('table_name')} NOT IN (${stale})`);
-  // A table that is gone may live on under another name, with a boundary that its changes do not know.
-  qb.andWhere(`${column('table_name')} IN (${presentTablesSql(periods)})`);
+  // A table without an entity may live on under another name, with a boundary that its changes do
+  // not know. So it must still exist, and beside a boundary its changes must name their tenant.
+  const hasBoundary = bounded.some(({ entity }) => entity.givenTableName !== CHANGE_TABLE);
+  const stillThere = `${column('table_name')} IN (${presentTablesSql(periods)})`;
+  qb.andWhere(
+    `(${column('table_name')} = ANY(:known) OR ${stillThere}${hasBoundary ? ` AND ${key} IS NOT NULL` : ''})`,
+    { known: dataSourceOf(qb).entityMetadatas.map(({ tablePath }) => tablePath) },
+  );
 };
 
 /** In a process that knows no tenant's key, any may be one. */

@@ -95,6 +95,33 @@ describe('a boundary that comes after the first changes', () => {
     },
   );
 
+  test.each([
+    ['is copied, and the old one stays', { name: 'memo' }, 'CREATE TABLE memo AS TABLE note'],
+    ['has its schema spelled out', { name: 'note', schema: 'public' }, 'SELECT 1'],
+  ])('nor if it %s', async (_, options, migration) => {
+    await withRunner(await noteWith(), installAudit);
+    await sql(`INSERT INTO note VALUES (1, 8, 8, 'foreign')`);
+    await sql(migration);
+
+    const entity = new EntitySchema({ ...options, columns });
+    TenantScope('orgId')(entity);
+    const source = await sourceWith([entity]);
+    expect(await asSeven(() => textsIn(source))).toEqual([]);
+    expect(await withoutScopes(['tenant'], () => textsIn(source))).toEqual(['foreign']);
+  });
+
+  test("a tenant sees its changes of another data source's table, and of one with a long name", async () => {
+    await withRunner(await noteWith(TenantScope('orgId')), installAudit);
+    await sql(`INSERT INTO note VALUES (1, 7, 7, 'own'), (2, 8, 7, 'foreign')`);
+    const name = 'n'.repeat(70);
+    const entity = audited(name, columns);
+    TenantScope('orgId')(entity);
+    const source = await sourceWith([entity], { synchronize: true });
+    await withRunner(source, installAudit);
+    await sql(`INSERT INTO ${name} VALUES (1, 7, 7, 'long'), (2, 8, 7, 'foreign')`);
+    expect(await asSeven(() => textsIn(source))).toEqual(['own', 'long']);
+  });
+
   test('a tenant keeps its changes of a table that is no longer audited', async () => {
     await withRunner(await noteWith(TenantScope('orgId')), installAudit);
     await sql(`INSERT INTO note VALUES (1, 7, 7, 'own'), (2, 8, 7, 'foreign')`);
