@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import {
   Body,
@@ -12,6 +13,7 @@ import {
   Param,
   Post,
   Query,
+  Sse,
   StreamableFile,
   UseGuards,
 } from '@nestjs/common';
@@ -19,7 +21,7 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
-import { defer } from 'rxjs';
+import { concatMap, defer, Subject, take } from 'rxjs';
 import { DataSource } from 'typeorm';
 import {
   contextMiddleware,
@@ -88,6 +90,8 @@ class QueryingGuard {
   }
 }
 
+const changed = new Subject();
+
 @UseGuards(AuthGuard)
 @Controller()
 class TicketController {
@@ -130,6 +134,10 @@ class TicketController {
   async *lines() {
     yield 'ids';
     for await (const { id } of iterate(this.tickets, { batchSize: 2 })) yield `,${id}`;
+  }
+  @Sse('feed') feed() {
+    const load = async () => ({ data: ids(await this.tickets.find()).join() });
+    return changed.pipe(take(1), concatMap(AsyncResource.bind(load)));
   }
   @Get('bug') bug() {
     return this.tickets.scoped('nope').find();
@@ -189,6 +197,14 @@ describe.each([
     );
     const files = await Promise.all(ORGS.map((org) => request('/file', { org })));
     expect(files.map(({ body }) => body)).toEqual(ORGS.map((org) => `ids,${ticketsOf(org)}`));
+  });
+
+  test('a live feed that is bound to its listener does not query as the publisher', async () => {
+    const request = await start(new Adapter(), ScopeModule.forRoot(byUser));
+    const feed = request('/feed', { org: 2 });
+    await expect.poll(() => changed.observed, { timeout: 10_000 }).toBe(true);
+    runWithContext({ orgId: 3 }, () => changed.next());
+    expect((await feed).body).toContain(`data: ${ticketsOf(2)}\n`);
   });
 
   test("a named data source, TypeORM's repository and a subclass obey too", async () => {
