@@ -14,12 +14,27 @@ class Score {
 const db = useDatabase([Score], {
   async seed(source) {
     await insertMany(source, 'score', 1, 10_000, { points: 'n % 4', bonus: 'NULLIF(n % 4, 0)' });
-    for (const [index, columns] of ['points, id', 'points DESC, id', 'bonus, id'].entries()) {
+    const indexes = ['points, id', 'points DESC, id', 'bonus, id'];
+    // MySQL reads no range backwards in an index with a descending column.
+    if (source.options.type === 'mysql') indexes.push('points, id DESC');
+    for (const [index, columns] of indexes.entries()) {
       await source.query(`CREATE INDEX score_${index} ON score (${columns})`);
     }
     await source.query(`ANALYZE ${database === 'mysql' ? 'TABLE ' : ''}score`);
   },
 });
+
+const rowsReadByMysql = (sql, parameters) =>
+  db.source.transaction(async (manager) => {
+    const soFar = async () =>
+      (await manager.query(`SHOW SESSION STATUS LIKE 'Handler_read%'`)).reduce(
+        (sum, { Value }) => sum + Number(Value),
+        0,
+      );
+    const before = await soFar();
+    await manager.query(sql, parameters);
+    return (await soFar()) - before;
+  });
 
 /** Asserts that a statement starts at its place in an index, and neither sorts nor reads far. */
 const assertSeeks = {
@@ -31,8 +46,11 @@ const assertSeeks = {
     expect(Math.max(...read.map(([, rows]) => Number(rows)))).toBeLessThan(200);
   },
   async mysql(sql, parameters) {
-    const [plan] = await db.source.query(`EXPLAIN ${sql}`, parameters);
-    expect([plan.type, plan.Extra]).toEqual(['range', expect.not.stringContaining('filesort')]);
+    const [plan] = await db.source.query(`EXPLAIN FORMAT=TRADITIONAL ${sql}`, parameters);
+    expect(plan.Extra).not.toContain('filesort');
+    if (plan.type === 'range') return;
+    // A scan of the whole index will do if the page lies where the scan begins.
+    expect(await rowsReadByMysql(sql, parameters)).toBeLessThan(200);
   },
   async sqlite(sql, parameters) {
     const plan = (await db.source.query(`EXPLAIN QUERY PLAN ${sql}`, parameters)).map(

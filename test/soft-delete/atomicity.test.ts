@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
 import { Comment, insertMany, Member, OF_MEMBER_1, Post, useClub, View } from '../support/club.js';
 import { database, insertRows, refused } from '../support/database.js';
@@ -104,13 +105,21 @@ describe.skipIf(database === 'sqlite')('a race ends as if one had come after the
     const other = second(db.manager).finally(() => (ended = true));
     const waiting = {
       postgres: `SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`,
-      mysql: `SELECT 1 FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND INFO LIKE '%scope\\_%' AND ID <> CONNECTION_ID() AND TIME_MS > 30`,
+      mysql: `SELECT 1 FROM information_schema.INNODB_TRX JOIN information_schema.PROCESSLIST ON ID = trx_mysql_thread_id WHERE DB = DATABASE() AND trx_state = 'LOCK WAIT'`,
     }[database];
-    await vi.waitUntil(async () => ended || (await db.source.query(waiting)).length > 0, {
-      timeout: 10_000,
-    });
-    await runner.commitTransaction();
-    await runner.release();
+    try {
+      await vi.waitUntil(
+        async () => {
+          // InnoDB renews its list of transactions only after 100 ms in which nobody has read it.
+          if (database === 'mysql') await setTimeout(120);
+          return ended || (await db.source.query(waiting)).length > 0;
+        },
+        { timeout: 10_000 },
+      );
+    } finally {
+      await runner.commitTransaction();
+      await runner.release();
+    }
     await other;
   }
 

@@ -13,7 +13,7 @@ async function createDatabase() {
   const url = new URL(process.env[`TEST_${database.toUpperCase()}_URL`]);
   const server = await new DataSource({ type: database, url: url.href }).initialize();
   const name = `scopekit_test_${randomBytes(6).toString('hex')}`;
-  await server.query(`CREATE DATABASE ${name}`);
+  await server.query(`CREATE DATABASE ${name}${database === 'mysql' ? ' CHARSET utf8mb4' : ''}`);
   const [{ version }] = await server.query('SELECT version() AS version');
   url.pathname = name;
   return {
