@@ -16,7 +16,8 @@ export async function plannedRows(
   }
   // MySQL tells how many rows it reads from each table, which is not how many groups they make.
   if (dialect !== 'mysql' || /\b(?:distinct|group by)\b/i.test(sql)) return undefined;
-  const steps = (await run(`EXPLAIN ${sql}`)).filter(
+  // MySQL 9 answers with a tree unless asked for the table.
+  const steps = (await run(`EXPLAIN FORMAT=TRADITIONAL ${sql}`)).filter(
     ({ id, rows }) => Number(id) === 1 && rows !== null,
   );
   if (steps.length === 0) return undefined;

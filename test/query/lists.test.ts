@@ -371,6 +371,8 @@ describe('the source', () => {
       'name=Alpha One',
       rules,
     ).getQueryAndParameters();
-    expect((await db.source.query(`EXPLAIN ${sql}`, parameters))[0].key).toBe('by_name');
+    expect((await db.source.query(`EXPLAIN FORMAT=TRADITIONAL ${sql}`, parameters))[0].key).toBe(
+      'by_name',
+    );
   });
 });
