@@ -23,9 +23,12 @@ export function createTemporary(
   columns: string,
   emptySelect: string,
 ): string[] {
-  // On MySQL a CREATE INDEX of its own would commit the transaction.
-  if (dialect === 'mysql')
-    return [`CREATE TEMPORARY TABLE ${name} (INDEX (${columns})) ${emptySelect}`];
+  if (dialect === 'mysql') {
+    // A CREATE INDEX of its own would commit the transaction. `sql_require_primary_key` demands a
+    // key of temporary tables too, and the columns cannot be it, as they may repeat.
+    const keys = `scope_row BIGINT AUTO_INCREMENT PRIMARY KEY, INDEX (${columns})`;
+    return [`CREATE TEMPORARY TABLE ${name} (${keys}) ${emptySelect}`];
+  }
   const create = `CREATE TEMPORARY TABLE ${name} AS ${emptySelect}`;
   return dialect === 'sqlite'
     ? [create, `CREATE INDEX ${name}_key ON ${name} (${columns})`]

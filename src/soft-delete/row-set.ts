@@ -132,7 +132,8 @@ export class RowSet {
     const { sql } = this;
     const before = this.inTemporary;
     const list = this.keyColumns().join(', ');
-    this.inTemporary += await sql.insert(`INSERT INTO ${temporary} SELECT ${list} ${rest}`);
+    const into = `${temporary} (${this.names().join(', ')})`;
+    this.inTemporary += await sql.insert(`INSERT INTO ${into} SELECT ${list} ${rest}`);
     if (this.inTemporary <= Math.max(before * 2, WORTH_STATISTICS)) return;
     for (const statement of analyzeTemporary(sql.dialect, temporary)) await sql.run(statement);
   }

@@ -289,6 +289,21 @@ test.runIf(database === 'mysql')('an order and a limit choose the named rows', a
   expect(await db.deleted()).toBe('m2 p3 c1 c2 c3 c4 v2');
 });
 
+test.runIf(database === 'mysql')(
+  'many rows cascade on a server that requires primary keys',
+  async ({ skip }) => {
+    skip(db.options.type === 'mariadb', 'MariaDB has no such setting');
+    await insertMany(db.source, 'post', 10, 1209, { memberId: 1 });
+    const live = () => db.source.query('SELECT id FROM post WHERE deleted_at IS NULL');
+    await db.source.transaction(async (manager) => {
+      await manager.query('SET SESSION sql_require_primary_key = ON');
+      await manager.softDelete(Member, 1);
+      await manager.query('SET SESSION sql_require_primary_key = DEFAULT');
+    });
+    expect(await live()).toEqual([{ id: 3 }]);
+  },
+);
+
 describe('the number of statements', () => {
   const statementsOf = async (call) => {
     db.statements.length = 0;
