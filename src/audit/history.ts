@@ -8,7 +8,14 @@ import { unscoped } from '../scopes/steps.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { Change } from './change.js';
 import { isRecorded } from './periods.js';
-import { changesSql, explained, type Id, notInstalled, subjectOf } from './subject.js';
+import {
+  changesSql,
+  disclosedSql,
+  explained,
+  type Id,
+  notInstalled,
+  subjectOf,
+} from './subject.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,
@@ -34,7 +41,8 @@ export async function historyOf<Entity extends ObjectLiteral>(
 
   // The subject has the boundaries of its own entity.
   const builder = takeStep(manager.createQueryBuilder(Change, 'change'), unscoped(['tenant']));
-  const condition = changesSql(subject, '"change"', binderOn(builder, 'value'));
+  const bind = binderOn(builder, 'value');
+  const condition = `${changesSql(subject, '"change"', bind)} AND ${disclosedSql(subject, '"change"', bind)}`;
   builder.where(condition).orderBy('change.id', 'DESC').cache(false);
   try {
     // A history that is not kept must not be taken for a row that did not change.

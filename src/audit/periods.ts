@@ -7,7 +7,8 @@ import { functionNameOf, NOW, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, type TableBounds, tenantKeyOf } from './tables.js';
 
 // A period is a time in which one table was recorded with one key and one tenant. Only inside
-// one is it sure that a row without a change did not change.
+// one is it sure that a row without a change did not change. It also ends when the table loses a
+// required scope, so that later states do not rest on changes that only admin code may see.
 
 /** Ends the open period of a table. */
 export async function closePeriod({ run, storage }: Site, tablePath: string): Promise<void> {
@@ -46,14 +47,14 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
   const [path, key] = [table.entity.tablePath, tenantKeyOf(table)];
   const now = await followIdentity(site, table);
   const values = [path, now.key_columns, now.tenant_column, key, table.isGuarded];
-  const [open] = await run<{ has_columns: boolean; has_bounds: boolean; old_key: string | null }>(
-    `SELECT key_columns = $2 AND tenant_column IS NOT DISTINCT FROM $3 AS has_columns,
+  const [open] = await run<{ goes_on: boolean; has_bounds: boolean; old_key: string | null }>(
+    `SELECT key_columns = $2 AND tenant_column IS NOT DISTINCT FROM $3 AND ($5 OR NOT guarded) AS goes_on,
             tenant_key IS NOT DISTINCT FROM $4 AND guarded = $5 AS has_bounds,
             CASE WHEN tenant_column = $3 AND tenant_key <> $4 THEN tenant_key END AS old_key
      FROM ${periods} WHERE table_name = $1 AND until IS NULL`,
     ...values,
   );
-  if (open?.has_columns && open.has_bounds) return;
+  if (open?.goes_on && open.has_bounds) return;
 
   // The same tenant has only moved to another key of the context.
   for (const name of typeof open?.old_key === 'string' ? [changes, periods] : [])
@@ -65,7 +66,7 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
     );
   await guardEarlierChanges(site, table);
 
-  if (open?.has_columns) {
+  if (open?.goes_on) {
     await run(
       `UPDATE ${periods} SET guarded = $2 WHERE table_name = $1 AND until IS NULL`,
       path,

@@ -1,11 +1,10 @@
 import type { EntityManager } from 'typeorm';
-import { currentFrame } from '../context.js';
 import { invalidArgument, ScopekitError } from '../errors.js';
 import { momentOf } from '../soft-delete/moment.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { NOW, storageOf } from './storage.js';
 import { requirePostgres } from './tables.js';
-import { mayNameTenant } from './visibility.js';
+import { isTenantLifted } from './visibility.js';
 
 interface PruneOptions {
   /** Changes from before this moment go. Text is an ISO date, or an ISO time with a zone. */
@@ -19,10 +18,6 @@ interface PruneOptions {
 }
 
 const MAX_BATCH_SIZE = 100_000;
-
-function isTenantLifted(): boolean {
-  return currentFrame().lifted.get('tenant')?.some(mayNameTenant) === false;
-}
 
 /**
  * Removes the old changes of all tables and all tenants, a batch at a time. Returns their number.

@@ -8,12 +8,16 @@ import { periodsSql } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import {
   changesSql,
+  disclosedSql,
   explained,
   type Id,
   notInstalled,
   type Subject,
   subjectOf,
 } from './subject.js';
+
+/** In place of an image that the reader may not see. To skip its change would give an older state. */
+const WITHHELD = 'withheld';
 
 /** Images are text, so that no number passes through JavaScript. `'null'` says that there was no row. */
 interface Evidence {
@@ -39,7 +43,9 @@ async function evidenceAt(
   const at = `${bind(moment.toISOString())}::timestamptz`;
   const periods = `(${periodsSql(table, tenant !== undefined, bind)})`;
   const own = `FROM ${changes} c WHERE ${changesSql(subject, 'c', bind)}`;
-  const image = (side: string): string => `COALESCE(c.${side}::text, 'null')`;
+  const isDisclosed = disclosedSql(subject, 'c', bind);
+  const image = (side: string): string =>
+    `CASE WHEN ${isDisclosed} THEN COALESCE(c.${side}::text, 'null') ELSE '${WITHHELD}' END`;
   const isPresent = [
     ...table.entity.primaryColumns.map(
       ({ databaseName }, index) => `t.${identifier(databaseName)} = ${bind(key[index])}`,
@@ -96,8 +102,8 @@ export async function stateAt<Entity extends ObjectLiteral>(
   if (!evidence.is_installed) throw notInstalled(table);
 
   const image = imageOf(evidence);
-  if (image === null) {
-    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, the trail was off then or since, or the table had another key or tenant. Ask for a later moment.`;
+  if (image === null || image === WITHHELD) {
+    const message = `The history of ${table.entity.name} does not reach ${moment.toISOString()}: that time is pruned, the trail was off then or since, or the table had another key, tenant or required scope. Ask for a later moment.`;
     throw new ScopekitError('HISTORY_UNAVAILABLE', message, { status: 400 });
   }
   return image === 'null'

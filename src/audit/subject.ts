@@ -1,4 +1,5 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
+import { getContext } from '../context.js';
 import { keyKindOf } from '../dialects/column-kinds.js';
 import { invalidArgument, missingSetup, type ScopekitError } from '../errors.js';
 import { isRecord } from '../scopes/definitions.js';
@@ -18,6 +19,7 @@ import { keyIn } from './images.js';
 import { periodsSql } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
+import { isTenantLifted, plainKeys } from './visibility.js';
 
 /** The value of a single key, or an object that has the key, as the entity does. */
 export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<Entity>;
@@ -30,6 +32,8 @@ export interface Subject {
   readonly tenant: string | undefined;
   /** What the required scopes beside the tenant say of the row as it is now, if any is in force. */
   readonly verdict: 'passes' | 'hidden' | undefined;
+  /** The tenants that the context may name, by their keys. Undefined for admin code. */
+  readonly reader: Record<string, string> | undefined;
 }
 
 export function notInstalled({ entity }: AuditedTable, cause?: unknown): ScopekitError {
@@ -85,7 +89,9 @@ export async function subjectOf(
   const passes = (): Promise<boolean> =>
     onRunner(manager.createQueryBuilder(), (runner) => allWithinBoundary(runner, rows));
   const verdict = isChecked ? ((await passes()) ? 'passes' : 'hidden') : undefined;
-  return { table, key, tenant: tenant && String(tenant.stored), verdict };
+  const isAdmin = table.tenant ? !tenant : isTenantLifted();
+  const reader = isAdmin ? undefined : plainKeys(getContext());
+  return { table, key, tenant: tenant && String(tenant.stored), verdict, reader };
 }
 
 /** The key as the trigger writes it. The empty half of the union gives each value its column's type. */
@@ -101,11 +107,11 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
   const [path, key] = [bind(table.entity.tablePath), keySql(subject, bind)];
   const isOfRow = (name: string): string =>
     `${name}.table_name = ${path} AND ${name}.primary_key = ${key}`;
-  // An earlier row with this key, also in an earlier table or column, may have been anyone's.
+  // An earlier row with this key, also in an earlier table or column or before a pause of the trail, may have been anyone's.
   const { changes } = storageOf(dataSourceOf(table.entity));
   const lastEnd = `SELECT COALESCE(MAX(ends.id), 0) FROM ${changes} ends WHERE ${isOfRow('ends')} AND ends.operation = 'DELETE'`;
   const isOfPresentRow = (): string =>
-    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MIN(since) FROM (${periodsSql(table, false, bind)}) periods)`;
+    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MAX(since) FROM (${periodsSql(table, false, bind)}) periods)`;
   return [
     isOfRow(alias),
     ...(tenant === undefined
@@ -113,4 +119,15 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
       : [`${alias}.tenant = ${bind(tenant)}`, `${alias}.tenant_key = ${bind(tenantKeyOf(table))}`]),
     ...(verdict ? [verdict === 'passes' ? isOfPresentRow() : 'false'] : []),
   ].join(' AND ');
+}
+
+/** False for a change under a boundary that the entity lacks: it has lost it, or taken another table's name. */
+export function disclosedSql({ table, reader }: Subject, alias: string, bind: Bind): string {
+  if (!reader) return 'true';
+  const conditions = table.isGuarded ? [] : [`NOT ${alias}.guarded`];
+  if (!table.tenant) {
+    const own = `CAST(${bind(JSON.stringify(reader))} AS jsonb) ->> ${alias}.tenant_key`;
+    conditions.push(`(${alias}.tenant_key IS NULL OR ${alias}.tenant = ${own})`);
+  }
+  return conditions.join(' AND ') || 'true';
 }

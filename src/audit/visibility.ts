@@ -1,4 +1,4 @@
-import type { RequestContext } from '../context.js';
+import { currentFrame, type RequestContext } from '../context.js';
 import { scopeRegistry, type ScopeFunction } from '../scopes/definitions.js';
 import { binderOn } from '../scopes/keys.js';
 import { missingTenant } from '../tenancy/errors.js';
@@ -13,7 +13,7 @@ const isBlank = (value: unknown): boolean =>
   value === undefined || value === null || (typeof value === 'string' && !value.trim());
 
 /** The values of the context that could be a tenant's key as it is stored. */
-function plainKeys(context: RequestContext): Record<string, string> {
+export function plainKeys(context: RequestContext): Record<string, string> {
   const entries = Object.entries<unknown>(context)
     .filter(([key, value]) => key && /string|number|bigint/.test(typeof value))
     .map(([key, value]) => [key, String(value)] as const);
@@ -75,4 +75,8 @@ export function mayNameTenant(key: string): boolean {
     .all()
     .flatMap(({ tenantProperty, contextKey }) => (tenantProperty ? [contextKey] : []));
   return keys.length === 0 || keys.includes(key);
+}
+
+export function isTenantLifted(): boolean {
+  return currentFrame().lifted.get('tenant')?.some(mayNameTenant) === false;
 }
