@@ -67,8 +67,12 @@ export function isAmong(
   bind: Bind,
 ): string {
   const operands = values.map((value) => operandSql(column, value, bind));
-  const list = (isMysqlText(column) ? operands.map(letterForLetter) : operands).join(', ');
-  return values.length === 1 ? `${sql} = ${list}` : `${sql} IN (${list})`;
+  const among = (left: string, list: string[]): string =>
+    `${left} ${list.length === 1 ? `= ${list.join()}` : `IN (${list.join(', ')})`}`;
+  if (!isMysqlText(column)) return among(sql, operands);
+  // The first test can use an index, but its collation ignores trailing spaces.
+  const bytes = (text: string): string => `CAST(${unicode(text)} AS BINARY)`;
+  return `${among(sql, operands.map(letterForLetter))} AND ${among(bytes(sql), operands.map(bytes))}`;
 }
 
 export function comparison(

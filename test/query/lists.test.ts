@@ -364,6 +364,15 @@ describe('the source', () => {
     expect(rows.filter(([, memo]) => memo === 'hit')).toEqual([[2, 'hit']]);
   });
 
+  test('a stored trailing space makes another text', async () => {
+    await db.source.query(
+      `UPDATE ${db.source.driver.escape('user')} SET full_name = CASE id WHEN 1 THEN 'a' ELSE 'a ' END`,
+    );
+    for (const filter of ['name=a', 'name__in=a,b']) expect(await found(filter)).toEqual([1]);
+    for (const filter of ['name__ne=a', 'name__notin=a,b'])
+      expect(await found(`${filter}&id__lt=3`)).toEqual([2]);
+  });
+
   test.runIf(database === 'mysql')('an exact match of text can use an index', async () => {
     await db.source.query('CREATE INDEX by_name ON user (full_name)');
     const [sql, parameters] = applyQuery(
