@@ -47,18 +47,18 @@ export function countingKeys(
   step: number | undefined,
 ): QueryRunner {
   const dataSource = dataSourceOf(runner);
-  const { driver } = dataSource;
+  const firstKey = (entity: EntityMetadata, result: unknown, count: number): bigint => {
+    // A big one comes as text, to which TypeORM would append the row's index.
+    if (dialectOf(dataSource) === 'mysql')
+      return BigInt(String((result as { insertId: number | string }).insertId));
+    // SQLite reports the last.
+    const last = dataSource.driver.createGeneratedMap(entity, result, count - 1, count);
+    return BigInt(counter.getEntityValue(last as ObjectLiteral) as string) - BigInt(count - 1);
+  };
   let first: bigint | undefined;
   return hydrating(runner, (entity, result, index, count) => {
     if (step === undefined) return undefined;
-    // MySQL reports the first key, and SQLite the last.
-    const known = dialectOf(dataSource) === 'mysql' ? 0 : count - 1;
-    first ??=
-      BigInt(
-        counter.getEntityValue(
-          driver.createGeneratedMap(entity, result, known, count) as ObjectLiteral,
-        ) as string,
-      ) - BigInt(known * step);
+    first ??= firstKey(entity, result, count);
     const key = first + BigInt(index * step);
     return counter.createValueMap(Number.isSafeInteger(Number(key)) ? Number(key) : String(key));
   });

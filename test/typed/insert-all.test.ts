@@ -67,7 +67,15 @@ const Chain = new EntitySchema({
   relations: { next: { type: 'many-to-one', target: 'chain' } },
 });
 
-const db = useDatabase([Team, Player, Badge, Ring, Chain], { reset: true });
+const Wide = new EntitySchema({
+  name: 'wide',
+  columns: {
+    id: { ...id, type: database === 'mysql' ? 'bigint' : 'int' },
+    label: { type: 'int' },
+  },
+});
+
+const db = useDatabase([Team, Player, Badge, Ring, Chain, Wide], { reset: true });
 const make = (Class, values) => Object.assign(new Class(), values);
 const insert = (entities, manager = db.source.manager) =>
   asOrg(1, () => insertAll(manager, entities));
@@ -150,6 +158,17 @@ test.runIf(database === 'mysql')(
         ),
       ).toEqual(links.map((link) => [link.id, link.label]));
     }),
+);
+
+test.runIf(database === 'mysql').each(['100000000000000001', '100000000000000020'])(
+  'keys from %s, past the safe integers, stay exact',
+  async (from) => {
+    await db.source.query(`ALTER TABLE wide AUTO_INCREMENT = ${from}`);
+    const wide = [0, 1, 2].map((label) => ({ label }));
+    await insert(new Map([[Wide, wide]]));
+    expect(wide[0].id).toBe(from);
+    expect(await db.source.manager.find(Wide, { order: { id: 'ASC' } })).toEqual(wide);
+  },
 );
 
 test('any graph of self-references is stored as given', () =>
