@@ -67,6 +67,8 @@ async function followTables(
     pathsOf(changed),
     oldPaths,
   );
+  if (renamed.length === 0) return;
+
   // The table that had the name before is another, and its rows must not pass for those of this one.
   const taken = pathsOf(renamed).filter((path) => !oldPaths.includes(path));
   await run(`DELETE FROM ${storage.periods} WHERE table_name = ANY($1)`, taken);
@@ -74,7 +76,7 @@ async function followTables(
     `UPDATE ${storage.changes} SET table_name = table_name || ' (replaced)', guarded = true WHERE table_name = ANY($1)`,
     taken,
   );
-  for (const name of renamed.length > 0 ? [storage.changes, storage.periods] : []) {
+  for (const name of [storage.changes, storage.periods]) {
     await run(
       `UPDATE ${name} SET table_name = ($2::text[])[array_position($1::text[], table_name)] WHERE table_name = ANY($1)`,
       oldPaths,

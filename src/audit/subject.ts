@@ -19,7 +19,7 @@ import { keyIn } from './images.js';
 import { periodsSql } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
-import { isTenantLifted, plainKeys } from './visibility.js';
+import { isTenantLifted, plainKeys, sharedOrOwnSql } from './visibility.js';
 
 /** The value of a single key, or an object that has the key, as the entity does. */
 export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<Entity>;
@@ -125,9 +125,6 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
 export function disclosedSql({ table, reader }: Subject, alias: string, bind: Bind): string {
   if (!reader) return 'true';
   const conditions = table.isGuarded ? [] : [`NOT ${alias}.guarded`];
-  if (!table.tenant) {
-    const own = `CAST(${bind(JSON.stringify(reader))} AS jsonb) ->> ${alias}.tenant_key`;
-    conditions.push(`(${alias}.tenant_key IS NULL OR ${alias}.tenant = ${own})`);
-  }
+  if (!table.tenant) conditions.push(sharedOrOwnSql(alias, bind(JSON.stringify(reader))));
   return conditions.join(' AND ') || 'true';
 }

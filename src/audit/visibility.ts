@@ -20,6 +20,10 @@ export function plainKeys(context: RequestContext): Record<string, string> {
   return Object.fromEntries(entries.filter((entry) => !/\0|\p{Surrogate}/u.test(entry.join())));
 }
 
+/** True for a change of no tenant, or of one that `keys`, a parameter with the JSON of `plainKeys`, names. */
+export const sharedOrOwnSql = (alias: string, keys: string): string =>
+  `(${alias}.tenant_key IS NULL OR ${alias}.tenant = CAST(${keys} AS jsonb) ->> ${alias}.tenant_key)`;
+
 /** The stored tenant under its key, or nothing if none of the table's changes may be seen. */
 function ownerIn(table: TableBounds, context: RequestContext): Record<string, string> {
   const { entity, tenant, isGuarded } = table;
@@ -48,7 +52,7 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
   const byEntity = `(CAST(:byTable AS jsonb) -> ${column('table_name')})`;
   qb.andWhere(
     `NOT ${column('guarded')} AND CASE WHEN ${byEntity} IS NULL
-       THEN ${key} IS NULL OR ${tenant} = CAST(:byKey AS jsonb) ->> ${key}
+       THEN ${sharedOrOwnSql(qb.escape(alias), ':byKey')}
        ELSE ${tenant} = ${byEntity} ->> ${key} END`,
     { byTable: JSON.stringify(byTable), byKey: JSON.stringify(plainKeys(context)) },
   );

@@ -6,16 +6,10 @@ import { refused } from '../support/database.js';
 import { audited, momentBetween, useLedger, withRunner } from '../support/ledger.js';
 
 const db = useLedger();
-const { sourceWith } = db;
+const { installed, sourceWith } = db;
 const sql = (text) => db.source.query(text);
 const id = { type: 'int', primary: true };
 const text = { type: 'text' };
-
-async function installed(entities, options) {
-  const source = await sourceWith(entities, options);
-  await withRunner(source, installAudit);
-  return source.manager;
-}
 
 async function assertRefusedUntilInstalled(manager, name) {
   await refused(() => historyOf(manager, name, 1), 'MISSING_SETUP', 'installAudit');

@@ -1,5 +1,5 @@
 import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
-import { Change, historyOf, installAudit, stateAt, uninstallAudit } from 'typeorm-scopekit/audit';
+import { Change, historyOf, stateAt, uninstallAudit } from 'typeorm-scopekit/audit';
 import { expect, test } from 'vitest';
 import { refused } from '../support/database.js';
 import { audited, momentBetween, useLedger, withRunner } from '../support/ledger.js';
@@ -26,9 +26,7 @@ function table(name, ...boundaries) {
 
 async function installed(...entities) {
   await momentBetween();
-  const source = await db.sourceWith(entities);
-  await withRunner(source, installAudit);
-  return source.manager;
+  return db.installed(entities);
 }
 
 const textsOf = async (manager, id) =>
@@ -99,6 +97,8 @@ test('a table that is renamed to the name of a dropped one keeps its own history
     INSERT INTO note VALUES (1, 7, 'dropped'), (2, 7, 'only dropped')`);
   const then = await momentBetween();
   await sql('DROP TABLE note; ALTER TABLE draft RENAME TO note');
+  const early = await db.sourceWith([table('note', tenant)]);
+  await refused(() => asOrg(7, () => textsOf(early.manager, 1)), 'MISSING_SETUP');
   const manager = await installed(table('note', tenant));
 
   await asOrg(7, async () => {

@@ -99,6 +99,12 @@ export function useLedger(entities = ledger, options = {}) {
     onTestFinished(() => source.destroy());
     return source;
   };
+  /** The manager of such a data source, once it has installed the trail. */
+  db.installed = async (others, more) => {
+    const source = await db.sourceWith(others, more);
+    await withRunner(source, installAudit);
+    return source.manager;
+  };
   return db;
 }
 
