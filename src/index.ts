@@ -23,5 +23,6 @@ export type {
   ScopeQB,
   ScopeTypes,
 } from './scopes/types.js';
+export { withoutContext } from './scopes/without-context.js';
 export { withoutScopes } from './scopes/without-scopes.js';
 export type { PurgeOptions, PurgeReport } from './soft-delete/purge.js';

@@ -3,7 +3,9 @@ import {
   DefaultScopes,
   getContext,
   runWithContext,
+  ScopeRepository,
   scopeRepository,
+  withoutContext,
   withoutScopes,
 } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
@@ -60,6 +62,22 @@ test('what is no context is refused', async () => {
   for (const values of [undefined, 7, Promise.resolve({})]) {
     await refused(() => runWithContext(values, () => {}), 'INVALID_ARGUMENT');
   }
+});
+
+test('a timer that is made without a context has no values and nothing lifted', async () => {
+  class Folders extends ScopeRepository<Folder> {
+    later = (body) =>
+      withoutContext(() => new Promise((resolve) => setTimeout(() => resolve(body(this)))));
+  }
+  const handle = new Folders(Folder, db.source.manager).unscoped('mine');
+  const inRequest = (body) =>
+    asUser(1, () => withoutScopes(['mine'], () => withoutScopes(() => handle.later(body))));
+
+  expect(await inRequest(getContext)).toEqual({});
+  await refused(() => inRequest((repository) => repository.find()), 'UNDEFINED_IN_SCOPE');
+  expect(ids(await inRequest((repository) => asUser(1, () => repository.find())))).toEqual([1]);
+  expect(asUser(1, () => [withoutContext(getContext), getContext()])).toEqual([{}, { userId: 1 }]);
+  await refused(() => withoutContext(), 'INVALID_ARGUMENT');
 });
 
 test('concurrent requests each see their own rows', async () => {
