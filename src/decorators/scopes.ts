@@ -29,6 +29,8 @@ export function Scopes<Entity = ObjectLiteral>(
 export interface DefaultScopeOptions {
   /** Marks a boundary: only `unscoped(name)` or `withoutScopes([name], body)` lifts these scopes. */
   required?: boolean;
+  /** With `required`: refuses a write whose row would not pass these scopes afterwards. */
+  check?: boolean;
   /** `false` leaves these scopes out of `update`, `delete` and the other writes by criteria. */
   writes?: boolean;
 }
@@ -46,8 +48,8 @@ export function DefaultScopes<Entity = ObjectLiteral>(
 ): EntityDecorator {
   patchSelectQueryBuilder();
   return (target) => {
-    const { required, writes } = options;
-    declareScopes(target, scopes, { kind: 'default', required, writes });
+    const { required, check, writes } = options;
+    declareScopes(target, scopes, { kind: 'default', required, check, writes });
   };
 }
 

@@ -57,6 +57,26 @@ export function guardUpsert(
   return sql.slice(0, start + clause.length) + guarded;
 }
 
+/** What an upsert assigns to a column that it overwrites. */
+export function incomingValue(dialect: Dialect, column: string): string {
+  return dialect === 'mysql' ? `VALUES(${column})` : `EXCLUDED.${column}`;
+}
+
+/** Makes an upsert leave a column as it is `stored` in the rows for which `isKept` is true. */
+export function keepStoredValue(
+  dialect: Dialect,
+  sql: string,
+  column: string,
+  stored: string,
+  isKept: string,
+): string {
+  const start = sql.lastIndexOf(SYNTAX[dialect].clause);
+  if (start < 0) return sql;
+  const incoming = incomingValue(dialect, column);
+  const choice = `CASE WHEN ${isKept} THEN ${stored} ELSE ${incoming} END`;
+  return sql.slice(0, start) + sql.slice(start).replace(incoming, () => choice);
+}
+
 export function isUpsertGuardFailure(error: unknown): boolean {
   if (!(error instanceof QueryFailedError)) return false;
   const { errno } = error.driverError as { errno?: number };

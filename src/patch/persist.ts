@@ -1,5 +1,5 @@
 import type { QueryRunner } from 'typeorm';
-import { updateState } from '../scopes/builder-state.js';
+import { type BuilderState, updateState } from '../scopes/builder-state.js';
 import { everyRow } from '../scopes/choices.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { outsideHandleCalls } from '../scopes/handle-calls.js';
@@ -8,12 +8,19 @@ import { keepHiddenRelatives } from '../scopes/hidden-relatives.js';
 import { isBoundedJunction } from '../scopes/junction-filter.js';
 import { type Persist, persistChoices } from '../scopes/persist.js';
 import { perEntity } from '../scopes/registry.js';
+import { atomically } from '../soft-delete/atomically.js';
 import { writeSubjects } from '../soft-delete/by-entity.js';
 import { declaresAnything } from '../soft-delete/graph.js';
+import { onRunner } from '../tenancy/checked-run.js';
+import { unlinkOrphans } from '../tenancy/composite-keys.js';
+import { mayRefuseLate } from '../tenancy/late-refusals.js';
 import { checkChanges, checkKeysAndStamp, prepareKeys } from '../tenancy/saves.js';
+import { assertRowsPass } from '../tenancy/scope-checks.js';
 import { hookPoints, treeUpkeep } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
+import { compareList } from '../typeorm/orphans.js';
 import { markingRunner, standIn, withDataSource } from '../typeorm/stand-ins.js';
+import { isInChunks, persistedEntities, type Subject } from '../typeorm/subjects.js';
 import { replace } from './replace.js';
 
 /** By the stand-in for the query runner, which is all that TypeORM's parts of one call share. */
@@ -22,6 +29,20 @@ const persists = new WeakMap<QueryRunner, Persist>();
 const anyDeclares = perEntity((entity) =>
   dataSourceOf(entity).entityMetadatas.some(declaresAnything),
 );
+
+function persistingRunner(persist: Persist, isAtomic: boolean): QueryRunner {
+  const state: BuilderState = {
+    chooseFor: (entity) => persistChoices(persist, entity),
+    filterOnly: true,
+    linksChecked: true,
+    ...(isAtomic && { defer: (rows) => persist.written.push(rows) }),
+  };
+  const result = markingRunner(persist.runner, (builder) => {
+    updateState(builder, state);
+  });
+  persists.set(result, persist);
+  return result;
+}
 
 /**
  * `save` and its kin look their rows up and then write them by key. Under ordinary scopes a hidden
@@ -40,23 +61,20 @@ export function hookPersist(): void {
         }
 
         const undo: Persist['undo'] = [];
-        const marked = (runner: QueryRunner): QueryRunner => {
-          const persist = { choices, runner, undo };
-          const result = markingRunner(runner, (builder) => {
-            updateState(builder, {
-              chooseFor: (entity) => persistChoices(persist, entity),
-              filterOnly: true,
-              linksChecked: true,
-            });
-          });
-          persists.set(result, persist);
-          return result;
+        const isAtomic = persistedEntities(this).some((entity) =>
+          mayRefuseLate(entity, this.mode, isInChunks(this)),
+        );
+        const marked = (runner: QueryRunner): QueryRunner =>
+          persistingRunner({ choices, runner, undo, written: [] }, isAtomic);
+        const runOn = (runner: QueryRunner): Promise<void> =>
+          original.call(standIn(this, { queryRunner: marked(runner) }));
+        const run = (): Promise<void> => {
+          if (isAtomic) return onRunner(this, (runner) => atomically(runner, () => runOn(runner)));
+          if (this.queryRunner) return runOn(this.queryRunner);
+          const createQueryRunner = (): QueryRunner => marked(dataSource.createQueryRunner());
+          return original.call(withDataSource(this, standIn(dataSource, { createQueryRunner })));
         };
-        const createQueryRunner = (): QueryRunner => marked(dataSource.createQueryRunner());
-        const executor = this.queryRunner
-          ? standIn(this, { queryRunner: marked(this.queryRunner) })
-          : withDataSource(this, standIn(dataSource, { createQueryRunner }));
-        return outsideHandleCalls(() => original.call(executor)).finally(() => {
+        return outsideHandleCalls(run).finally(() => {
           for (const step of undo) step();
         });
       },
@@ -104,6 +122,30 @@ export function hookPersist(): void {
         },
     );
   }
+
+  // The last step before the listeners. A new row may pass its scope only by the rows saved after it.
+  replace(
+    hookPoints.recoverSubjects,
+    (original) =>
+      async function () {
+        await original.call(this);
+        const persist = persists.get(this.queryRunner);
+        if (persist?.written.length)
+          await assertRowsPass(persist.runner, persist.written.splice(0));
+      },
+  );
+
+  replace(
+    compareList,
+    (original) =>
+      function (owner, relation) {
+        const before = this.subjects.length;
+        original.call(this, owner, relation);
+        const isOrphan = ({ mustBeRemoved, changeMaps }: Subject): boolean =>
+          mustBeRemoved || changeMaps[0]?.value === null;
+        unlinkOrphans(relation, this.subjects.slice(before).filter(isOrphan));
+      },
+  );
 
   // Paths and bounds are right only if they are kept for every node, hidden or not.
   for (const point of treeUpkeep) {

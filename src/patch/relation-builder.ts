@@ -5,6 +5,7 @@ import {
   checkRelationEdit,
   ownersAreWithin,
   relationEditState,
+  withWholeKeys,
 } from '../tenancy/relation-edits.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
@@ -18,20 +19,22 @@ export function hookRelationBuilder(): void {
     replace(
       point,
       (original) =>
-        async function (rows, ...rest) {
-          const { entityMetadata, inverseEntityMetadata } = this.expressionMap.relationMetadata;
-          if (hasBoundary(entityMetadata) || hasBoundary(inverseEntityMetadata)) {
-            await checkRelationEdit(this, point === removeRelated ? [] : rows);
-          }
+        async function (given, ...rest) {
+          const { entityMetadata, inverseEntityMetadata, inverseRelation } =
+            this.expressionMap.relationMetadata;
+          const isBounded = hasBoundary(entityMetadata) || hasBoundary(inverseEntityMetadata);
+          const [edit, rows] = isBounded ? withWholeKeys(this, given) : [this, given];
+          if (isBounded) await checkRelationEdit(edit, point === removeRelated ? [] : rows);
           // That one only calls the other two.
-          if (point === addAndRemoveRelated) return original.call(this, rows, ...rest);
+          if (point === addAndRemoveRelated) return original.call(edit, rows, ...rest);
 
           const createQueryBuilder = (): Builder => {
-            const builder = this.createQueryBuilder();
-            updateState(builder, relationEditState(this));
+            const builder = edit.createQueryBuilder();
+            updateState(builder, relationEditState(edit));
+            if (point === removeRelated) updateState(builder, { unlinks: inverseRelation });
             return builder;
           };
-          return original.call(standIn(this, { createQueryBuilder }), rows, ...rest);
+          return original.call(standIn(edit, { createQueryBuilder }), rows, ...rest);
         },
     );
   }
@@ -41,8 +44,9 @@ export function hookRelationBuilder(): void {
     (original) =>
       async function () {
         const { entityMetadata } = this.expressionMap.relationMetadata;
-        if (hasBoundary(entityMetadata) && !(await ownersAreWithin(this))) return [];
-        return handOver(rootChoices(this), () => original.call(this));
+        const [load] = hasBoundary(entityMetadata) ? withWholeKeys(this) : [this];
+        if (load !== this && !(await ownersAreWithin(load))) return [];
+        return handOver(rootChoices(load), () => original.call(load));
       },
   );
 }

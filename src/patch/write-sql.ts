@@ -1,12 +1,15 @@
 import { updateState } from '../scopes/builder-state.js';
 import { isScopeParameter, pick } from '../scopes/parameters.js';
+import { refuseUnresolvedTable } from '../scopes/unresolved-tables.js';
 import { writeFilter } from '../scopes/write-filter.js';
 import { isGuarded } from '../tenancy/guards.js';
 import { guardedInsertSql } from '../tenancy/inserts.js';
-import { checkedUpdateValues } from '../tenancy/updates.js';
+import { keepingLoadedNulls } from '../tenancy/loaded-writes.js';
+import { refuseDeleteInCommonTable } from '../tenancy/shared-deletes.js';
+import { guardedUpdateSql } from '../tenancy/updates.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
-import { insertedSelectOf, type InsertMap, mainEntityOf, withChanges } from '../typeorm/writes.js';
+import { insertedSelectOf, mainEntityOf, withChanges } from '../typeorm/writes.js';
 import { replace } from './replace.js';
 
 /** Stands for the filter while TypeORM, in a write, takes every bare word for a property. */
@@ -20,14 +23,15 @@ export function hookWriteSql(): void {
       (original) =>
         function () {
           const entity = mainEntityOf(this);
+          if (!entity) refuseUnresolvedTable(this, this.expressionMap.mainAlias);
+          if (entity && point === hookPoints.deleteSql) refuseDeleteInCommonTable(this, entity);
           const filter = entity && writeFilter(this, entity);
-          const changes: Partial<InsertMap> = {};
-          if (entity && point === hookPoints.updateSql && isGuarded(entity)) {
-            changes.valuesSet = checkedUpdateValues(this, entity);
-          }
           // Not among `wheres`, where it would defeat TypeORM's refusal of empty criteria.
-          if (filter) changes.extraAppendedAndWhereCondition = FILTER;
-          const sql = withChanges(this.expressionMap, changes, () => original.call(this));
+          const changes = filter ? { extraAppendedAndWhereCondition: FILTER } : {};
+          const render = (builder: Builder): string =>
+            withChanges(this.expressionMap, changes, () => original.call(builder));
+          const isUpdate = entity && point === hookPoints.updateSql;
+          const sql = isUpdate ? guardedUpdateSql(this, entity, render) : render(this);
           return filter ? sql.replace(FILTER, () => filter) : sql;
         },
     );
@@ -46,7 +50,10 @@ export function hookWriteSql(): void {
           return original.call(builder);
         };
         const entity = mainEntityOf(this);
-        return entity && isGuarded(entity) ? guardedInsertSql(this, entity, render) : render(this);
+        if (!entity) refuseUnresolvedTable(this, this.expressionMap.mainAlias);
+        const sql =
+          entity && isGuarded(entity) ? guardedInsertSql(this, entity, render) : render(this);
+        return entity ? keepingLoadedNulls(this, entity, sql) : sql;
       },
   );
 

@@ -1,9 +1,26 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { nextId } from '../shared-state.js';
-import type { Alias, Builder, ExpressionMap, Relation, Select } from '../typeorm/members.js';
+import type {
+  Alias,
+  Builder,
+  Column,
+  ExpressionMap,
+  Relation,
+  Select,
+} from '../typeorm/members.js';
 import { type Choices, noChoices } from './choices.js';
 import type { Step } from './steps.js';
+
+/** Rows that a statement wrote, by their values in some unique columns. */
+export interface WrittenRows {
+  readonly entity: EntityMetadata;
+  readonly choices: Choices;
+  readonly columns: readonly Column[];
+  readonly keys: readonly (readonly unknown[])[];
+  /** The keys are what the caller gave. One that names no row was stored as something else. */
+  readonly areGiven: boolean;
+}
 
 /** What we know about a builder. It lives on the expression map and never changes, so clones share it. */
 export interface BuilderState {
@@ -31,6 +48,10 @@ export interface BuilderState {
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */
   readonly linksChecked?: boolean;
+  /** It is the relation builder's update that clears this relation, column by column. */
+  readonly unlinks?: Relation | undefined;
+  /** Takes the test of the rows that it wrote, to be made after the last statement of a `save`. */
+  readonly defer?: (written: WrittenRows) => void;
   /** What the database generated is paired with its entities by key, also if they declare nothing. */
   readonly readsBackByKey?: boolean;
   /** It is a write that runs as part of another statement. */

@@ -16,6 +16,8 @@ export interface ScopeDefinition {
   readonly required: boolean;
   /** Whether it filters writes by criteria too. `refused` allows none while it is in force. */
   readonly writes: boolean | 'refused';
+  /** The rows that a write leaves behind must pass it too. */
+  readonly check?: boolean;
   /** Setting this key of the context ends a `withoutScopes` that named the scope. */
   readonly contextKey?: string;
   /** The same, for a scope that reads several keys. */
@@ -25,9 +27,7 @@ export interface ScopeDefinition {
 }
 
 export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
-  Partial<
-    Pick<ScopeDefinition, 'required' | 'writes' | 'contextKey' | 'readsKey' | 'tenantProperty'>
-  >;
+  Partial<Omit<ScopeDefinition, 'id' | 'name' | 'body'>>;
 
 export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
 
@@ -55,8 +55,10 @@ function define(owner: string, name: string, body: unknown, traits: ScopeTraits)
     );
   }
   if (types.isAsyncFunction(body)) throw asyncScope({ entity: { name: owner }, scope: { name } });
-  const { kind, required = false, writes = true, contextKey, readsKey, tenantProperty } = traits;
-  return { id: nextId(), name, kind, body, required, writes, contextKey, readsKey, tenantProperty };
+  const { kind, required = false, writes = true, check } = traits;
+  const { contextKey, readsKey, tenantProperty } = traits;
+  const id = nextId();
+  return { id, name, kind, body, required, writes, check, contextKey, readsKey, tenantProperty };
 }
 
 export function declareScopes(target: Declarable, bodies: unknown, traits: ScopeTraits): void {
@@ -66,6 +68,12 @@ export function declareScopes(target: Declarable, bodies: unknown, traits: Scope
   }
   if (traits.required && traits.writes === false) {
     throw invalidDeclaration(owner, 'a required scope always guards writes. Drop "writes: false".');
+  }
+  if (traits.check && !traits.required) {
+    throw invalidDeclaration(
+      owner,
+      '"check: true" needs "required: true", as an ordinary scope does not hinder a write by key.',
+    );
   }
   const scopes = Object.entries(bodies).map(([name, body]) => define(owner, name, body, traits));
   for (const { name, kind } of scopes) {

@@ -20,6 +20,8 @@ export interface EntityScopes {
    */
   readonly ownClasses: readonly unknown[] | undefined;
   readonly declared: boolean;
+  /** It has a scope that could load a relation, and so a part of one. */
+  readonly mayLoad: boolean;
 }
 
 function inherited(
@@ -78,6 +80,9 @@ export const scopesOf: (entity: EntityMetadata) => EntityScopes = perEntity(
     const ownClasses =
       root === entity || scopesOf(root).defaults.every(isOwn) ? undefined : classesOf(entity);
     const declared = named.size > 0 || defaults.length > 0 || ownClasses !== undefined;
-    return { named, defaults, ownClasses, declared };
+    const mayLoad = [...named.values(), ...defaults.map(({ scope }) => scope)].some(
+      ({ body, tenantProperty }) => typeof body === 'function' && !tenantProperty,
+    );
+    return { named, defaults, ownClasses, declared, mayLoad };
   },
 );

@@ -1,20 +1,18 @@
-import type { ObjectLiteral, QueryRunner } from 'typeorm';
-import { type Frame, runInFrame } from '../context.js';
-import { type Column, type Relation, referencedBy } from '../typeorm/members.js';
+import type { ObjectLiteral } from 'typeorm';
+import type { Relation } from '../typeorm/members.js';
 import { loadedEntities, replaceValue } from '../typeorm/relation-values.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
-import { type Choices, choicesAbout, noChoices, relationChoices } from './choices.js';
+import { type Choices, choicesAbout } from './choices.js';
 import { ambiguousNull } from './errors.js';
-import { keyOf, keyText, keyTextOf, visibleKeys } from './keys.js';
+import { keyOf, keyText, keyTextOf } from './keys.js';
 import type { Persist } from './persist.js';
-import { mayHideRows, rememberSeen, type Seen, seenOf } from './seen-relations.js';
+import { addSeen, mayHideRows, seenOf } from './seen-relations.js';
+import { type Lacking, relatedKeyColumns, shownRelatives } from './shown-relatives.js';
 
-/** One relation of one saved entity, and the stored rows that it lacks and was not loaded with. */
-interface Dropped {
-  readonly entity: ObjectLiteral;
+interface Dropped extends Lacking {
+  /** The owner as TypeORM has looked it up, and those of its related rows that have the keys. */
   readonly stored: ObjectLiteral;
   readonly rows: readonly ObjectLiteral[];
-  readonly seen: Seen | undefined;
 }
 
 /**
@@ -31,90 +29,52 @@ export async function keepHiddenRelatives(
       if (!relation.persistenceEnabled) continue;
       const all = group.flatMap((subject) => droppedBy(subject, relation, choices) ?? []);
       if (all.length === 0) continue;
-      const text = textBy(relation);
-      const visible = await visibleByFrame(persist.runner, relation, all, choices);
+      const isShown = await shownRelatives(persist.runner, relation, all, choices);
 
       for (const dropped of all) {
-        const { seen, rows } = dropped;
-        const shown = visible.get(seen ? seen.frame : 'saving');
-        const hidden = rows.filter((row) => !shown?.has(text(row)));
+        const { rows, keys } = dropped;
+        const hidden = rows.filter((_, index) => !isShown(dropped, keys[index] ?? []));
         if (hidden.length > 0) keep(persist, relation, dropped, hidden);
       }
     }
   }
 }
 
-/** Which of the dropped rows are visible to the saving handle, and in each frame of a load. */
-async function visibleByFrame(
-  runner: QueryRunner,
-  relation: Relation,
-  all: readonly Dropped[],
-  ownerChoices: Choices | undefined,
-): Promise<Map<Frame | 'saving' | undefined, Set<string>>> {
-  const entity = relation.inverseEntityMetadata;
-  const columns = keyColumns(relation);
-  let saving = relationChoices(ownerChoices, relation);
-  // Setting a key to null is as in TypeORM when it points to a deleted row.
-  if (relation.isWithJoinColumn) saving = { ...(saving ?? noChoices(entity)), deleted: 'with' };
-
-  const frameOf = ({ seen }: Dropped): Frame | 'saving' | undefined =>
-    seen ? seen.frame : 'saving';
-  const result = new Map<ReturnType<typeof frameOf>, Set<string>>();
-  for (const frame of new Set(all.map(frameOf))) {
-    if (!frame) continue;
-    const keys = all.flatMap((one) =>
-      frameOf(one) === frame ? one.rows.map((row) => keyOf(columns, row)) : [],
-    );
-    const visible = await (frame === 'saving'
-      ? visibleKeys(runner, { entity, columns, keys, choices: saving })
-      : runInFrame(frame, () =>
-          visibleKeys(runner, { entity, columns, keys, choices: undefined }),
-        ));
-    result.set(frame, new Set(visible.map((key) => keyText(columns, key))));
-  }
-  return result;
-}
-
-function keyColumns(relation: Relation): Column[] {
-  return relation.isWithJoinColumn
-    ? referencedBy(relation.joinColumns)
-    : relation.inverseEntityMetadata.primaryColumns;
-}
-
 function textBy(relation: Relation): (row: ObjectLiteral) => string {
-  const columns = keyColumns(relation);
+  const columns = relatedKeyColumns(relation);
   return (row) => keyTextOf(columns, row);
 }
 
 function droppedBy(
-  { entity, databaseEntity: stored }: Subject,
+  { entity: owner, databaseEntity: stored }: Subject,
   relation: Relation,
   choices: Choices | undefined,
 ): Dropped | undefined {
-  const value: unknown = entity && relation.getEntityValue(entity);
-  if (!entity || !stored || value === undefined) return undefined;
-  const seen = seenOf(entity, relation);
+  const value: unknown = owner && relation.getEntityValue(owner);
+  if (!owner || !stored || value === undefined) return undefined;
+  const seen = seenOf(owner, relation);
   if (!seen && !mayHideRows(relation, choices)) return undefined;
 
-  const held = loadedEntities(relation, entity);
-  if (seen)
-    rememberSeen(entity, relation, { ...seen, rows: [...new Set([...seen.rows, ...held])] });
+  const held = loadedEntities(relation, owner);
+  if (seen) addSeen(seen, held);
   // A to-one relation that holds another row is a choice, whatever it held before.
   if (value !== null && !Array.isArray(value)) return undefined;
 
+  const columns = relatedKeyColumns(relation);
   const text = textBy(relation);
-  const known = new Set([...held, ...(seen?.rows ?? [])].map(text));
+  const known = new Set((seen?.rows ?? held).map(text));
   const rows = loadedEntities(relation, stored).filter(
     // TypeORM reads a foreign key that is NULL as an object with a null key.
-    (row) => !known.has(text(row)) && !keyOf(keyColumns(relation), row).includes(null),
+    (row) => !known.has(text(row)) && !keyOf(columns, row).includes(null),
   );
-  return rows.length > 0 ? { entity, stored, rows, seen } : undefined;
+  const keys = rows.map((row) => keyOf(columns, row));
+  return rows.length > 0 ? { owner, stored, rows, keys, seen } : undefined;
 }
 
 function keep(
   persist: Persist,
   relation: Relation,
-  { entity, stored, seen }: Dropped,
+  { owner: entity, stored, seen }: Dropped,
   hidden: readonly ObjectLiteral[],
 ): void {
   if (!relation.isWithJoinColumn) {
@@ -131,7 +91,7 @@ function keep(
     relation.joinColumns.every((column, index) => !column.isVirtual && ownKey[index] !== undefined)
   ) {
     const [storedText] = hidden.map(textBy(relation));
-    if (keyText(keyColumns(relation), ownKey) !== storedText) return;
+    if (keyText(relatedKeyColumns(relation), ownKey) !== storedText) return;
   } else if (!seen) {
     throw ambiguousNull(relation);
   }

@@ -47,13 +47,17 @@ export function isScalar(
   return ['string', 'number', 'bigint', 'boolean'].includes(typeof value);
 }
 
-/** Equal for keys that name the same row, such as 7 and "7". */
+const PADDED_INTEGER = /^(?=[ +0]|-0|.* $) *[+-]?\d{1,40} *$/;
+
+/** Equal for keys that name the same row, such as 7, "7" and "07". */
 export function keyText(columns: readonly Column[], key: Key): string {
   const parts = key.map((value, index) => {
     if (value instanceof Uint8Array) return Buffer.from(value).toString('hex');
     const text = value instanceof Date ? value.toISOString() : String(value);
     const column = columns[index];
-    return column && ignoresCaseOfUuid(column) ? text.toLowerCase() : text;
+    if (!column) return text;
+    if (PADDED_INTEGER.test(text) && keyKindOf(column) === 'integer') return String(BigInt(text));
+    return ignoresCaseOfUuid(column) ? text.toLowerCase() : text;
   });
   return parts.length === 1 ? (parts[0] ?? '') : JSON.stringify(parts);
 }
@@ -67,16 +71,20 @@ function distinctKeys(columns: readonly Column[], keys: readonly Key[]): Key[] {
   return [...new Map(keys.map((key) => [keyText(columns, key), key])).values()];
 }
 
-/** The keys of those rows that a read with these choices finds. */
-export async function visibleKeys(runner: QueryRunner, rows: KeyedRows): Promise<Key[]> {
+/** The keys of those rows that a read with these choices finds, or what they hold in other columns. */
+export async function visibleKeys(
+  runner: QueryRunner,
+  rows: KeyedRows,
+  selected = rows.columns,
+): Promise<Key[]> {
   const { driver } = dataSourceOf(rows.entity);
   const found: Key[] = [];
-  for (const { query, condition } of queriesFor(runner, rows)) {
+  for (const { query, condition } of queriesFor(runner, rows, selected)) {
     if (rows.choices) setRootChoices(query, rows.choices);
     updateState(query, { filterOnly: true });
     for (const row of await query.where(condition).distinct().getRawMany<ObjectLiteral>()) {
       found.push(
-        rows.columns.map((column, index) =>
+        selected.map((column, index) =>
           storedValue(column, driver.prepareHydratedValue(row[`key${index}`], column)),
         ),
       );
@@ -88,27 +96,61 @@ export async function visibleKeys(runner: QueryRunner, rows: KeyedRows): Promise
 /** Whether each key names a row that passes the required scopes. */
 export async function allWithinBoundary(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
   if (!rows.keys.every((key) => key.every(isScalar))) return false;
-  const keys = distinctKeys(rows.columns, rows.keys);
   const choices = byKey(rows.entity, rows.choices);
-  return (await visibleKeys(runner, { ...rows, keys, choices })).length === keys.length;
+  const allFound = async (keys: readonly Key[]): Promise<boolean> => {
+    const found = await visibleKeys(runner, { ...rows, keys, choices });
+    if (found.length >= keys.length) return true;
+    if (found.length === 0) return false;
+    // Only the database knows all the spellings of a key, as "Ab" and "ab" under its collation.
+    const texts = new Set(found.map((key) => keyText(rows.columns, key)));
+    const others = keys.filter((key) => !texts.has(keyText(rows.columns, key)));
+    const half = others.length >> 1;
+    return (await allFound(others.slice(0, half))) && allFound(others.slice(half));
+  };
+  return allFound(distinctKeys(rows.columns, rows.keys));
 }
 
 /** Whether some key names a row that a required scope hides. */
 export async function anyBeyondBoundary(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
   if (!rows.keys.every((key) => key.every(isScalar))) return true;
   for (const { query, condition } of queriesFor(runner, rows)) {
-    const within = filterUnder(query, rows.entity, query.alias, byKey(rows.entity, rows.choices));
-    if (!within) return false;
-    markApplied(query);
-    query.where(allOf([condition, `CASE WHEN ${within} THEN 1 ELSE 0 END = 0`]));
-    if (await query.withDeleted().limit(1).getRawOne()) return true;
+    if (await beyondBoundary(query, rows, condition)?.limit(1).getRawOne()) return true;
   }
   return false;
 }
 
-function* queriesFor(
+/** Narrows a {@link keyQuery} to the rows that meet a condition and that a required scope hides, if any can. */
+export function beyondBoundary(
+  query: Select,
+  { entity, choices }: Pick<KeyedRows, 'entity' | 'choices'>,
+  condition: string,
+): Select | undefined {
+  const within = filterUnder(query, entity, query.alias, byKey(entity, choices));
+  if (!within) return undefined;
+  markApplied(query);
+  return query.where(allOf([condition, `CASE WHEN ${within} THEN 1 ELSE 0 END = 0`])).withDeleted();
+}
+
+/** Selects some columns as `key0` and so on. */
+export function keyQuery(
+  runner: QueryRunner,
+  entity: EntityMetadata,
+  columns: readonly Column[],
+): Select {
+  const query = new SelectQueryBuilder(dataSourceOf(entity), runner)
+    .from<ObjectLiteral>(entity.target, 'keyed')
+    .setOption('disable-global-order')
+    .cache(false);
+  columns.forEach((column, index) => {
+    query.addSelect(escapedColumn(query, query.alias, column), `key${index}`);
+  });
+  return query;
+}
+
+export function* queriesFor(
   runner: QueryRunner,
   { entity, columns, keys }: KeyedRows,
+  selected = columns,
 ): Generator<{ query: Select; condition: string }> {
   const size = Math.floor(PARAMETERS_PER_QUERY / columns.length);
   // MySQL compares a text column with a number as numbers, so 0 would match nearly every row.
@@ -117,13 +159,8 @@ function* queriesFor(
     asText[index] && isScalar(value) && typeof value !== 'object' ? String(value) : value;
 
   for (let start = 0; start < keys.length; start += size) {
-    const query = new SelectQueryBuilder(dataSourceOf(entity), runner)
-      .from<ObjectLiteral>(entity.target, 'keyed')
-      .setOption('disable-global-order')
-      .cache(false);
-    const names = columns.map((column) => escapedColumn(query, 'keyed', column));
-    names.forEach((name, index) => query.addSelect(name, `key${index}`));
-
+    const query = keyQuery(runner, entity, selected);
+    const names = columns.map((column) => escapedColumn(query, query.alias, column));
     const chunk = keys.slice(start, start + size).map((key) => key.map(bound));
     yield { query, condition: keyAmong(names, chunk, binderOn(query, 'key')) };
   }

@@ -12,6 +12,14 @@ export interface Link {
   readonly referenced: readonly Column[];
 }
 
+/** Whether the database may put off its own test of the foreign key on these columns. */
+export function isDeferrable(entity: EntityMetadata, columns: readonly Column[]): boolean {
+  return entity.foreignKeys.some(
+    (key) =>
+      key.deferrable && columns.every(({ databaseName }) => key.columnNames.includes(databaseName)),
+  );
+}
+
 export function isJunction({ tableType }: EntityMetadata): boolean {
   return tableType === 'junction' || tableType === 'closure-junction';
 }

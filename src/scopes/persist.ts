@@ -1,4 +1,5 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { WrittenRows } from './builder-state.js';
 import { byKey, type Choices, choicesAbout, everyRow, relationChoices } from './choices.js';
 import { scopesOf } from './entity-scopes.js';
 import { isBoundedJunction } from './junction-filter.js';
@@ -9,6 +10,8 @@ export interface Persist {
   /** Those of the handle that it was called through. */
   readonly choices: Choices | undefined;
   readonly runner: QueryRunner;
+  /** The rows that it has written and that a scope is yet to check. */
+  readonly written: WrittenRows[];
   /** Run when it has ended, well or not. */
   readonly undo: (() => void)[];
 }

@@ -16,6 +16,7 @@ import { mergeRootScopes } from './root-scopes.js';
 import { rowFilter } from './row-filter.js';
 import { runScopes } from './scope-runs.js';
 import type { Purpose } from './shape.js';
+import { refuseUnresolvedTable } from './unresolved-tables.js';
 
 /**
  * A copy of the builder that has its scopes written in, as of now and in the current context; or
@@ -59,6 +60,7 @@ function declares(alias: Alias): boolean {
 // Every query of the app passes through these two, so they are plain loops.
 function isConcerned(builder: Select): boolean {
   const { aliases, wheres, commonTableExpressions } = builder.expressionMap;
+  for (const alias of aliases) if (!alias.hasMetadata) refuseUnresolvedTable(builder, alias);
   for (const alias of aliases) if (declares(alias) || choicesOfAlias(builder, alias)) return true;
   for (const clause of wheres) if (countsScopedRows(clause)) return true;
   for (const { queryBuilder } of commonTableExpressions) {

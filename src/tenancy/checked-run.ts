@@ -1,14 +1,15 @@
-import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { stateOf } from '../scopes/builder-state.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { type Builder, dataSourceOf, type ExpressionMap } from '../typeorm/members.js';
 import { runnerStandIn } from '../typeorm/stand-ins.js';
+import type { PersistExecutor } from '../typeorm/subjects.js';
 import { runnerOf } from '../typeorm/writes.js';
 import { cannotGuard } from './errors.js';
 
 /** Runs `body` on the builder's connection or, if it has none, on one to the primary. */
 export async function onRunner<T>(
-  builder: Builder,
+  builder: Builder | PersistExecutor,
   body: (runner: QueryRunner) => Promise<T>,
 ): Promise<T> {
   const given = runnerOf(builder);
@@ -20,6 +21,21 @@ export async function onRunner<T>(
   }
 }
 
+/** The statement of a write, as TypeORM is about to send it. */
+export interface Statement {
+  readonly builder: Builder;
+  readonly runner: QueryRunner;
+  readonly sql: string;
+  readonly parameters: unknown[];
+}
+
+interface Plan {
+  readonly changes?: Partial<ExpressionMap>;
+  readonly check?: (runner: QueryRunner) => Promise<void>;
+  /** Sends the statement in TypeORM's place. */
+  readonly send?: ((statement: Statement) => Promise<QueryResult>) | undefined;
+}
+
 /**
  * Executes a copy of a write, with `check` between its listeners, which may change the values, and
  * its statement. Both use one connection, so a full pool cannot make them wait for each other.
@@ -27,14 +43,16 @@ export async function onRunner<T>(
 export function runChecked<T>(
   builder: Builder,
   execute: (builder: Builder) => Promise<T>,
-  plan: { changes?: Partial<ExpressionMap>; check: (runner: QueryRunner) => Promise<void> },
+  { changes, check, send }: Plan,
 ): Promise<T> {
   return onRunner(builder, (runner) => {
     const copy = workingCopy(builder);
-    Object.assign(copy.expressionMap, plan.changes);
-    const query = async (...args: Parameters<QueryRunner['query']>): Promise<unknown> => {
-      await plan.check(runner);
-      return runner.query(...args);
+    Object.assign(copy.expressionMap, changes);
+    const query = async (sql: string, parameters: unknown[]): Promise<QueryResult> => {
+      await check?.(runner);
+      return send
+        ? send({ builder: copy, runner, sql, parameters })
+        : runner.query(sql, parameters, true);
     };
     return execute(copy.setQueryRunner(runnerStandIn(runner, { query })));
   });
@@ -45,7 +63,7 @@ export function refuseInCommonTable(builder: Builder, entity: EntityMetadata): v
   if (!stateOf(builder)?.inCommonTable) return;
   throw cannotGuard(
     entity,
-    'it sets a tenant or a key inside a common table expression',
+    'it needs a check, and stands inside a common table expression',
     'Run it as a statement of its own.',
   );
 }

@@ -13,10 +13,11 @@ export function invalidTenant(
   contextKey: string,
   property: string,
   value: unknown,
+  reason?: string,
 ): ScopekitError {
   return new ScopekitError(
     'INVALID_TENANT',
-    `The context's "${contextKey}" is ${show(value)}, which ${entity.name}.${property} cannot hold. Pass the key of one tenant.`,
+    `The context's "${contextKey}" is ${show(value)}, which ${entity.name}.${property} cannot hold${reason ? `: ${reason}` : ''}. Pass the key of one tenant, exactly as it is stored.`,
     { status: 400 },
   );
 }
@@ -45,8 +46,27 @@ export function linkOutOfScope(
   link: string,
   target: EntityMetadata,
   scopes: readonly string[],
+  isDeferrable: boolean,
 ): ScopekitError {
-  return outOfScope(`${link} refers to no ${target.name} in the current scope.`, scopes);
+  const deferred = isDeferrable
+    ? ` Its foreign key is deferrable, but a boundary is checked at once and never deferred: write the ${target.name} first, or both in one save().`
+    : '';
+  return outOfScope(`${link} refers to no ${target.name} in the current scope.${deferred}`, scopes);
+}
+
+export function failsCheck(entity: EntityMetadata, scopes: readonly string[]): ScopekitError {
+  return outOfScope(`This write would leave a ${entity.name} outside the current scope.`, scopes);
+}
+
+export function cascadesOutOfScope(
+  entity: EntityMetadata,
+  reached: EntityMetadata,
+  scopes: readonly string[],
+): ScopekitError {
+  return outOfScope(
+    `Deleting this shared ${entity.name} would make the database delete or change rows of ${reached.name} beyond the current scope.`,
+    scopes,
+  );
 }
 
 export function clearOutOfScope(entity: EntityMetadata, scopes: readonly string[]): ScopekitError {

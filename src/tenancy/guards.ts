@@ -18,7 +18,7 @@ export function isGuarded(entity: EntityMetadata): boolean {
   return hasBoundary(entity) || linksOf(entity).length > 0;
 }
 
-function boundariesOf(entity: EntityMetadata, choices: Choices | undefined): DefaultScope[] {
+export function boundariesOf(entity: EntityMetadata, choices: Choices | undefined): DefaultScope[] {
   const frame = currentFrame();
   return scopesOf(entity).defaults.filter(
     ({ scope }) => scope.required && !isLifted(scope, choices, frame),
@@ -53,6 +53,15 @@ export function guardsOf(
       boundariesOf(tableRootOf(target), choices?.relations.get(path)).length > 0,
   );
   return { entity, choices, tenant, links };
+}
+
+/** In a table of several classes, each may keep its tenant in a column of its own. */
+export function tenantsInTable({ entity, choices }: Guards): Tenant[] {
+  return boundariesOf(entity, choices).flatMap(({ entity: holder, scope }) =>
+    scope.tenantProperty && scope.contextKey
+      ? currentTenant(holder, scope.tenantProperty, scope.contextKey)
+      : [],
+  );
 }
 
 /** By name, since an entity may map one column to several properties. */

@@ -3,6 +3,7 @@ import { stateOf, writeChoices } from '../scopes/builder-state.js';
 import { isPlainObject } from '../scopes/definitions.js';
 import { type Key, keyOf } from '../scopes/keys.js';
 import type { Link } from '../scopes/links.js';
+import { copyOfLoaded } from '../scopes/seen-relations.js';
 import { type Builder, type Column, dataSourceOf } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';
 import {
@@ -12,10 +13,12 @@ import {
   valueSetsOf,
   withChanges,
 } from '../typeorm/writes.js';
-import { runChecked, refuseInCommonTable } from './checked-run.js';
+import { refuseInCommonTable, runChecked, type Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
 import { type Guards, guardsOf, isGuardedColumn, isTenantColumn } from './guards.js';
 import { selectedValues, stampedSelect } from './inserted-select.js';
+import { insertListingRows } from './inserted-rows.js';
+import { scopeCheckOf } from './scope-checks.js';
 import { needsStamp, stamp, type Tenant } from './tenant.js';
 import { guardedUpsertSql, isUpsert, upsertError } from './upserts.js';
 import { checkLinks, writtenTo } from './written-values.js';
@@ -30,7 +33,7 @@ function stampedRows(tenant: Tenant | undefined, rows: readonly ObjectLiteral[])
   const needed = rows.map((row) => needsStamp(tenant, row));
   return rows.map((row, index) => {
     if (!needed[index]) return row;
-    const stamped = isPlainObject(row) ? Object.assign({}, row) : row;
+    const stamped = isPlainObject(row) ? copyOfLoaded(row) : row;
     stamp(tenant, stamped);
     return stamped;
   });
@@ -60,7 +63,8 @@ export function guardedInsertSql(
 ): string {
   const guards = insertGuards(builder, entity);
   const { tenant, links } = guards;
-  if (tenant || links.length > 0) refuseInCommonTable(builder, entity);
+  if (tenant || links.length > 0 || scopeCheckOf(entity, guards.choices))
+    refuseInCommonTable(builder, entity);
   const columns = columnsWithTenant(builder, guards);
   const isAdded = columns.length > insertedColumns(builder).length;
   const select = insertedSelectOf(builder);
@@ -85,7 +89,10 @@ export async function guardedInsert(
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<InsertResult>,
 ): Promise<InsertResult> {
-  if (stateOf(builder)?.linksChecked) return execute(builder);
+  const scopeCheck = scopeCheckOf(entity, writeChoices(builder, entity));
+  const send = scopeCheck && ((statement: Statement) => insertListingRows(statement, scopeCheck));
+  if (stateOf(builder)?.linksChecked)
+    return send ? runChecked(builder, execute, { send }) : execute(builder);
   const guards = insertGuards(builder, entity);
   const given = valueSetsOf(builder);
   const rows = stampedRows(guards.tenant, given);
@@ -93,6 +100,7 @@ export async function guardedInsert(
   const result = await runChecked(builder, execute, {
     changes: rows.length > 0 ? { valuesSet: rows } : {},
     check: (runner) => checkInsert(runner, builder, guards, rows),
+    send,
   }).catch((error: unknown) => {
     throw upsertError(guards, error);
   });
@@ -100,8 +108,10 @@ export async function guardedInsert(
   // TypeORM has put the generated values into the copies.
   const { manager } = dataSourceOf(builder);
   given.forEach((row, index) => {
-    const generated = result.generatedMaps[index];
-    if (!generated || row === rows[index]) return;
+    if (row === rows[index]) return;
+    // It reads back the whole primary key, and the object may be meant for another tenant next.
+    const generated = { ...result.generatedMaps[index] };
+    if (guards.tenant) Reflect.deleteProperty(generated, guards.tenant.column.propertyPath);
     if (entity.embeddeds.length > 0) manager.merge(entity.target, row, generated);
     else Object.assign(row, generated);
   });

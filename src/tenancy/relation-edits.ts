@@ -3,26 +3,23 @@ import { type BuilderState, writeChoices } from '../scopes/builder-state.js';
 import { byKey, type Choices, relationChoices } from '../scopes/choices.js';
 import { isRecord } from '../scopes/definitions.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
-import { junctionOf } from '../scopes/joins.js';
 import { isBoundedJunction, junctionChoices } from '../scopes/junction-filter.js';
 import { allWithinBoundary, isScalar, type KeyedRows, keyOf, storedValue } from '../scopes/keys.js';
-import { type Builder, type Column, type Relation, referencedBy } from '../typeorm/members.js';
+import { workingCopy } from '../typeorm/copies.js';
+import type { Builder, Column } from '../typeorm/members.js';
 import { onRunner } from './checked-run.js';
 import { linkOutOfScope, rowOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
+import { keyColumnsOf, withTenant } from './related-keys.js';
 
-/** The columns that a bare key stands for, on each side of the relation. */
-function keyColumnsOf(relation: Relation): { owner: Column[]; related: Column[] } {
-  if (relation.isManyToMany) {
-    const { toOwner, toRelated } = junctionOf(relation);
-    return { owner: referencedBy(toOwner), related: referencedBy(toRelated) };
-  }
-  return relation.isWithJoinColumn
-    ? { owner: relation.entityMetadata.primaryColumns, related: referencedBy(relation.joinColumns) }
-    : {
-        owner: referencedBy(relation.inverseRelation?.joinColumns ?? []),
-        related: relation.inverseEntityMetadata.primaryColumns,
-      };
+/** A copy of a relation builder, and the rows that it was given, with the tenant in each composite key. */
+export function withWholeKeys(builder: Builder, rows?: unknown): [Builder, unknown] {
+  const relation = builder.expressionMap.relationMetadata;
+  const { owner, related } = keyColumnsOf(relation);
+  const choices = writeChoices(builder, relation.entityMetadata);
+  const copy = workingCopy(builder);
+  copy.expressionMap.of = withTenant(owner, builder.expressionMap.of, choices);
+  return [copy, withTenant(related, rows, relationChoices(choices, relation))];
 }
 
 function rowsOf(
@@ -68,7 +65,12 @@ export function checkRelationEdit(builder: Builder, added: unknown): Promise<voi
       throw rowOutOfScope(entity, boundaryNames(entity, choices));
     if (await isWithin(runner, related)) return;
     const name = `${entity.name}.${relation.propertyPath}`;
-    throw linkOutOfScope(name, target, boundaryNames(target, related.choices));
+    throw linkOutOfScope(
+      name,
+      target,
+      boundaryNames(target, related.choices),
+      Boolean(relation.deferrable),
+    );
   });
 }
 

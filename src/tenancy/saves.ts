@@ -1,10 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { choicesAbout } from '../scopes/choices.js';
 import { junctionChoices } from '../scopes/junction-filter.js';
-import { allWithinBoundary, anyBeyondBoundary, isScalar, type Key, keyOf } from '../scopes/keys.js';
+import { anyBeyondBoundary, isScalar, type Key, keyOf } from '../scopes/keys.js';
 import { isJunction, type Link } from '../scopes/links.js';
 import { type Persist, persistChoices } from '../scopes/persist.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
+import { compositeKeyOf, sharersOfTenant } from './composite-keys.js';
 import { rowOutOfScope } from './errors.js';
 import {
   boundaryNames,
@@ -14,7 +15,8 @@ import {
   isGuardedColumn,
   isTenantColumn,
 } from './guards.js';
-import { needsStamp, stamp } from './tenant.js';
+import { keyColumnsOf, tenantLeftOut } from './related-keys.js';
+import { assertOwnKeys, needsStamp, stamp } from './tenant.js';
 import { checkLinks, type Written, writtenTo } from './written-values.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
 
@@ -33,33 +35,43 @@ function* guardedGroups(
 
 /** Before the look-up, which needs real keys, and the tenant if that is a part of them. */
 export function prepareKeys(persist: Persist, subjects: readonly Subject[]): void {
-  for (const [guards, group] of guardedGroups(persist, subjects)) {
-    const { entity, choices, tenant } = guards;
-    completeRelatedKeys(guards, group);
+  for (const [entity, group] of groupByEntity(subjects))
+    completeRelatedKeys(persist, entity, group);
+  for (const [{ entity, choices, tenant }, group] of guardedGroups(persist, subjects)) {
+    for (const subject of group) {
+      const row = subject.entity;
+      if (!tenant || !row) continue;
+      assertOwnKeys(tenant, row);
+      for (const { related, referenced } of sharersOfTenant(entity, row)) {
+        if (referenced.getEntityValue(related) === undefined)
+          referenced.setEntityValue(related, tenant.value);
+      }
+      if (!tenant.column.isPrimary || tenant.column.isGenerated) continue;
+      if (needsStamp(tenant, row)) stamp(tenant, row);
+      subject.recompute();
+    }
     const names = boundaryNames(entity, choices);
     if (names.length > 0 && !keysOf(entity, group).every((key) => key.every(isScalar))) {
       throw rowOutOfScope(entity, names);
-    }
-    if (!tenant?.column.isPrimary || tenant.column.isGenerated) continue;
-    for (const subject of group) {
-      if (!subject.entity || !needsStamp(tenant, subject.entity)) continue;
-      stamp(tenant, subject.entity);
-      subject.recompute();
     }
   }
 }
 
 /** A related object may leave the tenant out of its composite key, as a saved one may. */
-function completeRelatedKeys({ entity, tenant, links }: Guards, group: readonly Subject[]): void {
-  for (const { path, columns, referenced } of links) {
-    const column = referenced[columns.findIndex((own) => isTenantColumn(tenant, own))];
-    const relation = entity.findRelationWithPropertyPath(path);
-    if (!tenant || !column || !relation) continue;
-    for (const related of group.flatMap(({ entity: row }) =>
-      row ? loadedEntities(relation, row) : [],
-    )) {
-      if (column.getEntityValue(related) === undefined)
-        column.setEntityValue(related, tenant.value);
+function completeRelatedKeys(
+  persist: Persist,
+  entity: EntityMetadata,
+  group: readonly Subject[],
+): void {
+  for (const relation of entity.relations) {
+    const columns = keyColumnsOf(relation).related;
+    if (columns.length < 2) continue;
+    const choices = choicesAbout(persist.choices, relation.inverseEntityMetadata);
+    for (const { entity: row } of group) {
+      for (const related of row ? loadedEntities(relation, row) : []) {
+        const tenant = tenantLeftOut(columns, related, choices);
+        if (tenant) stamp(tenant, related);
+      }
     }
   }
 }
@@ -108,11 +120,12 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
     const changed = group.filter((subject) => subject.mustBeInserted || subject.mustBeUpdated);
     const written = changed.flatMap((subject) => guardedChanges(guards, subject) ?? []);
 
-    // These are children that a parent names by key alone. TypeORM has not looked them up.
+    // These are children that a parent names by key alone. TypeORM has not looked them up, and
+    // its update of one that is not stored changes nothing.
     const adopted = changed.filter((subject) => !subject.entity && !subject.mustBeInserted);
     const names = boundaryNames(entity, choices);
     const rows = { entity, columns: entity.primaryColumns, keys: keysOf(entity, adopted), choices };
-    if (names.length > 0 && !(await allWithinBoundary(persist.runner, rows))) {
+    if (names.length > 0 && (await anyBeyondBoundary(persist.runner, rows))) {
       throw rowOutOfScope(entity, names);
     }
     await checkLinks(persist.runner, guards, written, newKeys);
@@ -120,8 +133,10 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
 }
 
 function guardedChanges(guards: Guards, subject: Subject): Written | undefined {
-  const columnsOf = ({ column, relation }: Change): Change['column'][] =>
-    column ? [column] : (relation?.joinColumns ?? []);
+  const columnsOf = ({ column, relation, value }: Change): readonly Change['column'][] => {
+    if (column) return [column];
+    return (value === null && compositeKeyOf(relation)?.cleared) || (relation?.joinColumns ?? []);
+  };
   const changes = subject.changeMaps.filter((change) => {
     // The stamp alone is the common case, and needs no closer look.
     if (change.column === guards.tenant?.column && change.value === guards.tenant?.value)
@@ -151,7 +166,8 @@ function guardedChanges(guards: Guards, subject: Subject): Written | undefined {
 
   // The columns of a composite key that did not change keep what is stored.
   for (const { columns } of guards.links) {
-    if (!columns.some((column) => written.has(column.databaseName))) continue;
+    const own = columns.filter((column) => !isTenantColumn(guards.tenant, column));
+    if (!own.some((column) => written.has(column.databaseName))) continue;
     for (const column of columns) {
       if (written.has(column.databaseName)) continue;
       const [stored] = keyOf([column], subject.databaseEntity ?? {});

@@ -1,15 +1,20 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { getContext, type RequestContext } from '../context.js';
 import { typeNameOf } from '../dialects/column-kinds.js';
+import { distortionOf, holdsKey } from '../dialects/column-limits.js';
 import { show } from '../errors.js';
 import { declareScopes, isRecord, type ScopeFunction } from '../scopes/definitions.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { invalidDeclaration } from '../scopes/errors.js';
 import { keyText, storedValue } from '../scopes/keys.js';
+import { validateOverrides } from '../scopes/overrides.js';
 import { type Declarable, nameOf } from '../scopes/registry.js';
-import { type Column, escapedColumn } from '../typeorm/members.js';
+import { type Column, escapedColumn, shallowCopy } from '../typeorm/members.js';
+import { ownValue, replaceValue } from '../typeorm/relation-values.js';
 import { mainEntityOf } from '../typeorm/writes.js';
+import { prepareCompositeKeys, sharersOfTenant } from './composite-keys.js';
 import { invalidTenant, missingTenant, otherTenantValue } from './errors.js';
+import { tenantColumn } from './tenant-column.js';
 import { canonicalKey } from './tenant-keys.js';
 
 /** The context's tenant, for one entity. */
@@ -38,27 +43,19 @@ export function declareTenant(target: Declarable, property: unknown, from: unkno
       traits.contextKey,
       context,
     );
-    qb.andWhere(`${escapedColumn(qb, alias, column)} = :tenant`, { tenant: stored });
+    qb.andWhere(holdsKey(column, escapedColumn(qb, alias, column), ':tenant'), { tenant: stored });
   };
   declareScopes(target, { tenant }, { kind: 'default', required: true, ...traits });
 }
 
-export function tenantColumn(entity: EntityMetadata, property: string): Column {
-  const relation = entity.findRelationWithPropertyPath(property);
-  const [column, ...more] = relation
-    ? relation.joinColumns.filter(() => relation.isWithJoinColumn)
-    : entity.columns.filter(({ propertyPath }) => propertyPath === property);
-  if (column && !column.isVirtualProperty && !(relation && more.length > 0)) return column;
-  throw invalidDeclaration(
-    entity.name,
-    `@TenantScope('${property}') names no column, and no many-to-one with a single join column.`,
-  );
-}
+export { tenantColumn };
 
 export function validateTenant(entity: EntityMetadata): void {
+  validateOverrides(entity);
   for (const { scope, entity: holder } of scopesOf(entity).defaults) {
     if (scope.tenantProperty) tenantColumn(holder, scope.tenantProperty);
   }
+  prepareCompositeKeys(entity);
 }
 
 export function currentTenant(
@@ -78,6 +75,8 @@ export function currentTenant(
   const given = fromEntity ?? inContext;
   const stored = canonicalKey(column, column.transformer ? storedValue(column, given) : given);
   if (stored === undefined) throw invalidTenant(entity, contextKey, property, inContext);
+  const distortion = distortionOf(column, stored);
+  if (distortion) throw invalidTenant(entity, contextKey, property, inContext, distortion);
 
   // TypeORM loads a bigint as text.
   const plain =
@@ -95,10 +94,27 @@ export function assertOwnValue(tenant: Tenant, stored: unknown): void {
   }
 }
 
+/**
+ * Refuses a row that names another tenant beside a related object with a composite key, or in one.
+ * TypeORM reads only one of those places. Returns whether the row has such an object.
+ */
+export function assertOwnKeys(tenant: Tenant, row: ObjectLiteral): boolean {
+  const { entity, column } = tenant;
+  const named = [...sharersOfTenant(entity, row)].map(({ related, referenced }): unknown =>
+    referenced.getEntityValue(related),
+  );
+  if (named.length === 0) return false;
+  for (const value of column.isVirtual ? named : [...named, ownValue(column, row)]) {
+    if (value !== undefined && value !== null) assertOwnValue(tenant, storedValue(column, value));
+  }
+  return true;
+}
+
 /** Whether a new row needs the stamp. If it names a tenant, that must be the current one. */
 export function needsStamp(tenant: Tenant, row: ObjectLiteral): boolean {
+  const isShared = assertOwnKeys(tenant, row);
   const given: unknown = tenant.column.getEntityValue(row);
-  if (given === tenant.value) return false;
+  if (given === tenant.value) return isShared;
   if (given !== undefined && given !== null) {
     assertOwnValue(tenant, storedValue(tenant.column, given));
   }
@@ -107,7 +123,7 @@ export function needsStamp(tenant: Tenant, row: ObjectLiteral): boolean {
 }
 
 /** Sets the tenant of a row. A related object that it holds is replaced, never changed. */
-export function stamp({ column, value }: Tenant, row: ObjectLiteral): void {
+export function stamp({ entity, column, value }: Tenant, row: ObjectLiteral): void {
   const { relationMetadata: relation, referencedColumn, embeddedMetadata } = column;
   let holder = row;
   for (const embedded of embeddedMetadata?.embeddedMetadataTree ?? []) {
@@ -115,7 +131,17 @@ export function stamp({ column, value }: Tenant, row: ObjectLiteral): void {
     holder = holder[embedded.propertyName] = Object.assign(embedded.create(), before) as object;
   }
   if (!column.isVirtual) holder[column.propertyName] = value;
-  if (!relation || !referencedColumn) return;
+  for (const { relation, related, referenced } of sharersOfTenant(entity, row)) {
+    const named: unknown = referenced.getEntityValue(related);
+    if (named === undefined || named === value || column.transformer) continue;
+    replaceValue(
+      relation,
+      row,
+      Object.assign(shallowCopy(related), referenced.createValueMap(value)),
+    );
+  }
+  if (!relation || !referencedColumn || (relation.joinColumns.length > 1 && !column.isVirtual))
+    return;
 
   const name = relation.isLazy ? `__${relation.propertyName}__` : relation.propertyName;
   const related: unknown = holder[name];

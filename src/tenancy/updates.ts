@@ -1,41 +1,72 @@
-import type { EntityMetadata } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { stateOf, writeChoices } from '../scopes/builder-state.js';
-import type { Builder } from '../typeorm/members.js';
-import { updatedColumns, valueSetsOf } from '../typeorm/writes.js';
+import type { Builder, Column } from '../typeorm/members.js';
+import { settingPaths, updatedPaths, valueSetsOf, withChanges } from '../typeorm/writes.js';
+import { assignedPaths } from './assigned-paths.js';
 import { refuseInCommonTable, runChecked } from './checked-run.js';
-import { type Guards, guardsOf, isGuardedColumn } from './guards.js';
-import { stamp } from './tenant.js';
+import {
+  type Guards,
+  guardsOf,
+  isGuarded,
+  isGuardedColumn,
+  isTenantColumn,
+  tenantsInTable,
+} from './guards.js';
+import { scopeCheckOf } from './scope-checks.js';
+import { assertOwnKeys, stamp } from './tenant.js';
+import { updateListingRows } from './written-rows.js';
 import { checkLinks, type Written, writtenTo } from './written-values.js';
 
 function updateGuards(builder: Builder, entity: EntityMetadata): Guards {
   return guardsOf(entity, writeChoices(builder, entity), 'update');
 }
 
-function guardedValues(builder: Builder, guards: Guards): Written {
+function assignedColumns(builder: Builder, { entity, tenant }: Guards): Column[] {
   const [values = {}] = valueSetsOf(builder);
-  const columns = updatedColumns(builder, guards.entity, values);
-  return writtenTo(
-    guards,
-    columns.filter((column) => isGuardedColumn(guards, column)),
-    values,
-  );
+  if (tenant) assertOwnKeys(tenant, values);
+  const paths = assignedPaths(builder, entity, tenant) ?? updatedPaths(builder, entity, values);
+  return paths.flatMap((path) => entity.findColumnsWithPropertyPath(path));
+}
+
+function guardedValues(builder: Builder, guards: Guards, columns: readonly Column[]): Written {
+  const [values = {}] = valueSetsOf(builder);
+  const guarded = columns.filter((column) => isGuardedColumn(guards, column));
+  return writtenTo(guards, guarded, values);
 }
 
 /** The values to render, once it is sure that they move no row to another tenant. */
-export function checkedUpdateValues(builder: Builder, entity: EntityMetadata): object | undefined {
-  const guards = updateGuards(builder, entity);
-  const written = guardedValues(builder, guards);
-  if (written.size > 0) refuseInCommonTable(builder, entity);
+function checkedValues(builder: Builder, guards: Guards): ObjectLiteral | undefined {
+  const { entity, choices, tenant } = guards;
+  const columns = assignedColumns(builder, guards);
+  if (guardedValues(builder, guards, columns).size > 0 || scopeCheckOf(entity, choices))
+    refuseInCommonTable(builder, entity);
 
-  const { tenant } = guards;
-  const [values] = valueSetsOf(builder);
-  if (!tenant || !written.has(tenant.column.databaseName)) {
-    return builder.expressionMap.valuesSet;
+  let [values] = valueSetsOf(builder);
+  const own = tenant ? [tenant] : [];
+  for (const one of entity.childEntityMetadatas.length > 0 ? tenantsInTable(guards) : own) {
+    const holding = columns.filter((column) => isTenantColumn(one, column));
+    if (!values || holding.length === 0) continue;
+    refuseInCommonTable(builder, entity);
+    writtenTo({ ...guards, tenant: one }, holding, values);
+    // In its one spelling, or SQLite would store it as another tenant.
+    values = { ...values };
+    stamp(one, values);
   }
-  // In its one spelling, or SQLite would store it as another tenant.
-  const copy = { ...values };
-  stamp(tenant, copy);
-  return copy;
+  return values;
+}
+
+/** The SQL of an update that keeps each row's tenant, and the links that a load did not show. */
+export function guardedUpdateSql(
+  builder: Builder,
+  entity: EntityMetadata,
+  render: (builder: Builder) => string,
+): string {
+  const guards = isGuarded(entity) ? updateGuards(builder, entity) : undefined;
+  const paths = assignedPaths(builder, entity, guards?.tenant);
+  const valuesSet = guards && checkedValues(builder, guards);
+  return withChanges(builder.expressionMap, valuesSet ? { valuesSet } : {}, () =>
+    render(paths ? settingPaths(builder, paths) : builder),
+  );
 }
 
 export async function guardedUpdate<T>(
@@ -43,10 +74,20 @@ export async function guardedUpdate<T>(
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<T>,
 ): Promise<T> {
-  if (stateOf(builder)?.linksChecked) return execute(builder);
+  const scopeCheck = scopeCheckOf(entity, writeChoices(builder, entity));
+  const linksChecked = stateOf(builder)?.linksChecked;
+  if (linksChecked && !scopeCheck) return execute(builder);
   const guards = updateGuards(builder, entity);
-  if (guards.links.length === 0) return execute(builder);
+  if (guards.links.length === 0 && !scopeCheck) return execute(builder);
+
   return runChecked(builder, execute, {
-    check: (runner) => checkLinks(runner, guards, [guardedValues(builder, guards)]),
+    async check(runner) {
+      if (linksChecked) return;
+      const written = guardedValues(builder, guards, assignedColumns(builder, guards));
+      await checkLinks(runner, guards, [written]);
+    },
+    send:
+      scopeCheck &&
+      ((statement) => updateListingRows(statement, scopeCheck, assignedColumns(builder, guards))),
   });
 }

@@ -1,5 +1,7 @@
-import { aliasesInsertedTable, requireDialect } from '../dialects/dialect.js';
-import { guardUpsert, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
+import type { EntityMetadata } from 'typeorm';
+import { aliasesInsertedTable, type Dialect, requireDialect } from '../dialects/dialect.js';
+import { guardUpsert, incomingValue, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
+import { meetsByAnyKey } from '../dialects/written-rows.js';
 import { byKey } from '../scopes/choices.js';
 import { filterUnder } from '../scopes/write-filter.js';
 import {
@@ -11,7 +13,14 @@ import {
 } from '../typeorm/members.js';
 import { insertedColumns, type InsertMap } from '../typeorm/writes.js';
 import { cannotGuard, rowOutOfScope } from './errors.js';
-import { boundaryNames, type Guards, guardsOf, isGuardedColumn, isTenantColumn } from './guards.js';
+import {
+  boundaryNames,
+  type Guards,
+  isGuardedColumn,
+  isTenantColumn,
+  tenantsInTable,
+} from './guards.js';
+import { scopeCheckOf } from './scope-checks.js';
 import { partOfKey } from './written-values.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
@@ -19,6 +28,35 @@ const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
 export function isUpsert(builder: Builder): boolean {
   const { onUpdate, onConflict } = builder.expressionMap as Partial<InsertMap>;
   return Boolean(onUpdate ?? onConflict);
+}
+
+/** The columns by which an upsert means to meet a row. MySQL needs none named, and then has the primary key. */
+export function conflictColumns(builder: Builder, entity: EntityMetadata): Column[] {
+  const { onUpdate } = builder.expressionMap as Partial<InsertMap>;
+  if (!onUpdate) return [];
+  const named = [onUpdate.conflict ?? []]
+    .flat()
+    .flatMap((name) => entity.findColumnWithDatabaseName(name) ?? []);
+  return named.length > 0 ? named : entity.primaryColumns;
+}
+
+/** The alias of the row that an upsert meets. */
+export function aliasOfMetRow(builder: Builder, entity: EntityMetadata): string {
+  const isAliased =
+    aliasesInsertedTable(dataSourceOf(builder)) && builder.alias !== entity.tablePath;
+  return isAliased ? builder.alias : entity.tableName;
+}
+
+/** A row that is to be checked is looked up by its conflict columns, so it must end up with their values. */
+function isMetAsMeant(builder: Builder, { entity, choices }: Guards, dialect: Dialect): string[] {
+  if (!meetsByAnyKey(dialect) || !scopeCheckOf(entity, choices)) return [];
+  const { overwrite = [] } = (builder.expressionMap as InsertMap).onUpdate;
+  return conflictColumns(builder, entity)
+    .filter(({ databaseName }) => !overwrite.includes(databaseName))
+    .map((column) => {
+      const incoming = incomingValue(dialect, builder.escape(column.databaseName));
+      return `${escapedColumn(builder, entity.tableName, column)} = ${incoming}`;
+    });
 }
 
 /** Makes the statement fail if it meets a row beyond a boundary. */
@@ -30,9 +68,9 @@ export function guardedUpsertSql(builder: Builder, guards: Guards, sql: string):
 
   const dataSource = dataSourceOf(builder);
   const dialect = requireDialect(dataSource, `An upsert of ${entity.name} under a required scope`);
-  const isAliased = aliasesInsertedTable(dataSource) && builder.alias !== entity.tablePath;
-  const alias = isAliased ? builder.alias : entity.tableName;
-  const allowed = filterUnder(builder, root, alias, byKey(root, choices));
+  const alias = aliasOfMetRow(builder, entity);
+  const filter = filterUnder(builder, root, alias, byKey(root, choices));
+  const allowed = filter && [filter, ...isMetAsMeant(builder, guards, dialect)].join(' AND ');
   if (!allowed) return sql;
 
   const key = escapedColumn(builder, alias, root.primaryColumns[0] as Column);
@@ -57,9 +95,10 @@ function assertOnlyCheckedValues(builder: Builder, guards: Guards): void {
   const overwritten = named(onUpdate?.overwrite).filter((column) =>
     insertedColumns(builder).includes(column),
   );
-  const ofSubclass =
-    tenant || overwritten.length === 0 ? undefined : guardsOf(entity, choices, 'update').tenant;
-  if (overwritten.some((column) => isTenantColumn(ofSubclass, column))) {
+  const isOfSubclass = (column: Column): boolean =>
+    !isTenantColumn(tenant, column) &&
+    tenantsInTable(guards).some((other) => isTenantColumn(other, column));
+  if (entity.childEntityMetadatas.length > 0 && overwritten.some(isOfSubclass)) {
     throw cannotGuard(entity, "it overwrites a subclass's tenant", 'Upsert that subclass.');
   }
   const known = [...overwritten, ...named(onUpdate?.conflict)];

@@ -6,7 +6,7 @@ import {
   keyText,
   storedValue,
 } from '../scopes/keys.js';
-import type { Link } from '../scopes/links.js';
+import { isDeferrable, type Link } from '../scopes/links.js';
 import type { Column } from '../typeorm/members.js';
 import { cannotGuard, linkOutOfScope } from './errors.js';
 import { boundaryNames, type Guards, isTenantColumn } from './guards.js';
@@ -79,7 +79,8 @@ export async function checkLinks(
       (await anyBeyondBoundary(runner, { ...targets, keys: created }))
     ) {
       const name = `${guards.entity.name}.${link.path}`;
-      throw linkOutOfScope(name, link.target, boundaryNames(link.target, choices));
+      const scopes = boundaryNames(link.target, choices);
+      throw linkOutOfScope(name, link.target, scopes, isDeferrable(guards.entity, link.columns));
     }
   }
 }

@@ -1,6 +1,12 @@
-import type { EntityMetadata, ObjectLiteral, QueryRunner, SaveOptions } from 'typeorm';
+import type {
+  EntityMetadata,
+  EntityTarget,
+  ObjectLiteral,
+  QueryRunner,
+  SaveOptions,
+} from 'typeorm';
 import type { Subject } from 'typeorm/persistence/Subject.js';
-import { shallowCopy } from './members.js';
+import { dataSourceOf, shallowCopy } from './members.js';
 
 /** A row that `save`, `remove`, `softRemove` or `recover` is about to write. */
 export type { Subject };
@@ -10,6 +16,24 @@ export type Change = Subject['changeMaps'][number];
 /** The fields of TypeORM's classes that load and write subjects. */
 export interface PersistExecutor {
   readonly queryRunner?: QueryRunner;
+  readonly mode: string;
+  readonly target?: EntityTarget<ObjectLiteral>;
+  readonly entity: unknown;
+  readonly options?: SaveOptions;
+}
+
+/** The entities of the objects that a call was given. TypeORM reports those that have none. */
+export function persistedEntities(executor: PersistExecutor): EntityMetadata[] {
+  const dataSource = dataSourceOf(executor);
+  const given = [executor.entity].flat() as (object | undefined)[];
+  const targets = executor.target ? [executor.target] : given.map((row) => row?.constructor);
+  return [...new Set(targets)].flatMap((target) =>
+    target && dataSource.hasMetadata(target) ? dataSource.getMetadata(target) : [],
+  );
+}
+
+export function isInChunks({ entity, options }: PersistExecutor): boolean {
+  return Array.isArray(entity) && entity.length > (options?.chunk || Infinity);
 }
 
 export interface SubjectLoader {

@@ -6,14 +6,17 @@ import {
   resolveProperties,
   type Select,
 } from './members.js';
+import { standIn } from './stand-ins.js';
 
 /** The members of the write builders that TypeORM's declarations keep from us. */
 interface WriteMembers {
   queryRunner?: QueryRunner;
   createPropertyPath(entity: EntityMetadata, values: ObjectLiteral): string[];
   getInsertedColumns(): Column[];
+  createCteExpression(): string;
+  createWhereExpression(): string;
   createOrderByExpression(): string;
-  createReturningExpression(kind: 'update'): string;
+  createReturningExpression(kind: 'insert' | 'update'): string;
 }
 
 /** Only TypeORM 0.3 has `onConflict`. */
@@ -29,8 +32,10 @@ export function mainEntityOf({
   return mainAlias?.hasMetadata ? mainAlias.metadata : undefined;
 }
 
-export function runnerOf(builder: Builder): QueryRunner | undefined {
-  return membersOf(builder).queryRunner;
+export function runnerOf(
+  builder: Builder | Pick<WriteMembers, 'queryRunner'>,
+): QueryRunner | undefined {
+  return (builder as Pick<WriteMembers, 'queryRunner'>).queryRunner;
 }
 
 export function insertedColumns(builder: Builder): Column[] {
@@ -48,18 +53,42 @@ export function valueSetsOf(builder: Builder): ObjectLiteral[] {
   return typeof given === 'object' && given !== null ? [given] : [];
 }
 
-/** The columns that an update with these values sets. One that the values lack is set to NULL. */
-export function updatedColumns(
+/** The paths that an update with these values sets. A column that the values lack is set to NULL. */
+export function updatedPaths(
   builder: Builder,
   entity: EntityMetadata,
   values: ObjectLiteral,
-): Column[] {
+): string[] {
   const defined = Object.fromEntries(
     Object.entries(values).filter(([, value]) => value !== undefined),
   );
-  return membersOf(builder)
-    .createPropertyPath(entity, defined)
-    .flatMap((path) => entity.findColumnsWithPropertyPath(path));
+  return membersOf(builder).createPropertyPath(entity, defined);
+}
+
+/** For rendering an update that sets these paths, whatever else its values hold. */
+export function settingPaths(builder: Builder, paths: readonly string[]): Builder {
+  return standIn(builder, { createPropertyPath: () => paths });
+}
+
+/** The WITH clause of a write, and its condition without the scopes. Either may be empty. */
+export function criteriaOf(builder: Builder): { prefix: string; where: string } {
+  const members = membersOf(builder);
+  const where = resolveProperties(builder, members.createWhereExpression());
+  return { prefix: members.createCteExpression(), where: where.replace(/^\s*WHERE /, '') };
+}
+
+/** What an insert's row was given, with the UUIDs that TypeORM made when it wrote the statement. */
+export function insertedValue(builder: Builder, column: Column, index: number): unknown {
+  const [given, made] = [
+    valueSetsOf(builder)[index],
+    builder.expressionMap.locallyGenerated[index],
+  ];
+  return (given && column.getEntityValue(given)) ?? (made && column.getEntityValue(made));
+}
+
+export function returnsColumns(builder: Builder): boolean {
+  const kind = builder.expressionMap.queryType === 'insert' ? 'insert' : 'update';
+  return membersOf(builder).createReturningExpression(kind) !== '';
 }
 
 export function orderClauseOf(builder: Builder): string {

@@ -1,0 +1,84 @@
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { Column, Relation } from '../typeorm/members.js';
+import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
+import { byKey, type Choices } from './choices.js';
+import { ambiguousNull } from './errors.js';
+import { isScalar, keyOf, keyText, keyTextOf, visibleKeys } from './keys.js';
+import { hasBoundary } from './links.js';
+import { addSeen, mayHideRows, seenOf } from './seen-relations.js';
+import { isWholeRow, type Lacking, shownRelatives } from './shown-relatives.js';
+
+/**
+ * The to-one relations that are null in a row because they were loaded so, perhaps in place of a hidden
+ * row. `update` and `upsert` look at no stored row, and would clear their keys.
+ */
+export function nullsOfLoad(entity: EntityMetadata, row: ObjectLiteral): Relation[] {
+  return entity.relationsWithJoinColumns.filter((relation) => {
+    const seen = relation.getEntityValue(row) === null ? seenOf(row, relation) : undefined;
+    return seen?.rows.length === 0 && (!seen.frame || hasBoundary(relation.inverseEntityMetadata));
+  });
+}
+
+/** The columns of a relation's key that get their values from nothing but the related object. */
+export function columnsOnlyOf(relation: Relation, row: ObjectLiteral): Column[] {
+  return relation.joinColumns.filter(
+    (column) => column.isVirtual || ownValue(column, row) === undefined,
+  );
+}
+
+/** The rows that look like copies of loaded entities, by each relation that may be null for a hidden row. */
+export type Doubts = ReadonlyMap<Relation, readonly ObjectLiteral[]>;
+
+/** Before an `update` or an `upsert` with these rows. It also notes the related rows that they are written with. */
+export function doubtfulNulls(
+  entity: EntityMetadata,
+  rows: readonly ObjectLiteral[],
+  choices: Choices | undefined,
+  write: 'update' | 'upsert',
+): Doubts {
+  // An update has no reason to name the key among its values, where an upsert has.
+  const isCopy = (row: ObjectLiteral): boolean =>
+    keyOf(entity.primaryColumns, row).every(isScalar) &&
+    (write === 'update' || isWholeRow(entity, row));
+
+  const doubts = new Map<Relation, ObjectLiteral[]>();
+  for (const relation of entity.relationsWithJoinColumns) {
+    const copies = rows.filter((row) => {
+      const value: unknown = relation.getEntityValue(row);
+      const seen = value === undefined ? undefined : seenOf(row, relation);
+      if (seen) addSeen(seen, loadedEntities(relation, row));
+      if (seen || value !== null || !mayHideRows(relation, choices)) return false;
+      return columnsOnlyOf(relation, row).length > 0 && isCopy(row);
+    });
+    if (copies.length > 0) doubts.set(relation, copies);
+  }
+  return doubts;
+}
+
+/** Refuses a copy whose null would clear the key of a row that its holder cannot see, as `save` does. */
+export async function refuseAmbiguousNulls(
+  runner: QueryRunner,
+  entity: EntityMetadata,
+  doubts: Doubts,
+  choices: Choices | undefined,
+): Promise<void> {
+  const columns = entity.primaryColumns;
+  for (const [relation, copies] of doubts) {
+    const keys = copies.map((row) => keyOf(columns, row));
+    const owners = { entity, columns, keys, choices: byKey(entity, choices) };
+    const stored = await visibleKeys(runner, owners, [...columns, ...relation.joinColumns]);
+    const links = new Map(
+      stored.map((row) => [
+        keyText(columns, row.slice(0, columns.length)),
+        row.slice(columns.length),
+      ]),
+    );
+    const all = copies.flatMap((owner): Lacking[] => {
+      const key = links.get(keyTextOf(columns, owner));
+      return key?.every(isScalar) ? [{ owner, keys: [key], seen: undefined }] : [];
+    });
+    const isShown = await shownRelatives(runner, relation, all, choices);
+    if (all.some((one) => one.keys.some((key) => !isShown(one, key))))
+      throw ambiguousNull(relation);
+  }
+}

@@ -1,0 +1,37 @@
+import type { EntityMetadata } from 'typeorm';
+import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
+import { invalidDeclaration } from './errors.js';
+import { nameOf } from './registry.js';
+
+/** A subclass overrides a scope by its name. It must not take away an inherited boundary unawares. */
+export function validateOverrides(entity: EntityMetadata): void {
+  const inherited = new Map<string, { scope: ScopeDefinition; owner: string }>();
+  for (const target of scopeRegistry.lineageOf(entity)) {
+    const owner = nameOf(target);
+    for (const scope of [...staticScopesOf(target), ...scopeRegistry.on(target)]) {
+      if (scope.kind !== 'default') continue;
+      const before = inherited.get(scope.name);
+      const problem = before && lossOfBoundary(before.scope, before.owner, scope, owner);
+      if (problem) throw invalidDeclaration(entity.name, problem);
+      inherited.set(scope.name, { scope, owner });
+    }
+  }
+}
+
+function lossOfBoundary(
+  inherited: ScopeDefinition,
+  base: string,
+  scope: ScopeDefinition,
+  owner: string,
+): string | undefined {
+  if (!inherited.required) return undefined;
+  if (!scope.required) {
+    return `the ordinary scope "${scope.name}" of ${owner} would replace the required one of ${base}. Rename it to have both, or declare it with { required: true } to replace the boundary.`;
+  }
+  // `@TenantScope` shows no name, so nobody sees that it overrides.
+  if (!scope.tenantProperty || scope.contextKey === inherited.contextKey) return undefined;
+  const replaced = inherited.tenantProperty
+    ? `@TenantScope('${inherited.tenantProperty}') of ${base}, which reads "${inherited.contextKey}"`
+    : `the required scope "tenant" of ${base}`;
+  return `@TenantScope('${scope.tenantProperty}') of ${owner} reads "${scope.contextKey}" from the context, and would switch off ${replaced}. To have both, declare one of them under another name, with @DefaultScopes({ ... }, { required: true, check: true }).`;
+}

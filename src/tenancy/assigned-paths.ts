@@ -1,0 +1,43 @@
+import type { EntityMetadata } from 'typeorm';
+import { stateOf } from '../scopes/builder-state.js';
+import { nullsOfLoad } from '../scopes/hidden-nulls.js';
+import type { Builder, Column, Relation } from '../typeorm/members.js';
+import { updatedPaths, valueSetsOf } from '../typeorm/writes.js';
+import { compositeKeysOf } from './composite-keys.js';
+import type { Tenant } from './tenant.js';
+
+/**
+ * The paths that an update sets, if they are not those that TypeORM would set. It leaves alone a
+ * relation that was loaded as null, and the part of a composite foreign key that holds the tenant.
+ */
+export function assignedPaths(
+  builder: Builder,
+  entity: EntityMetadata,
+  tenant: Tenant | undefined,
+): string[] | undefined {
+  const [values] = valueSetsOf(builder);
+  if (!values) return undefined;
+  const unlinks = stateOf(builder)?.unlinks;
+  const narrowed = new Map<Relation, readonly Column[]>();
+  for (const { relation, tenant: shared, cleared } of compositeKeysOf(entity)) {
+    const value: unknown = relation.getEntityValue(values);
+    if (relation === unlinks) return cleared.map(({ propertyPath }) => propertyPath);
+    if (value === null) narrowed.set(relation, cleared);
+    else if (tenant && shared && typeof value === 'object')
+      narrowed.set(
+        relation,
+        relation.joinColumns.filter((column) => column !== shared),
+      );
+  }
+  for (const relation of nullsOfLoad(entity, values)) narrowed.set(relation, []);
+  if (narrowed.size === 0) return undefined;
+
+  const paths = updatedPaths(builder, entity, values).flatMap((path) => {
+    for (const [{ propertyPath }, columns] of narrowed) {
+      if (path === propertyPath || path.startsWith(`${propertyPath}.`))
+        return columns.map((column) => column.propertyPath);
+    }
+    return path;
+  });
+  return [...new Set(paths)];
+}

@@ -1,0 +1,140 @@
+import type { ObjectLiteral, QueryResult } from 'typeorm';
+import { distortionOf } from '../dialects/column-limits.js';
+import { exactValue } from '../dialects/dates.js';
+import type { Dialect } from '../dialects/dialect.js';
+import { keyStepOf } from '../dialects/generated-keys.js';
+import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
+import { markApplied, type WrittenRows } from '../scopes/builder-state.js';
+import { everyRow } from '../scopes/choices.js';
+import {
+  isScalar,
+  type Key,
+  type KeyedRows,
+  keyQuery,
+  keyText,
+  storedValue,
+  visibleKeys,
+} from '../scopes/keys.js';
+import { type Builder, type Column, escapedColumn, type Select } from '../typeorm/members.js';
+import {
+  insertedColumns,
+  insertedSelectOf,
+  insertedValue,
+  returnsColumns,
+  valueSetsOf,
+} from '../typeorm/writes.js';
+import type { Statement } from './checked-run.js';
+import { cannotGuard } from './errors.js';
+import { type ScopeCheck, writeAndCheck } from './scope-checks.js';
+import { canonicalKey } from './tenant-keys.js';
+import { conflictColumns, isUpsert } from './upserts.js';
+import { dialectFor, writeReturningKeys } from './written-rows.js';
+
+/** Sends an insert or an upsert, and has the rows that it wrote checked. */
+export function insertListingRows(statement: Statement, check: ScopeCheck): Promise<QueryResult> {
+  const { builder, runner, sql, parameters } = statement;
+  const dialect = dialectFor(statement, check.entity);
+  // MariaDB reports no counted key where TypeORM has asked for a RETURNING.
+  if (returnsWrittenKeys(dialect) || returnsColumns(builder))
+    return writeReturningKeys(statement, check);
+
+  const { given, counter } = namesOfRows(builder, check);
+  const skipsRows = / DO NOTHING\b|\bINSERT +IGNORE\b/.test(sql);
+  return writeAndCheck(statement, async () => {
+    const written: WrittenRows[] = [];
+    for (const rows of given) written.push(skipsRows ? await notStored(statement, rows) : rows);
+    const isPlain = given.length === 0 && !isUpsert(builder) && !insertedSelectOf(builder);
+    const counted = counter && (await counting(statement, dialect, counter, isPlain));
+    const result = await runner.query(sql, parameters, true);
+    if (counted)
+      written.push({ ...check, columns: [counter], keys: await counted(result), areGiven: false });
+    return { result, written };
+  });
+}
+
+/** How each row can be found afterwards: by values that it was given, or by a key that is counted up. */
+function namesOfRows(
+  builder: Builder,
+  check: ScopeCheck,
+): { given: WrittenRows[]; counter: Column | undefined } {
+  const { entity } = check;
+  const inserted = insertedColumns(builder).map(({ databaseName }) => databaseName);
+  const isInserted = ({ databaseName }: Column): boolean => inserted.includes(databaseName);
+  const ways = [conflictColumns(builder, entity), entity.primaryColumns]
+    .filter((columns) => columns.length > 0 && columns.every(isInserted))
+    .map((columns) => ({ ...check, columns, keys: [] as Key[], areGiven: true }));
+  const counter = entity.primaryColumns.find((column) => column.generationStrategy === 'increment');
+
+  /** A row without given values to find it by must leave its key to the counter. */
+  const counted = (bringsKey: boolean): Column => {
+    if (counter && !bringsKey) return counter;
+    throw cannotGuard(
+      entity,
+      'its rows cannot be found afterwards, as their keys come from SQL',
+      'Pass the key of each row as a value.',
+    );
+  };
+  const setsCounter = counter !== undefined && isInserted(counter);
+  if (insertedSelectOf(builder))
+    return { given: [], counter: counted(setsCounter || isUpsert(builder)) };
+
+  let used: Column | undefined;
+  for (const index of valueSetsOf(builder).keys()) {
+    const valueOf = (column: Column): unknown =>
+      storedValue(column, insertedValue(builder, column, index));
+    const way = ways.find(({ columns }) => columns.map(valueOf).every(isScalar));
+    if (way) way.keys.push(way.columns.map(valueOf));
+    else used = counted(setsCounter && (valueOf(counter) ?? null) !== null);
+  }
+  return { given: ways.filter(({ keys }) => keys.length > 0), counter: used };
+}
+
+/** A row that is skipped as a duplicate was not written, and the one that it met is not ours to judge. */
+async function notStored({ runner }: Statement, rows: WrittenRows): Promise<WrittenRows> {
+  const { entity, columns } = rows;
+  const isExact = (value: unknown, index: number): boolean => {
+    const column = columns[index] as Column;
+    const key = canonicalKey(column, value);
+    return key !== undefined && !distortionOf(column, key);
+  };
+  // As a row may be missing afterwards, one that was stored under another key would go unnoticed.
+  if (!rows.keys.every((key) => key.every(isExact))) {
+    throw cannotGuard(
+      entity,
+      'it ignores conflicts, and a column may cut or round a key',
+      'Insert without orIgnore().',
+    );
+  }
+  const all: KeyedRows = { ...rows, choices: everyRow(entity) };
+  const stored = new Set((await visibleKeys(runner, all)).map((key) => keyText(columns, key)));
+  const keys = rows.keys.filter((key) => !stored.has(keyText(columns, key)));
+  return { ...rows, keys, areGiven: false };
+}
+
+/** Before the statement. What it returns lists, after it, the keys that the database has counted up. */
+async function counting(
+  { runner }: Statement,
+  dialect: Dialect,
+  counter: Column,
+  isPlain: boolean,
+): Promise<(result: QueryResult) => Promise<Key[]>> {
+  if (isPlain && hasOtherWriters(dialect)) {
+    return async (result) => {
+      const { first, count } = countedRows(result);
+      const step = count > 1 ? await keyStepOf(runner) : 1;
+      return Array.from({ length: count }, (_, index) => [String(first + BigInt(index * step))]);
+    };
+  }
+  const keys = (selection: (column: string) => string): [Select, string] => {
+    const query = keyQuery(runner, counter.entityMetadata, []).withDeleted();
+    const column = escapedColumn(query, query.alias, counter);
+    markApplied(query);
+    return [query.select(exactValue(dialect, counter, selection(column)), 'counted'), column];
+  };
+  const [last] = await keys((column) => `MAX(${column})`)[0].getRawMany<ObjectLiteral>();
+  return async () => {
+    const [query, column] = keys((column) => column);
+    if (last?.counted !== null) query.where(`${column} > :counted`, last);
+    return (await query.getRawMany<ObjectLiteral>()).map(({ counted }): Key => [counted]);
+  };
+}

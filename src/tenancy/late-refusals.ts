@@ -1,0 +1,37 @@
+import type { EntityMetadata } from 'typeorm';
+import { perEntity } from '../scopes/registry.js';
+import { isGuarded } from './guards.js';
+import { hasScopeCheck } from './scope-checks.js';
+import { cascadesOverBoundary } from './shared-deletes.js';
+
+/** The entities whose rows a `save` or a `remove` of this one may write. */
+function writtenWith(entity: EntityMetadata): EntityMetadata[] {
+  const cascaded = new Set([entity]);
+  const linked = new Set<EntityMetadata>();
+  for (const { relations, childEntityMetadatas } of cascaded) {
+    for (const child of childEntityMetadatas) cascaded.add(child);
+    for (const relation of relations) {
+      const { isCascadeInsert, isCascadeUpdate, isCascadeRemove } = relation;
+      const { isCascadeSoftRemove, isCascadeRecover, inverseEntityMetadata: related } = relation;
+      if (isCascadeInsert || isCascadeUpdate || isCascadeRemove) cascaded.add(related);
+      else if (isCascadeSoftRemove || isCascadeRecover) cascaded.add(related);
+      else if (!relation.isWithJoinColumn) linked.add(related);
+    }
+  }
+  return [...cascaded, ...linked];
+}
+
+const lateRefusalsOf = perEntity((entity) => {
+  const written = writtenWith(entity);
+  return {
+    check: written.some(hasScopeCheck),
+    deletion: written.some(cascadesOverBoundary),
+    key: written.some(isGuarded),
+  };
+});
+
+/** Whether a call may be refused after its first statement, and so must be able to take that back. */
+export function mayRefuseLate(entity: EntityMetadata, mode: string, inChunks: boolean): boolean {
+  const { check, deletion, key } = lateRefusalsOf(entity);
+  return (mode === 'remove' ? deletion : check) || (inChunks && key);
+}

@@ -1,0 +1,84 @@
+import type { EntityMetadata } from 'typeorm';
+import { requireDialect } from '../dialects/dialect.js';
+import { keepStoredValue } from '../dialects/upsert-guard.js';
+import { stateOf, writeChoices } from '../scopes/builder-state.js';
+import {
+  columnsOnlyOf,
+  doubtfulNulls,
+  nullsOfLoad,
+  refuseAmbiguousNulls,
+} from '../scopes/hidden-nulls.js';
+import { ambiguousNull } from '../scopes/errors.js';
+import { binderOn, isScalar, type Key, keyAmong, keyOf } from '../scopes/keys.js';
+import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';
+import { type InsertMap, valueSetsOf } from '../typeorm/writes.js';
+import { onRunner } from './checked-run.js';
+import { holdsTenant } from './composite-keys.js';
+import { aliasOfMetRow, conflictColumns } from './upserts.js';
+
+const overwrites = ({ expressionMap }: Builder): readonly string[] =>
+  (expressionMap as Partial<InsertMap>).onUpdate?.overwrite ?? [];
+
+/** Runs an update or an insert, unless it is given a copy whose null may stand for a hidden row. */
+export function withoutAmbiguousNulls<T>(
+  builder: Builder,
+  entity: EntityMetadata,
+  run: () => Promise<T>,
+): Promise<T> {
+  const write = builder.expressionMap.queryType === 'update' ? 'update' : 'upsert';
+  const overwritten = overwrites(builder);
+  if (stateOf(builder)?.linksChecked || (write === 'upsert' && overwritten.length === 0))
+    return run();
+
+  const choices = writeChoices(builder, entity);
+  const doubts = [...doubtfulNulls(entity, valueSetsOf(builder), choices, write)].filter(
+    ([{ joinColumns }]) =>
+      write === 'update' ||
+      joinColumns.some(
+        (column) => !holdsTenant(column) && overwritten.includes(column.databaseName),
+      ),
+  );
+  if (doubts.length === 0) return run();
+  return onRunner(builder, (runner) =>
+    refuseAmbiguousNulls(runner, entity, new Map(doubts), choices),
+  ).then(run);
+}
+
+/** Makes an upsert leave alone, row by row, the keys of relations that were loaded as null. */
+export function keepingLoadedNulls(builder: Builder, entity: EntityMetadata, sql: string): string {
+  const overwritten = overwrites(builder);
+  if (overwritten.length === 0) return sql;
+
+  const columns = conflictColumns(builder, entity);
+  const kept = new Map<Column, Key[]>();
+  for (const row of valueSetsOf(builder)) {
+    for (const relation of nullsOfLoad(entity, row)) {
+      for (const column of columnsOnlyOf(relation, row)) {
+        if (holdsTenant(column) || !overwritten.includes(column.databaseName)) continue;
+        const key = keyOf(columns, row);
+        // Without its key, it is a new row, or one that we cannot tell from the others.
+        if (key.every(isScalar)) (kept.get(column) ?? kept.set(column, []).get(column))?.push(key);
+        else if (keyOf(entity.primaryColumns, row).every(isScalar)) throw ambiguousNull(relation);
+      }
+    }
+  }
+  if (kept.size === 0) return sql;
+
+  const dataSource = dataSourceOf(builder);
+  const dialect = requireDialect(dataSource, `An upsert of a loaded ${entity.name}`);
+  const stored = (column: Column): string =>
+    escapedColumn(builder, aliasOfMetRow(builder, entity), column);
+  const bind = binderOn(builder, 'loaded_key_');
+  let result = sql;
+  for (const [column, keys] of kept) {
+    const isKept = keyAmong(columns.map(stored), keys, bind);
+    result = keepStoredValue(
+      dialect,
+      result,
+      builder.escape(column.databaseName),
+      stored(column),
+      isKept,
+    );
+  }
+  return result;
+}

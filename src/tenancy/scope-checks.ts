@@ -1,0 +1,77 @@
+import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
+import { stateOf, type WrittenRows } from '../scopes/builder-state.js';
+import { byKey, type Choices } from '../scopes/choices.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
+import { allWithinBoundary, anyBeyondBoundary } from '../scopes/keys.js';
+import { perEntity } from '../scopes/registry.js';
+import { atomically } from '../soft-delete/atomically.js';
+import { tableRootOf } from '../typeorm/members.js';
+import type { Statement } from './checked-run.js';
+import { failsCheck } from './errors.js';
+import { boundariesOf, boundaryNames } from './guards.js';
+
+/** What the written rows of a table must pass: with these choices, only scopes with `check` are in force. */
+export type ScopeCheck = Pick<WrittenRows, 'entity' | 'choices'>;
+
+export const hasScopeCheck = perEntity((entity): boolean =>
+  scopesOf(tableRootOf(entity)).defaults.some(({ scope }) => scope.check),
+);
+
+export function scopeCheckOf(
+  written: EntityMetadata,
+  given: Choices | undefined,
+): ScopeCheck | undefined {
+  if (!hasScopeCheck(written)) return undefined;
+  const entity = tableRootOf(written);
+  const scopes = boundariesOf(entity, given).map(({ scope }) => scope);
+  const checked = scopes.filter(({ check }) => check).map(({ name }) => name);
+  if (checked.length === 0) return undefined;
+  const others = scopes.map(({ name }) => name).filter((name) => !checked.includes(name));
+  const choices = byKey(entity, given);
+  return { entity, choices: { ...choices, lifted: [...choices.lifted, ...others] } };
+}
+
+export function failedCheck({ entity, choices }: ScopeCheck): Error {
+  return failsCheck(entity, boundaryNames(entity, choices));
+}
+
+/** Refuses unless all these rows pass as they are stored now. It asks once for each table and kind of key. */
+export async function assertRowsPass(
+  runner: QueryRunner,
+  written: readonly WrittenRows[],
+): Promise<void> {
+  const groups = new Map<string, WrittenRows[]>();
+  for (const rows of written) {
+    const { entity, choices, columns, areGiven } = rows;
+    const names = columns.map(({ databaseName }) => databaseName);
+    const kind = JSON.stringify([entity.tablePath, choices.lifted, names, areGiven]);
+    const group = groups.get(kind) ?? [];
+    groups.set(kind, group);
+    group.push(rows);
+  }
+  for (const group of groups.values()) {
+    const rows = { ...(group[0] as WrittenRows), keys: group.flatMap(({ keys }) => keys) };
+    const passes = rows.areGiven
+      ? await allWithinBoundary(runner, rows)
+      : !(await anyBeyondBoundary(runner, rows));
+    if (!passes) throw failedCheck(rows);
+  }
+}
+
+/**
+ * Runs `write`, and undoes it unless the rows that it lists pass. A scope is any SQL, and defaults,
+ * expressions and triggers have their say, so only the stored rows can tell.
+ */
+export async function writeAndCheck(
+  { builder, runner }: Statement,
+  write: () => Promise<{ result: QueryResult; written: readonly WrittenRows[] }>,
+): Promise<QueryResult> {
+  const defer = stateOf(builder)?.defer;
+  const run = async (): Promise<QueryResult> => {
+    const { result, written } = await write();
+    if (defer) for (const rows of written) defer(rows);
+    else await assertRowsPass(runner, written);
+    return result;
+  };
+  return defer ? run() : atomically(runner, run);
+}
