@@ -2,7 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import { dataSourceOf } from '../typeorm/members.js';
 import { closePeriod, guardEarlierChanges, openPeriod } from './periods.js';
 import { atSite, type Site } from './site.js';
-import { createStorage, functionNameOf, literal, tableOf } from './storage.js';
+import { createStorage, FIRES_FOR_ROWS, functionNameOf, literal, tableOf } from './storage.js';
 import { type AuditedTable, auditedTables, boundedTables } from './tables.js';
 import { triggerBody } from './trigger.js';
 
@@ -35,7 +35,7 @@ async function lookUp(
   const [found] = await run<{ parts: string[]; columns: string[]; functions: string[] }>(
     `SELECT ARRAY(SELECT oid::regclass::text UNION SELECT relid::text FROM pg_partition_tree(oid)) AS parts,
             ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped) AS columns,
-            ARRAY(SELECT proname::text FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid WHERE tgrelid = c.oid AND tgenabled <> 'D') AS functions
+            ARRAY(SELECT proname::text FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid WHERE tgrelid = c.oid AND ${FIRES_FOR_ROWS}) AS functions
      FROM pg_class c WHERE oid = to_regclass($1)`,
     tableOf(table.entity),
   );

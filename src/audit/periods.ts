@@ -1,9 +1,8 @@
-import type { EntityManager } from 'typeorm';
 import type { Bind } from '../scopes/keys.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { followIdentity, identityOf, positionSql } from './identity.js';
 import type { Site } from './site.js';
-import { functionNameOf, NOW, storageOf, tableOf } from './storage.js';
+import { FIRES_FOR_ROWS, functionNameOf, NOW, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, type TableBounds, tenantKeyOf } from './tables.js';
 
 // A period is a time in which one table was recorded with one key and one tenant. Only inside
@@ -86,11 +85,18 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
   );
 }
 
-/** The periods whose changes can be found by the table's present key, and by its tenant if that counts. */
-export function periodsSql(table: AuditedTable, byTenant: boolean, bind: Bind): string {
+/**
+ * The periods whose changes can be found by the table's present key, and by its tenant if that counts. A reader who
+ * is judged by the row as it is now has only the one that still runs, since in a pause the key may pass to another row.
+ */
+export function periodsSql(
+  table: AuditedTable,
+  { byTenant, byPresentRow }: { byTenant: boolean; byPresentRow: boolean },
+  bind: Bind,
+): string {
   const { entity } = table;
   const hasTrigger = `SELECT FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
-    WHERE tgrelid = to_regclass(${bind(tableOf(entity))}) AND proname = ${bind(functionNameOf(entity.tablePath))} AND tgenabled <> 'D'`;
+    WHERE tgrelid = to_regclass(${bind(tableOf(entity))}) AND proname = ${bind(functionNameOf(entity.tablePath))} AND ${FIRES_FOR_ROWS}`;
   const now = identityOf(table);
   const conditions = [
     `table_name = ${bind(entity.tablePath)}`,
@@ -105,17 +111,9 @@ export function periodsSql(table: AuditedTable, byTenant: boolean, bind: Bind): 
           `tenant_key = ${bind(tenantKeyOf(table))}`,
         ]
       : []),
-    `(until IS NOT NULL OR EXISTS (${hasTrigger}))`,
+    byPresentRow
+      ? `until IS NULL AND EXISTS (${hasTrigger})`
+      : `(until IS NOT NULL OR EXISTS (${hasTrigger}))`,
   ];
   return `SELECT since, until FROM ${storageOf(dataSourceOf(entity)).periods} WHERE ${conditions.join(' AND ')}`;
-}
-
-export async function isRecorded(
-  manager: EntityManager,
-  table: AuditedTable,
-  byTenant: boolean,
-): Promise<boolean> {
-  const parameters: unknown[] = [];
-  const periods = periodsSql(table, byTenant, (value) => `$${parameters.push(value)}`);
-  return (await manager.query<unknown[]>(periods, parameters)).length > 0;
 }

@@ -23,6 +23,9 @@ export function functionNameOf(tablePath: string): string {
   return `scopekit_audit_${createHash('sha256').update(tablePath).digest('hex').slice(0, 16)}`;
 }
 
+/** True for a row of `pg_trigger` that fires for each changed row. That of TRUNCATE has the same function. */
+export const FIRES_FOR_ROWS = "tgtype & 1 = 1 AND tgenabled IN ('O', 'A')";
+
 export interface Storage {
   readonly changes: string;
   /** When each table was recorded. */

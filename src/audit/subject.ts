@@ -38,7 +38,7 @@ export interface Subject {
 
 export function notInstalled({ entity }: AuditedTable, cause?: unknown): ScopekitError {
   return missingSetup(
-    `The audit trail does not record ${entity.name} as it is now. Run installAudit in a migration, after the one that creates its table, renames it, or changes its key or tenant.`,
+    `The audit trail does not record ${entity.name} as it is now. Run installAudit in a migration, after the one that creates its table, renames it, or changes its key or tenant, and again after uninstallAudit.`,
     cause,
   );
 }
@@ -101,6 +101,12 @@ function keySql({ table, key }: Subject, bind: Bind): string {
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
 }
 
+/** Selects the periods that the subject's history may be read from. With none, it is refused. */
+export function readablePeriodsSql({ table, tenant, verdict }: Subject, bind: Bind): string {
+  const reader = { byTenant: tenant !== undefined, byPresentRow: verdict !== undefined };
+  return periodsSql(table, reader, bind);
+}
+
 /** True for the subject's rows in the table of changes. */
 export function changesSql(subject: Subject, alias: string, bind: Bind): string {
   const { table, tenant, verdict } = subject;
@@ -111,7 +117,7 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
   const { changes } = storageOf(dataSourceOf(table.entity));
   const lastEnd = `SELECT COALESCE(MAX(ends.id), 0) FROM ${changes} ends WHERE ${isOfRow('ends')} AND ends.operation = 'DELETE'`;
   const isOfPresentRow = (): string =>
-    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MAX(since) FROM (${periodsSql(table, false, bind)}) periods)`;
+    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MAX(since) FROM (${readablePeriodsSql(subject, bind)}) periods)`;
   return [
     isOfRow(alias),
     ...(tenant === undefined

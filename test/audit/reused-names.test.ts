@@ -65,6 +65,48 @@ test.each([
   },
 );
 
+test.each([
+  ['is uninstalled', () => withRunner(db.source, uninstallAudit)],
+  ['has its row trigger disabled', () => sql('ALTER TABLE note DISABLE TRIGGER "!scopekit_audit"')],
+  ['runs only on replicas', () => sql('ALTER TABLE note ENABLE REPLICA TRIGGER "!scopekit_audit"')],
+  [
+    'loses its trigger after a pause',
+    async () => {
+      await withRunner(db.source, uninstallAudit);
+      await installed(table('note', guard(8)));
+      await sql('DROP TRIGGER "!scopekit_audit" ON note');
+    },
+  ],
+])('a key that passes on while the trail %s shows nothing of the earlier row', async (_, stop) => {
+  const then = await withSecret(guard(8));
+  await stop();
+  await sql(`DELETE FROM note; INSERT INTO note VALUES (1, 7, 'new')`);
+  const { manager } = await db.sourceWith([table('note', guard(7))]);
+  for (const id of [1, 2]) {
+    await refused(() => textsOf(manager, id), 'MISSING_SETUP', /note.*installAudit/);
+    await refused(() => stateAt(manager, 'note', id, then), 'MISSING_SETUP', 'installAudit');
+  }
+
+  await installed(table('note', guard(7)));
+  await sql(`UPDATE note SET text = 'newer'`);
+  expect(await textsOf(manager, 1)).toEqual(['newer']);
+  await refused(() => stateAt(manager, 'note', 1, then), 'HISTORY_UNAVAILABLE');
+});
+
+test('a trail that is off is still read by admin code, and by the tenant that its changes name', async () => {
+  await withSecret(tenant);
+  await withRunner(db.source, uninstallAudit);
+  await sql(`DELETE FROM note; INSERT INTO note VALUES (1, 7, 'new')`);
+  const { manager } = await db.sourceWith([table('note', tenant)]);
+  expect(await asOrg(8, () => textsOf(manager, 1))).toEqual(['secret']);
+  expect(await asOrg(7, () => textsOf(manager, 1))).toEqual([]);
+
+  const guarded = await db.sourceWith([table('note', guard(7))]);
+  expect(await withoutScopes(['tenant', 'ours'], () => textsOf(guarded.manager, 1))).toEqual([
+    'secret',
+  ]);
+});
+
 test("a table that is made anew without its tenant keeps each earlier change its tenant's", async () => {
   await withSecret(tenant);
   await sql('DROP TABLE note');
