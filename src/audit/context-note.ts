@@ -1,9 +1,11 @@
 import type { DataSource } from 'typeorm';
 import { getContext, type RequestContext } from '../context.js';
 import { invalidArgument, ScopekitError } from '../errors.js';
+import type { StatementNote } from '../patch/statement-notes.js';
 import { isPlainObject, isRecord } from '../scopes/definitions.js';
 import { shared } from '../shared-state.js';
-import { auditedTables } from './tables.js';
+import { functionNameOf } from './storage.js';
+import { type AuditedTable, auditedTables } from './tables.js';
 
 interface AuditSettings {
   /** Chooses what of the request context is recorded. All of it is, unless this is given. */
@@ -41,33 +43,49 @@ function toStorable(_: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, inner]) => [storable(key), inner]));
 }
 
-function cannotRecord(problem: string, cause?: unknown): ScopekitError {
-  const message = `The audit trail cannot record the request context: ${problem}. Narrow it with configureAudit({ context }).`;
-  return new ScopekitError('INVALID_ARGUMENT', message, cause === undefined ? {} : { cause });
-}
+const noteOf = (json: Buffer): string => `\n${NOTE_START}${json.toString('base64')}*/`;
 
-function jsonOf(context: object): Buffer {
-  try {
-    return Buffer.from(JSON.stringify(context, toStorable));
-  } catch (cause) {
-    throw cannotRecord('it cannot be turned into JSON', cause);
-  }
+/** No JSON, so a trigger fails on it, and PostgreSQL's error quotes it in any language. */
+const UNREADABLE = 'scopekit_context_refused';
+
+/**
+ * Only the database knows whether a statement reaches an audited row, perhaps by a cascade or a function.
+ * A trigger reads the note just before it records, so this one fails those statements and no others.
+ */
+function refusal(tables: readonly AuditedTable[], problem: string, cause?: unknown): StatementNote {
+  const explain = (error: unknown): unknown => {
+    if (!isRecord(error) || error.code !== '22P02' || !String(error.detail).includes(UNREADABLE))
+      return error;
+    const table = tables.find(({ entity }) =>
+      String(error.where).includes(functionNameOf(entity.tablePath)),
+    );
+    const message = `The audit trail cannot record the request context with a change of ${table?.entity.name ?? 'an audited table'}: ${problem}. Narrow it with configureAudit({ context }).`;
+    return new ScopekitError('INVALID_ARGUMENT', message, { cause: cause ?? error });
+  };
+  return { text: noteOf(Buffer.from(UNREADABLE)), explain };
 }
 
 /**
  * A comment for the end of a statement, from which the trigger reads the context. It is a part of
  * that one statement, so nothing stays on a connection, and it costs no round trip.
  */
-export function contextNote(dataSource: DataSource): string {
+export function contextNote(dataSource: DataSource): StatementNote | undefined {
   const whole = getContext();
-  if (Object.keys(whole).length === 0 || auditedTables(dataSource).length === 0) return '';
-  const context: unknown = settings.context ? settings.context(whole) : whole;
-  if (context === undefined || context === null) return '';
-  if (!isRecord(context) || typeof context.then === 'function')
-    throw cannotRecord('the function must return an object, at once');
+  if (Object.keys(whole).length === 0) return undefined;
+  const tables = auditedTables(dataSource);
+  if (tables.length === 0) return undefined;
 
-  const json = jsonOf(context);
-  if (json.length > MAX_CONTEXT_BYTES)
-    throw cannotRecord(`it has more than ${MAX_CONTEXT_BYTES} bytes`);
-  return `\n${NOTE_START}${json.toString('base64')}*/`;
+  let json: Buffer;
+  try {
+    const context: unknown = settings.context ? settings.context(whole) : whole;
+    if (context === undefined || context === null) return undefined;
+    if (!isRecord(context) || typeof context.then === 'function')
+      return refusal(tables, 'the function must return an object, at once');
+    json = Buffer.from(JSON.stringify(context, toStorable));
+  } catch (cause) {
+    return refusal(tables, 'it cannot be turned into JSON, or the function threw', cause);
+  }
+  return json.length > MAX_CONTEXT_BYTES
+    ? refusal(tables, `it has more than ${MAX_CONTEXT_BYTES} bytes`)
+    : { text: noteOf(json) };
 }

@@ -5,11 +5,20 @@ import { replace } from './replace.js';
 
 const INSTALLED = Symbol.for('typeorm-scopekit.statement-notes');
 
-/** These write nothing, and a rollback must run whatever the note's function does. */
+/** These write nothing, so they need no note. */
 const CONTROL = /^(?:START TRANSACTION|ROLLBACK|SAVEPOINT|RELEASE|SET )[^;]*$/;
 
+export interface StatementNote {
+  /** Goes at the end of the statement. */
+  readonly text: string;
+  /** What to throw if the statement fails. */
+  readonly explain?: (error: unknown) => unknown;
+}
+
 /** No event of TypeORM can change a statement, and raw SQL passes through nothing but the runner. */
-export function hookStatementNotes(noteFor: (dataSource: DataSource) => string): void {
+export function hookStatementNotes(
+  noteFor: (dataSource: DataSource) => StatementNote | undefined,
+): void {
   const owner = postgresQuery.owner as object;
   if (INSTALLED in owner) return;
   Object.defineProperty(owner, INSTALLED, { value: true });
@@ -22,8 +31,13 @@ export function hookStatementNotes(noteFor: (dataSource: DataSource) => string):
           typeof sql !== 'string' ||
           CONTROL.test(sql) ||
           (isStructured && sql.startsWith('SELECT'));
-        const note = writesNothing ? '' : noteFor(dataSourceOf(this));
-        return original.call(note ? appending(this, note) : this, sql, parameters, isStructured);
+        const note = writesNothing ? undefined : noteFor(dataSourceOf(this));
+        if (!note) return original.call(this, sql, parameters, isStructured);
+        try {
+          return await original.call(appending(this, note.text), sql, parameters, isStructured);
+        } catch (error) {
+          throw note.explain ? note.explain(error) : error;
+        }
       },
   );
 }

@@ -2,7 +2,7 @@ import pg from 'pg';
 import { runWithContext, withoutScopes } from 'typeorm-scopekit';
 import { configureAudit } from 'typeorm-scopekit/audit';
 import { expect, onTestFinished, test } from 'vitest';
-import { refused } from '../support/database.js';
+import { refused, tableRows } from '../support/database.js';
 import { Account, asTenant, Entry, useLedger } from '../support/ledger.js';
 
 const db = useLedger(undefined, { poolSize: 2 });
@@ -143,7 +143,7 @@ test('text in the context stays text, and text in a statement is no context', as
   );
 });
 
-test('a function narrows the context, and one past the limit is refused before anything is written', async () => {
+test('a function narrows the context, and one past the limit is refused and writes nothing', async () => {
   onTestFinished(() => configureAudit({}));
   const circular = {};
   circular.self = circular;
@@ -151,11 +151,45 @@ test('a function narrows the context, and one past the limit is refused before a
     runWithContext({ orgId: 1, ...context }, () => manager().save(Account, { id }));
   const filling = (bytes) => ({ text: 'x'.repeat(bytes - '{"orgId":1,"text":""}'.length) });
   await save(filling(8192), 1);
-  await refused(() => save(filling(8193), 2), 'INVALID_ARGUMENT', '8192 bytes');
+  await refused(() => save(filling(8193), 2), 'INVALID_ARGUMENT', /Account.*8192 bytes/);
   await refused(() => save({ circular }, 2), 'INVALID_ARGUMENT', 'JSON');
 
   configureAudit({ context: ({ userId }) => ({ userId }) });
   await save({ userId: 7, circular }, 3);
   expect(await db.recorded('context')).toEqual([[{ orgId: 1, ...filling(8192) }], [{ userId: 7 }]]);
   expect(await withoutScopes(['tenant'], () => manager().count(Account))).toBe(2);
+});
+
+test('a context that cannot be recorded stops only the writes that would be', async () => {
+  onTestFinished(() => configureAudit({}));
+  await manager().query(`
+    CREATE TABLE plain (id int PRIMARY KEY);
+    CREATE TABLE owner (id int PRIMARY KEY);
+    ALTER TABLE account ADD owner int REFERENCES owner ON DELETE CASCADE;
+    INSERT INTO owner VALUES (1), (2); INSERT INTO account (id, org_id, owner) VALUES (1, 1, 1)`);
+  const circular = {};
+  circular.self = circular;
+
+  for (const [id, context] of [{ text: 'x'.repeat(9000) }, { circular }].entries()) {
+    await runWithContext({ orgId: 1, ...context }, async () => {
+      await db.source.transaction((inner) =>
+        inner.createQueryBuilder().insert().into('plain', ['id']).values({ id }).execute(),
+      );
+      await manager().query('DELETE FROM owner WHERE id = 2');
+      await manager().increment(Account, { id: 1 }, 'views', 1);
+      for (const sql of ['DELETE FROM owner', 'TRUNCATE account CASCADE'])
+        await refused(() => manager().query(sql), 'INVALID_ARGUMENT', /Account.*configureAudit/);
+      await expect(manager().query(`SELECT 'x'::jsonb`)).rejects.toMatchObject({ code: '22P02' });
+    });
+  }
+
+  configureAudit({ context: ({ user }) => ({ userId: user.id }) });
+  await asTenant(1, async () => {
+    await manager().query('INSERT INTO plain VALUES (2)');
+    const { cause } = await refused(() => manager().delete(Account, 1), 'INVALID_ARGUMENT');
+    expect(cause).toBeInstanceOf(TypeError);
+  });
+  expect(await tableRows(db.source, 'plain', 'id')).toEqual([0, 1, 2]);
+  expect(await tableRows(db.source, 'account', 'id', 'views')).toEqual([[1, 2]]);
+  expect(await db.recorded()).toEqual([['account', 1, 'CREATE']]);
 });
