@@ -4,6 +4,7 @@ import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { fillRelation } from '../typeorm/relation-values.js';
 import { without } from './images.js';
 import { tableOf } from './storage.js';
+import { unreadableDates } from './subject.js';
 import type { AuditedTable } from './tables.js';
 
 const quoted = (text: unknown): string =>
@@ -52,6 +53,9 @@ export async function entityFrom(
   );
   const isKnown = ({ databaseName }: { databaseName: string }): boolean =>
     databaseName in image && !left.includes(databaseName);
+  const isLost = ({ databaseName }: Column): boolean =>
+    row[databaseName] === null && image[databaseName] !== null;
+  if (entity.columns.filter(isKnown).some(isLost)) throw unreadableDates(table);
   const valueOf = (column: Column): unknown =>
     driver.prepareHydratedValue(
       (driver.spatialTypes.includes(column.type) ? image : row)[column.databaseName],

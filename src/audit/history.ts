@@ -16,6 +16,7 @@ import {
   readablePeriodsSql,
   type Subject,
   subjectOf,
+  unreadableDates,
 } from './subject.js';
 
 type HistoryOptions = Pick<
@@ -57,5 +58,15 @@ export async function historyOf<Entity extends ObjectLiteral>(
   } catch (error) {
     throw explained(subject.table, error);
   }
-  return cursorPaginate(builder, { first, after, last, before, maxLimit, cursorSecret });
+  const page = await cursorPaginate(builder, {
+    first,
+    after,
+    last,
+    before,
+    maxLimit,
+    cursorSecret,
+  });
+  if (page.items.some(({ time }) => (time as Date | null) === null))
+    throw unreadableDates(subject.table);
+  return page;
 }

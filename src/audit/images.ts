@@ -19,8 +19,8 @@ const textIn = (image: string, { databaseName }: Column): string =>
   `(${image} ->> ${literal(databaseName)})`;
 
 /**
- * An image without what must stay out. A column that the entity lacks may be a secret on its way out, and while a
- * secret one is missing, so may be any new one.
+ * An image with only the columns that the entity lets be recorded. Any other may be a secret that was added, renamed or
+ * is on its way out. The subquery is slow, so it runs only for a column that the table did not have at the install.
  */
 function disclosable(
   { entity, excluded, hidden }: AuditedTable,
@@ -28,11 +28,12 @@ function disclosable(
   image: string,
 ): string {
   const secret = [...excluded, ...hidden];
-  const known = entity.columns.map(({ databaseName }) => databaseName);
-  const rest = without(image, [...secret, ...columns.filter((name) => !known.includes(name))]);
-  if (secret.length === 0) return rest;
-  const unknown = `ARRAY(SELECT jsonb_object_keys(${without(image, known)}))`;
-  return `CASE WHEN ${image} ?& ${listOf(secret)} THEN ${rest} ELSE ${rest} - ${unknown} END`;
+  const allowed = entity.columns
+    .map(({ databaseName }) => databaseName)
+    .filter((name) => !secret.includes(name));
+  const others = columns.filter((name) => !allowed.includes(name));
+  return `CASE WHEN ${without(image, columns)} = '{}' THEN ${without(image, others)}
+    ELSE ${image} - ARRAY(SELECT jsonb_object_keys(${without(image, allowed)})) END`;
 }
 
 /** With bigints and decimals as text, as the entity has them. JavaScript would round them in JSON. `columns` are the table's. */

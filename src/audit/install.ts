@@ -10,6 +10,10 @@ import { triggerBody } from './trigger.js';
 const ROW_TRIGGER = '"!scopekit_audit"';
 const TRUNCATE_TRIGGER = '"!scopekit_audit_truncate"';
 
+/** Under the writer's own settings, JSON may get a rounded float, or an interval or a range that another session misreads. */
+const PRINTING =
+  'SET extra_float_digits = 3 SET IntervalStyle = postgres SET DateStyle = ISO SET bytea_output = hex';
+
 /** An audited table as the database has it. */
 interface Found {
   readonly table: AuditedTable;
@@ -90,7 +94,7 @@ async function start(site: Site, { table, parts, columns }: Found): Promise<void
   const action = actionOf(table.entity.tablePath);
   // With its owner's rights, so that any role that may write the table is recorded, and none needs the history.
   await run(`
-    CREATE OR REPLACE FUNCTION ${action} RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+    CREATE OR REPLACE FUNCTION ${action} RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp ${PRINTING}
     AS ${literal(triggerBody(table, columns, storage))};
     REVOKE ALL ON FUNCTION ${action} FROM PUBLIC;
     CREATE OR REPLACE TRIGGER ${ROW_TRIGGER} AFTER INSERT OR UPDATE OR DELETE ON ${tableOf(table.entity)} FOR EACH ROW EXECUTE FUNCTION ${action}`);

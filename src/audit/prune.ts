@@ -45,8 +45,9 @@ export async function pruneChanges(manager: EntityManager, options: PruneOptions
   signal?.throwIfAborted();
 
   const { changes, periods } = storageOf(dataSource);
+  // JSON has ISO dates. In another DateStyle, the name of the zone may be read back as that of another.
   const [{ bounded, cutoff }] = await manager.query<[{ bounded: boolean; cutoff: string }]>(
-    `SELECT EXISTS (SELECT FROM ${periods} WHERE guarded OR tenant_key IS NOT NULL) AS bounded, LEAST($1::timestamptz, ${NOW})::text AS cutoff`,
+    `SELECT EXISTS (SELECT FROM ${periods} WHERE guarded OR tenant_key IS NOT NULL) AS bounded, to_json(LEAST($1::timestamptz, ${NOW})) #>> '{}' AS cutoff`,
     [moment.toISOString()],
   );
   if (bounded && !isTenantLifted()) {

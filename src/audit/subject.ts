@@ -43,6 +43,13 @@ export function notInstalled({ entity }: AuditedTable, cause?: unknown): Scopeki
   );
 }
 
+/** The driver gives null for a date that it cannot read, which in a history would pass for a fact. */
+export function unreadableDates({ entity }: AuditedTable): ScopekitError {
+  return missingSetup(
+    `The history of ${entity.name} has dates that the driver cannot read as this session prints them. Set DateStyle to ISO for the connection.`,
+  );
+}
+
 /** PostgreSQL's code for a table that does not exist. */
 export function explained(table: AuditedTable, error: unknown): unknown {
   return isRecord(error) && error.code === '42P01' ? notInstalled(table, error) : error;

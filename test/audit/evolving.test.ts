@@ -144,7 +144,7 @@ test('a change of the table never makes a write fail', async () => {
   await sql(
     `ALTER TABLE rate DROP big, ADD added int; ALTER TABLE rate RENAME exact TO renamed; INSERT INTO rate (source, at, added) VALUES (gen_random_uuid(), now(), 1)`,
   );
-  expect(await db.recorded(`after -> 'added'`)).toEqual([[1]]);
+  expect(await db.recorded('table_name, operation')).toEqual([['rate', 'CREATE']]);
 });
 
 describe('a table that changes under the trail', () => {
@@ -318,15 +318,25 @@ describe('a secret', () => {
   const images = async () => (await db.recorded('after')).flat();
   const create = () => sql('CREATE TABLE login (id int PRIMARY KEY, text text, hash text)');
 
-  test('stays out when its column is renamed, while a new column is recorded only until then', async () => {
+  test('stays out when its column is renamed', async () => {
     await create();
     await installed([withSecret('hash')]);
-    await sql(`ALTER TABLE login ADD added int; INSERT INTO login VALUES (1, 'a', 'secret', 5)`);
+    await sql(`INSERT INTO login VALUES (1, 'a', 'secret')`);
     await sql(`ALTER TABLE login RENAME hash TO digest; UPDATE login SET digest = 'new secret'`);
     expect(await images()).toEqual([
-      { id: 1, text: 'a', added: 5 },
+      { id: 1, text: 'a' },
       { id: 1, text: 'a' },
     ]);
+  });
+
+  test('stays out when its column is added, as any new column does until installAudit', async () => {
+    await sql('CREATE TABLE login (id int PRIMARY KEY)');
+    await installed([audited('login', { id })]);
+    await sql(`ALTER TABLE login ADD text text, ADD hash text`);
+    await sql(`INSERT INTO login VALUES (1, 'a', 'secret'); UPDATE login SET text = 'b'`);
+    await installed([withSecret('hash')]);
+    await sql(`UPDATE login SET text = 'c'`);
+    expect(await images()).toEqual([{ id: 1 }, { id: 1 }, { id: 1, text: 'c' }]);
   });
 
   test.each([
