@@ -1,16 +1,22 @@
 import type { Column } from '../typeorm/members.js';
 import { isComparableInteger, typeNameOf, UUID } from './column-kinds.js';
 import type { Dialect } from './dialect.js';
+import { mysqlText } from './operands.js';
+import { comparedWithEpoch, EPOCH, epochOrText } from './timestamp-keys.js';
 
 type Bind = (value: string) => string;
 
-/** Carries a column's value out of the database as text and back in, without any loss. */
+/** Carries a column's value out of the database as text and back in, without any loss, whatever the session's settings. */
 export interface KeyCodec {
   /** What a value is compared with, if that is not the column itself. */
   readonly compared?: (column: string) => string;
   /** The driver loads it as this text, or as a number that prints as it. */
   readonly loadsExactly?: boolean;
   readonly read: (column: string) => string;
+  /** Turns what `read` selects into the text, if it is not that already. */
+  readonly decode?: (selected: string) => string;
+  /** Compares a column with what `write` gave, where the plain sign would be wrong. Only for a dialect that takes its keys one by one. */
+  readonly test?: (column: string, sign: string, value: string) => string | undefined;
   /** The SQL for such a text, or nothing if the database would fail on it. */
   readonly write: (text: string, bind: Bind) => string | undefined;
 }
@@ -57,13 +63,32 @@ function postgresTest(column: Column): ((text: string) => boolean) | undefined {
   return /^(character|text$|citext$)/.test(type) ? (text) => !text.includes('\0') : undefined;
 }
 
+/** A cast to text would follow `DateStyle`, `extra_float_digits` and `bytea_output`. */
+function postgresReading(type: string): Pick<KeyCodec, 'read' | 'decode'> {
+  if (/^(date$|timestamp)/.test(type)) {
+    return {
+      read: (sql) => `(to_json(${sql}) #>> '{}')`,
+      decode: (iso) => iso.replace('T', ' ').replace(/([+-]\d\d):00(?=$| )/, '$1'),
+    };
+  }
+  if (type === 'real' || type === 'double precision') {
+    return {
+      read: (sql) => `encode(float8send(CAST(${sql} AS float8)), 'hex')`,
+      decode: (hex) => String(Buffer.from(hex, 'hex').readDoubleBE()),
+    };
+  }
+  if (type === 'bytea')
+    return { read: (sql) => `encode(${sql}, 'hex')`, decode: (hex) => `\\x${hex}` };
+  return { read: (sql) => `CAST(${sql} AS text)` };
+}
+
 /** A parameter without a type takes that of the column. */
 function postgresCodec(column: Column): KeyCodec | undefined {
   const test = column.isArray ? undefined : postgresTest(column);
   return (
     test && {
       loadsExactly: /^(smallint|integer|uuid|text|character varying)$/.test(typeNameOf(column)),
-      read: (sql) => `CAST(${sql} AS text)`,
+      ...postgresReading(typeNameOf(column)),
       write: (text, bind) => (test(text) ? bind(text) : undefined),
     }
   );
@@ -102,14 +127,18 @@ function mysqlCodec(column: Column): KeyCodec | undefined {
       /^\d{4}-[\d :.-]+$/.test(text) && (text.startsWith('0000-00-00') || isDate(text))
         ? bind(text)
         : undefined;
-    return { read: asText, write };
+    if (type !== 'timestamp') return { read: asText, write };
+    return {
+      read: epochOrText,
+      write: (text, bind) => (EPOCH.test(text) ? text : write(text, bind)),
+      test: (sql, sign, value) =>
+        EPOCH.test(value) ? comparedWithEpoch(sql, sign, value) : undefined,
+    };
   }
   if (type === 'time')
     return { read: asText, write: bound(/^-?\d{2,3}:[0-5]\d:[0-5]\d(\.\d{1,6})?$/) };
   if (type === 'uuid') return { read: asText, write: bound(UUID) };
-  return /char$|text$/.test(type)
-    ? { read: (sql) => sql, write: (text, bind) => bind(text) }
-    : undefined;
+  return /char$|text$/.test(type) ? { read: (sql) => sql, write: mysqlText } : undefined;
 }
 
 /** Any column may hold any kind of value, and `quote` keeps both. */
@@ -126,4 +155,10 @@ export function keyCodecOf(dialect: Dialect, column: Column): KeyCodec | undefin
   if (dialect === 'postgres') return postgresCodec(column);
   if (dialect === 'mysql') return mysqlCodec(column);
   return /^jsonb?$/.test(typeNameOf(column)) ? undefined : SQLITE_CODEC;
+}
+
+/** The text of a value that `read` selected. */
+export function textRead({ decode }: KeyCodec, selected: unknown): string | null {
+  const text = (selected as string | number | null | undefined)?.toString() ?? null;
+  return text !== null && decode ? decode(text) : text;
 }

@@ -41,6 +41,23 @@ export const unicode = (sql: string): string => `CONVERT(${sql} USING utf8mb4)`;
 /** By default MySQL ignores case and accents. With this on the other side, it still uses an index. */
 export const letterForLetter = (sql: string): string => `${unicode(sql)} COLLATE utf8mb4_bin`;
 
+/**
+ * MySQL's driver escapes with backslashes, which `NO_BACKSLASH_ESCAPES` takes for text, and MariaDB's
+ * `EMPTY_STRING_IS_NULL` changes `''`. In hex such a text means the same in every `sql_mode`.
+ */
+export function mysqlText(text: string, bind: (text: string) => string): string {
+  return /^$|['"\\\p{Control}]/u.test(text)
+    ? `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`
+    : bind(text);
+}
+
+/** MySQL gives a CHAR its padding back under `PAD_CHAR_TO_FULL_LENGTH`. */
+export function unpadded(column: Column, sql: string): string {
+  return dialectOfColumn(column) === 'mysql' && typeNameOf(column) === 'char'
+    ? `RTRIM(${sql})`
+    : sql;
+}
+
 function operandSql(column: Column, value: Operand, bind: Bind): string {
   const dialect = dialectOfColumn(column);
   // The other drivers turn a date into the column's time zone as they do when it is saved.
@@ -50,7 +67,8 @@ function operandSql(column: Column, value: Operand, bind: Bind): string {
 
   const kind = valueKindOf(column);
   if (kind === 'boolean') return value === 'true' ? '1' : '0';
-  if (kind !== 'integer' && kind !== 'decimal' && kind !== 'float') return bind(value);
+  if (kind !== 'integer' && kind !== 'decimal' && kind !== 'float')
+    return dialect === 'mysql' ? mysqlText(value, bind) : bind(value);
   // As a literal, since MySQL compares a number with text as two doubles, and so rounds both.
   return isSinglePrecision(column) ? `CAST(${value} AS FLOAT)` : value;
 }
@@ -72,7 +90,7 @@ export function isAmong(
   if (!isMysqlText(column)) return among(sql, operands);
   // The first test can use an index, but its collation ignores trailing spaces.
   const bytes = (text: string): string => `CAST(${unicode(text)} AS BINARY)`;
-  return `${among(sql, operands.map(letterForLetter))} AND ${among(bytes(sql), operands.map(bytes))}`;
+  return `${among(sql, operands.map(letterForLetter))} AND ${among(bytes(unpadded(column, sql)), operands.map(bytes))}`;
 }
 
 export function comparison(

@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { dialectOf, requireDialect } from './dialect.js';
-import { type Bind, letterForLetter, unicode } from './operands.js';
+import { type Bind, letterForLetter, mysqlText, unicode } from './operands.js';
 
 export interface TextMatch {
   /** Plain text, in which no character is special. */
@@ -27,20 +27,18 @@ export function textMatch(
   const dialect = requireDialect(dataSource, 'Matching text');
   const { text, where, ignoresCase } = match;
   const padded = (pattern: string, any: string): string =>
-    bind(
-      { whole: pattern, anywhere: any + pattern + any, start: pattern + any, end: any + pattern }[
-        where
-      ],
-    );
-  if (dialect === 'sqlite') return `${sql} GLOB ${padded(globOf(match), '*')}`;
+    ({ whole: pattern, anywhere: any + pattern + any, start: pattern + any, end: any + pattern })[
+      where
+    ];
+  if (dialect === 'sqlite') return `${sql} GLOB ${bind(padded(globOf(match), '*'))}`;
 
   // Not a backslash, whose meaning in SQL text depends on the server's settings.
   const pattern = padded(text.replace(/[!%_]/g, '!$&'), '%');
   if (dialect === 'postgres') {
-    return `CAST(${sql} AS text) ${ignoresCase ? 'ILIKE' : 'LIKE'} ${pattern} ESCAPE '!'`;
+    return `CAST(${sql} AS text) ${ignoresCase ? 'ILIKE' : 'LIKE'} ${bind(pattern)} ESCAPE '!'`;
   }
   const cased = (side: string): string => (ignoresCase ? `LOWER(${unicode(side)})` : side);
-  return `${letterForLetter(cased(sql))} LIKE ${letterForLetter(cased(pattern))} ESCAPE '!'`;
+  return `${letterForLetter(cased(sql))} LIKE ${letterForLetter(cased(mysqlText(pattern, bind)))} ESCAPE '!'`;
 }
 
 /** What a plain LIKE does, with the database's default settings. */

@@ -2,6 +2,7 @@ import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { typeNameOf } from '../dialects/column-kinds.js';
 import { exactValue } from '../dialects/dates.js';
 import { dialectOf } from '../dialects/dialect.js';
+import { type KeyCodec, keyCodecOf } from '../dialects/key-codecs.js';
 import { extreme, orderTerms } from '../dialects/ordering.js';
 import { workingCopy } from '../typeorm/copies.js';
 import {
@@ -26,6 +27,13 @@ type Selection = Select['expressionMap']['selects'][number];
 
 const INNER = 'page_rows';
 
+/** For a column that would be selected as the session's settings print it, and so might not find its row again. */
+export function decodingCodecOf(column: Column): KeyCodec | undefined {
+  const dialect = dialectOf(dataSourceOf(column.entityMetadata));
+  const codec = dialect && keyCodecOf(dialect, column);
+  return codec?.decode && codec;
+}
+
 /** The primary key as `page_key_0` and so on, in a form that survives the driver. */
 export function keySelections(
   query: Select,
@@ -36,7 +44,8 @@ export function keySelections(
   return columns.map((column, index) => {
     const sql = sqlOf?.(index) ?? escapedColumn(query, query.alias, column);
     return {
-      selection: dialect ? exactValue(dialect, column, sql) : sql,
+      selection:
+        decodingCodecOf(column)?.read(sql) ?? (dialect ? exactValue(dialect, column, sql) : sql),
       aliasName: `page_key_${index}`,
     };
   });

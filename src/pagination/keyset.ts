@@ -1,4 +1,5 @@
 import type { ObjectLiteral } from 'typeorm';
+import { textRead } from '../dialects/key-codecs.js';
 import { emptyRange, nullsComeFirst, scansRangesAtOnce } from '../dialects/ordering.js';
 import { allOf } from '../scopes/conditions.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
@@ -37,16 +38,18 @@ function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | 
       to++;
 
     const [left, right] = [columns, values].map((list) => `(${list.slice(from, to).join(', ')})`);
+    const compared = (sign: string): string =>
+      key.codec.test?.(column, sign, value ?? '') ?? `${left ?? ''} ${sign} ${right ?? ''}`;
     const nullsFollow = !nullsComeFirst(dialect, key);
     const tests =
       value === null
         ? [!nullsFollow && `${column} IS NOT NULL`]
         : [
-            `${left ?? ''} ${key.descending ? '<' : '>'} ${right ?? ''}`,
+            compared(key.descending ? '<' : '>'),
             key.nullable && nullsFollow && `${column} IS NULL`,
           ];
     ranges.unshift(...tests.flatMap((test) => (test ? [...equal, test].join(' AND ') : [])));
-    equal.push(value === null ? `${column} IS NULL` : `${left ?? ''} = ${right ?? ''}`);
+    equal.push(value === null ? `${column} IS NULL` : compared('='));
   }
   return ranges;
 }
@@ -124,12 +127,17 @@ export async function stepsBetween(
       more,
     });
     for (const { entity, row } of entries) {
-      steps.push({
-        entity,
-        position: more.map(
-          ({ aliasName }) => (row[aliasName] as string | number | null)?.toString() ?? null,
-        ),
-      });
+      const position = order.keys.map(({ codec }, index) =>
+        textRead(codec, row[more[index]?.aliasName ?? '']),
+      );
+      // A row lies after its own position only if that lost something, and then the walk would never end.
+      if (from?.every((text, index) => text === position[index])) {
+        throw cannotPage(
+          paged.entity.name,
+          `by cursor on ${order.keys.map(({ name }) => `"${name}"`).join(', ')}, as a value does not come back exactly. Give each column the type that the table has, or use numbered pages.`,
+        );
+      }
+      steps.push({ entity, position });
     }
     if (found > loaded) return { steps, hasMore: true };
   }

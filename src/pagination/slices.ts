@@ -1,13 +1,15 @@
 import type { ObjectLiteral } from 'typeorm';
+import { textRead } from '../dialects/key-codecs.js';
 import { allOf } from '../scopes/conditions.js';
 import { type Key, keyAmong, keyText } from '../scopes/keys.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
+import { perEntity } from '../scopes/registry.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
 import { gatherSideLoads } from '../typeorm/side-loads.js';
 import { cannotPage } from './errors.js';
 import { neededJoins, repeatsEntities, summarizes } from './joins.js';
-import { keySelections, orderedKeys } from './key-queries.js';
+import { decodingCodecOf, keySelections, orderedKeys } from './key-queries.js';
 import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
 import type { PagedEntities } from './source.js';
 
@@ -88,9 +90,12 @@ export async function loadSlice(paged: Sliced, request: SliceRequest): Promise<S
   };
 }
 
+const decodingCodecs = perEntity(({ primaryColumns }) => primaryColumns.map(decodingCodecOf));
+
 function keyIn({ entity }: Sliced, row: ObjectLiteral): Key {
-  return entity.primaryColumns.map((_, index): unknown => {
+  return decodingCodecs(entity).map((codec, index): unknown => {
     const value = row[`page_key_${index}`] as { type?: string; data: number[] } | null;
+    if (codec) return textRead(codec, value);
     // As the result cache gives back a binary value.
     return value?.type === 'Buffer' ? Buffer.from(value.data) : value;
   });

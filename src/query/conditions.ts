@@ -1,4 +1,4 @@
-import { type Bind, comparison, isAmong } from '../dialects/operands.js';
+import { type Bind, comparison, isAmong, unpadded } from '../dialects/operands.js';
 import { textMatch } from '../dialects/text-matches.js';
 import { takeStep } from '../scopes/builder-state.js';
 import { allOf } from '../scopes/conditions.js';
@@ -41,7 +41,9 @@ function conditionOf(builder: Select, sql: string, filter: Filter, bind: Bind): 
   if (isTextOperator(operator)) {
     const matching = TEXT_OPERATORS[operator];
     return anyOf(
-      texts.map((text) => textMatch(dataSourceOf(builder), sql, { text, ...matching }, bind)),
+      texts.map((text) =>
+        textMatch(dataSourceOf(builder), unpadded(column, sql), { text, ...matching }, bind),
+      ),
     );
   }
   const spans = values.filter((value) => typeof value !== 'string');

@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { ScopekitError } from '../errors.js';
+import { ScopekitError, show } from '../errors.js';
 import { setRootChoices, updateState } from '../scopes/builder-state.js';
 import { byKey, type Choices } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
@@ -95,6 +95,17 @@ function joinOwners(
   );
 }
 
+/** A row that was found by a key and comes back with another would be taken for one that is missing. */
+function assertAskedFor({ entity, rows }: Owners, texts: Iterable<string>): void {
+  const asked = new Set(rows.map((row) => textOfRow(entity, row)));
+  const other = [...texts].find((text) => !asked.has(text));
+  if (other === undefined) return;
+  throw new ScopekitError(
+    'UNSUPPORTED_QUERY',
+    `A key of ${entity.name} comes back from the database as ${show(other)}, which is not how it was given. Give each key as find() loads it. On PostgreSQL, the driver needs DateStyle to be ISO and extra_float_digits above 0.`,
+  );
+}
+
 /** The rows of a relation that its scopes let through, for each owner. Without `columns`, they have the usual ones. */
 export async function relatedRows(
   owners: Owners,
@@ -142,6 +153,7 @@ export async function relatedRows(
       );
     }
   }
+  assertAskedFor(owners, byOwner.keys());
   return (owner) => [...(byOwner.get(textOfRow(entity, owner)) ?? [])];
 }
 
@@ -157,5 +169,6 @@ export async function rowsAgain(
     for (const row of await query.where(among(query, RELATED, entity, keys)).getMany())
       found.set(textOfRow(entity, row), row);
   }
+  assertAskedFor(owners, found.keys());
   return (owner) => found.get(textOfRow(entity, owner));
 }

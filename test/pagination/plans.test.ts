@@ -9,12 +9,20 @@ class Score {
   @PrimaryColumn('int') id;
   @Column('int') points;
   @Column('int', { nullable: true }) bonus;
+  @Column({ postgres: 'timestamptz', mysql: 'timestamp', sqlite: 'datetime' }[database]) seen;
 }
 
 const db = useDatabase([Score], {
   async seed(source) {
-    await insertMany(source, 'score', 1, 10_000, { points: 'n % 4', bonus: 'NULLIF(n % 4, 0)' });
-    const indexes = ['points, id', 'points DESC, id', 'bonus, id'];
+    const day = (number) =>
+      `${database === 'postgres' ? 'timestamptz ' : ''}'2024-03-0${number} 12:00:00'`;
+    const seen = `CASE WHEN n % 2 = 0 THEN ${day(1)} ELSE ${day(2)} END`;
+    await insertMany(source, 'score', 1, 10_000, {
+      points: 'n % 4',
+      bonus: 'NULLIF(n % 4, 0)',
+      seen,
+    });
+    const indexes = ['points, id', 'points DESC, id', 'bonus, id', 'seen, id'];
     // MySQL reads no range backwards in an index with a descending column.
     if (source.options.type === 'mysql') indexes.push('points, id DESC');
     for (const [index, columns] of indexes.entries()) {
@@ -64,6 +72,8 @@ test.each([
   ['one direction', { points: 'ASC' }, 5001],
   ['mixed directions', { points: 'DESC', id: 'ASC' }, 5001],
   ['mixed directions, at the end of a tie', { points: 'DESC', id: 'ASC' }, 9998],
+  ['a timestamp', { seen: 'ASC' }, 5001],
+  ['a timestamp, at its least value', { seen: 'ASC' }, 5000],
   ['a nullable key', { bonus: 'ASC' }, 5001],
   ['a nullable key, among its NULLs', { bonus: 'ASC' }, 5000],
   ['a nullable key, at its greatest value', { bonus: 'ASC' }, 9999],
