@@ -6,10 +6,11 @@ import {
   type Provider,
   type Type,
 } from '@nestjs/common';
-import { APP_FILTER, APP_INTERCEPTOR } from '@nestjs/core';
+import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { invalidArgument } from '../errors.js';
 import { ContextInterceptor, type ContextOfRequest } from './context-interceptor.js';
+import { EmptyStart } from './empty-start.js';
 import { ScopekitErrorFilter } from './http-errors.js';
 import { type EntityClassOrSchema, repositoryProvider } from './repositories.js';
 
@@ -73,6 +74,11 @@ export class ScopeModule {
         optionsProvider(options),
         { provide: APP_INTERCEPTOR, inject: [OPTIONS], useFactory: interceptorFor },
         { provide: APP_FILTER, useClass: ScopekitErrorFilter },
+        {
+          provide: EmptyStart,
+          inject: [HttpAdapterHost],
+          useFactory: (host: HttpAdapterHost) => new EmptyStart(host),
+        },
       ],
     };
   }

@@ -17,6 +17,7 @@ import {
   StreamableFile,
   UseGuards,
 } from '@nestjs/common';
+import { BaseExceptionFilter } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
@@ -29,6 +30,7 @@ import {
   iterate,
   runWithContext,
   ScopeRepository,
+  withoutScopes,
 } from 'typeorm-scopekit';
 import {
   getScopeRepositoryToken,
@@ -90,6 +92,15 @@ class QueryingGuard {
   }
 }
 
+@Injectable()
+class CountingGuard {
+  @Inject(TicketRepository) tickets;
+
+  async canActivate() {
+    throw new HttpException({ count: await this.tickets.count() }, 418);
+  }
+}
+
 const changed = new Subject();
 
 @UseGuards(AuthGuard)
@@ -143,6 +154,7 @@ class TicketController {
     return this.tickets.scoped('nope').find();
   }
   @Get('guarded') @UseGuards(QueryingGuard) guarded() {}
+  @Post('counted') @UseGuards(CountingGuard) counted() {}
 }
 
 const byUser = { context: (req) => ({ orgId: req.user.orgId }) };
@@ -190,6 +202,33 @@ describe.each([
     expect((await request('/lazy', { org: 4 })).body).toEqual({ orgId: '4' });
     expect(TicketController.instances).toBe(1);
   });
+
+  test.each([
+    ['a tenant', (body) => runWithContext({ orgId: 5 }, body)],
+    ['lifted scopes', (body) => withoutScopes(['tenant'], body)],
+  ])(
+    'guards and filters do not inherit %s from the code that started the server',
+    async (_, within) => {
+      const seen = [];
+      @Catch(HttpException)
+      class Noting extends BaseExceptionFilter {
+        catch(error, host) {
+          seen.push(getContext());
+          super.catch(error, host);
+        }
+      }
+      const adapter = new Adapter();
+      const request = await within(() =>
+        start(adapter, ScopeModule.forRoot(byUser), (app) =>
+          app.useGlobalFilters(new Noting(adapter)),
+        ),
+      );
+      const { body } = await request('/counted', { org: 1, method: 'POST', json: { a: 1 } });
+      expect(body).toMatchObject({ statusCode: 403, code: 'MISSING_TENANT' });
+      await request('/tickets?page=x', { org: 1 });
+      expect(seen).toEqual([{}]);
+    },
+  );
 
   test('a returned file is read in the context of its request, not that of the server', async () => {
     const request = await runWithContext({ orgId: 5 }, () =>
