@@ -4,10 +4,16 @@ import { orderTerms } from '../dialects/ordering.js';
 import { hasDistinctOn } from '../dialects/typed-values.js';
 import { ScopekitError, show } from '../errors.js';
 import { allOf } from '../scopes/conditions.js';
-import { classesOf } from '../scopes/entity-scopes.js';
+import { classesOf, subclassesInTable } from '../scopes/entity-scopes.js';
 import { selectsSummary } from '../scopes/shape.js';
 import { nextId } from '../shared-state.js';
-import { dataSourceOf, escapedColumn, predicateText, type Select } from '../typeorm/members.js';
+import {
+  dataSourceOf,
+  escapedColumn,
+  predicateText,
+  type Relation,
+  type Select,
+} from '../typeorm/members.js';
 import {
   aggregate,
   type Expression,
@@ -33,6 +39,18 @@ type Selection = ReadonlyMap<string, Expression>;
 
 /** Our pagination places NULLs by itself, and a subquery's values do not pass through the driver. */
 export type Use = 'run' | 'page' | 'subquery';
+
+/** From the side without the foreign key, TypeORM joins only the rows of a child entity's very class. */
+function assertJoinsAllClasses(path: string, relation: Relation): void {
+  const { inverseEntityMetadata: entity, isOneToMany, isOneToOneNotOwner } = relation;
+  if (entity.tableType !== 'entity-child' || !(isOneToMany || isOneToOneNotOwner)) return;
+  const [missed] = subclassesInTable(entity);
+  if (!missed) return;
+  throw new ScopekitError(
+    'UNSUPPORTED_QUERY',
+    `TypeORM's join of ${show(path)} to ${entity.name} would leave out each ${missed.name}. Join the entity with a condition, or use loadRelations().`,
+  );
+}
 
 /** Hands one plan to one builder. */
 class Rendering {
@@ -101,6 +119,7 @@ class Rendering {
         ? source.columns.findRelationWithPropertyPath(rest)
         : undefined;
       if (!relation) throw wrongQuery(`cannot join ${show(table)}, which is no relation.`);
+      assertJoinsAllClasses(table, relation);
       target = relation.inverseEntityMetadata.target;
     } else if (!on) {
       throw wrongQuery(`needs a condition to join "${alias}".`);

@@ -12,6 +12,7 @@ import {
   Not,
   Or,
   ManyToOne,
+  OneToMany,
   PrimaryColumn,
   Raw,
   TableInheritance,
@@ -348,6 +349,7 @@ describe('with tenants, transformers and subclasses', () => {
     @PrimaryColumn('int') id;
     @Column('int', { transformer: { to: (price) => price * 100, from: (cents) => cents / 100 } })
     price;
+    @ManyToOne(() => Bin) bin;
   }
   @DefaultScopes({ last: (qb, alias) => qb.orderBy(`${alias}.id`, 'DESC') })
   @Scopes({ one: (qb) => qb.limit(1), two: (qb) => qb.limit(2) })
@@ -355,6 +357,8 @@ describe('with tenants, transformers and subclasses', () => {
   class Bin {
     @PrimaryColumn('int') id;
     @ManyToOne(() => Label) label;
+    @OneToMany(() => Pen, (pen) => pen.bin) pens;
+    @OneToMany(() => Ink, (ink) => ink.bin) inks;
   }
   @Entity('label')
   class Label {
@@ -362,17 +366,26 @@ describe('with tenants, transformers and subclasses', () => {
   }
   @ChildEntity('pen')
   class Pen extends Ware {}
+  @ChildEntity('quill')
+  class Quill extends Pen {}
   @ChildEntity('ink')
   class Ink extends Ware {}
 
-  const other = useDatabase([...shop, Ware, Pen, Ink, Bin, Label], {
+  const other = useDatabase([...shop, Ware, Pen, Quill, Ink, Bin, Label], {
     async seed(source) {
       await seedShop(source);
       await source.manager.insert(Label, { id: 5 });
       await source.manager.insert(Bin, [{ id: 1, label: { id: 5 } }, { id: 2 }]);
       await source.manager.insert(Pen, { id: 1, price: 2.5 });
-      await source.manager.insert(Ink, { id: 2, price: 4 });
+      await source.manager.insert(Ink, { id: 2, price: 4, bin: { id: 1 } });
     },
+  });
+
+  test('a join that would leave out the subclasses of a child entity is refused', async () => {
+    const bins = typedQuery(other.source.manager, Bin, 'b');
+    const idsIn = (path) => bins.innerJoin(path, 'w').select({ id: 'w.id' }).getRawMany();
+    await refused(() => idsIn('b.pens'), 'UNSUPPORTED_QUERY', /Pen.*Quill/);
+    expect(await idsIn('b.inks')).toEqual([{ id: 2 }]);
   });
 
   test('a kept query gives each tenant its own rows, in its subqueries too', async () => {
