@@ -7,14 +7,14 @@ import { binderOn } from '../scopes/keys.js';
 import { unscoped } from '../scopes/steps.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { Change } from './change.js';
+import { isRecorded } from './periods.js';
 import {
   changesSql,
   disclosedSql,
   explained,
   type Id,
   notInstalled,
-  readablePeriodsSql,
-  type Subject,
+  readingOf,
   subjectOf,
   unreadableDates,
 } from './subject.js';
@@ -23,12 +23,6 @@ type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,
   'first' | 'after' | 'last' | 'before' | 'maxLimit' | 'cursorSecret'
 >;
-
-async function isRecorded(manager: EntityManager, subject: Subject): Promise<boolean> {
-  const parameters: unknown[] = [];
-  const periods = readablePeriodsSql(subject, (value) => `$${parameters.push(value)}`);
-  return (await manager.query<unknown[]>(periods, parameters)).length > 0;
-}
 
 /**
  * A page of the changes of one row, newest first. It may have been deleted since.
@@ -54,7 +48,8 @@ export async function historyOf<Entity extends ObjectLiteral>(
   builder.where(condition).orderBy('change.id', 'DESC').cache(false);
   try {
     // A history that is not kept must not be taken for a row that did not change.
-    if (!(await isRecorded(manager, subject))) throw notInstalled(subject.table);
+    if (!(await isRecorded(manager, subject.table, readingOf(subject))))
+      throw notInstalled(subject.table);
   } catch (error) {
     throw explained(subject.table, error);
   }

@@ -1,3 +1,4 @@
+import type { EntityManager } from 'typeorm';
 import type { Bind } from '../scopes/keys.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { followIdentity, identityOf, positionSql } from './identity.js';
@@ -85,13 +86,17 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
   );
 }
 
-/**
- * The periods whose changes can be found by the table's present key, and by its tenant if that counts. A reader who
- * is judged by the row as it is now has only the one that still runs, since in a pause the key may pass to another row.
- */
+/** What decides which changes a reader gets. */
+export interface Reading {
+  readonly byTenant: boolean;
+  /** By the row as it is now. That vouches only for the period that still runs, since in a pause its key may pass to another row. */
+  readonly byPresentRow: boolean;
+}
+
+/** The periods whose changes can be found by the table's present key, and by its tenant if that counts. */
 export function periodsSql(
   table: AuditedTable,
-  { byTenant, byPresentRow }: { byTenant: boolean; byPresentRow: boolean },
+  { byTenant, byPresentRow }: Reading,
   bind: Bind,
 ): string {
   const { entity } = table;
@@ -116,4 +121,14 @@ export function periodsSql(
       : `(until IS NOT NULL OR EXISTS (${hasTrigger}))`,
   ];
   return `SELECT since, until FROM ${storageOf(dataSourceOf(entity)).periods} WHERE ${conditions.join(' AND ')}`;
+}
+
+export async function isRecorded(
+  manager: EntityManager,
+  table: AuditedTable,
+  reading: Reading,
+): Promise<boolean> {
+  const parameters: unknown[] = [];
+  const periods = periodsSql(table, reading, (value) => `$${parameters.push(value)}`);
+  return (await manager.query<unknown[]>(periods, parameters)).length > 0;
 }

@@ -4,6 +4,7 @@ import { momentOf } from '../soft-delete/moment.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { entityFrom } from './entities.js';
 import { tenantIn } from './images.js';
+import { periodsSql } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import {
   changesSql,
@@ -11,7 +12,7 @@ import {
   explained,
   type Id,
   notInstalled,
-  readablePeriodsSql,
+  readingOf,
   type Subject,
   subjectOf,
 } from './subject.js';
@@ -41,7 +42,7 @@ async function evidenceAt(
   const parameters: unknown[] = [];
   const bind = (value: unknown): string => `$${parameters.push(value)}`;
   const at = `${bind(moment.toISOString())}::timestamptz`;
-  const periods = `(${readablePeriodsSql(subject, bind)})`;
+  const periods = `(${periodsSql(table, readingOf(subject), bind)})`;
   const own = `FROM ${changes} c WHERE ${changesSql(subject, 'c', bind)}`;
   const isDisclosed = disclosedSql(subject, 'c', bind);
   const image = (side: string): string =>

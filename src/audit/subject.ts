@@ -16,7 +16,7 @@ import { boundaryNames, guardsOf } from '../tenancy/guards.js';
 import { canonicalKey } from '../tenancy/tenant-keys.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { keyIn } from './images.js';
-import { periodsSql } from './periods.js';
+import { periodsSql, type Reading } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
 import { isTenantLifted, plainKeys, sharedOrOwnSql } from './visibility.js';
@@ -108,10 +108,8 @@ function keySql({ table, key }: Subject, bind: Bind): string {
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
 }
 
-/** Selects the periods that the subject's history may be read from. With none, it is refused. */
-export function readablePeriodsSql({ table, tenant, verdict }: Subject, bind: Bind): string {
-  const reader = { byTenant: tenant !== undefined, byPresentRow: verdict !== undefined };
-  return periodsSql(table, reader, bind);
+export function readingOf({ tenant, verdict }: Subject): Reading {
+  return { byTenant: tenant !== undefined, byPresentRow: verdict !== undefined };
 }
 
 /** True for the subject's rows in the table of changes. */
@@ -124,7 +122,7 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
   const { changes } = storageOf(dataSourceOf(table.entity));
   const lastEnd = `SELECT COALESCE(MAX(ends.id), 0) FROM ${changes} ends WHERE ${isOfRow('ends')} AND ends.operation = 'DELETE'`;
   const isOfPresentRow = (): string =>
-    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MAX(since) FROM (${readablePeriodsSql(subject, bind)}) periods)`;
+    `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MAX(since) FROM (${periodsSql(table, readingOf(subject), bind)}) periods)`;
   return [
     isOfRow(alias),
     ...(tenant === undefined

@@ -13,7 +13,13 @@ async function warnOfUnrecorded({ manager }: QueryRunner): Promise<void> {
   );
   const names: string[] = [];
   for (const table of auditedTables(dataSource))
-    if (!found || !(await isRecorded(manager, table, table.tenant !== undefined)))
+    if (
+      !found ||
+      !(await isRecorded(manager, table, {
+        byTenant: table.tenant !== undefined,
+        byPresentRow: table.isGuarded,
+      }))
+    )
       names.push(table.entity.name);
   if (names.length > 0)
     console.log(
