@@ -1,5 +1,4 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { dataSourceOf } from '../typeorm/members.js';
 import type { Dialect } from './dialect.js';
 
 export interface StoredForeignKey {
@@ -7,6 +6,10 @@ export interface StoredForeignKey {
   readonly table: string;
   readonly columns: string[];
   readonly referenced: string[];
+  /** Whether the name of its table finds that table without the schema. */
+  readonly isInPath: boolean;
+  /** Whether it is sure to refuse the deletion of a row that is referred to. Only PostgreSQL is asked. */
+  readonly restricts: boolean;
 }
 
 interface Row {
@@ -15,21 +18,28 @@ interface Row {
   in_table: string;
   own: string;
   referenced: string | null;
+  in_path?: unknown;
+  restricts?: boolean;
 }
 
 const QUERIES: Record<Dialect, string> = {
   postgres: `
-    SELECT c.oid AS key_id, n.nspname AS in_schema, t.relname AS in_table, a.attname AS own, r.attname AS referenced
+    SELECT c.oid AS key_id, n.nspname AS in_schema, t.relname AS in_table, a.attname AS own, r.attname AS referenced,
+      pg_table_is_visible(t.oid) AS in_path, c.confdeltype IN ('a', 'r') AS restricts
     FROM pg_constraint c
     JOIN pg_class t ON t.oid = c.conrelid
     JOIN pg_namespace n ON n.oid = t.relnamespace
     CROSS JOIN LATERAL unnest(c.conkey, c.confkey) WITH ORDINALITY AS k (own, referenced, place)
     JOIN pg_attribute a ON a.attrelid = c.conrelid AND a.attnum = k.own
     JOIN pg_attribute r ON r.attrelid = c.confrelid AND r.attnum = k.referenced
-    WHERE c.contype = 'f' AND c.conparentid = 0 AND c.confrelid = to_regclass($1)
+    WHERE c.contype = 'f' AND c.conparentid = 0 AND c.confrelid IN (
+      SELECT to_regclass($1)
+      UNION SELECT relid FROM pg_partition_tree(to_regclass($1))
+      UNION SELECT relid FROM pg_partition_ancestors(to_regclass($1)))
     ORDER BY k.place`,
   mysql: `
-    SELECT CONSTRAINT_NAME AS key_id, TABLE_SCHEMA AS in_schema, TABLE_NAME AS in_table, COLUMN_NAME AS own, REFERENCED_COLUMN_NAME AS referenced
+    SELECT CONSTRAINT_NAME AS key_id, TABLE_SCHEMA AS in_schema, TABLE_NAME AS in_table, COLUMN_NAME AS own, REFERENCED_COLUMN_NAME AS referenced,
+      TABLE_SCHEMA = DATABASE() AS in_path
     FROM information_schema.KEY_COLUMN_USAGE
     WHERE REFERENCED_TABLE_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ?
     ORDER BY ORDINAL_POSITION`,
@@ -40,13 +50,12 @@ const QUERIES: Record<Dialect, string> = {
     ORDER BY k.seq`,
 };
 
-/** Where an entity's table lies, as a {@link StoredForeignKey} names it. */
-export function schemaOf(dialect: Dialect, entity: EntityMetadata): string | null | undefined {
-  const { driver } = dataSourceOf(entity);
-  if (dialect === 'sqlite') return null;
-  return dialect === 'mysql'
-    ? (entity.database ?? driver.database)
-    : (entity.schema ?? driver.schema);
+/** Whether a foreign key is one of an entity's table. */
+export function liesIn(dialect: Dialect, key: StoredForeignKey, entity: EntityMetadata): boolean {
+  if (key.table !== entity.tableName) return false;
+  if (dialect === 'sqlite') return true;
+  const schema = dialect === 'mysql' ? entity.database : entity.schema;
+  return schema ? schema === key.schema : key.isInPath;
 }
 
 /** The foreign keys to an entity's table as the database has them, also those that no entity maps. */
@@ -69,6 +78,8 @@ export async function foreignKeysTo(
       table: row.in_table,
       columns: [],
       referenced: [],
+      isInPath: Number(row.in_path) === 1,
+      restricts: row.restricts ?? false,
     };
     // SQLite leaves the column out where it is the primary key.
     key.referenced.push(

@@ -94,7 +94,8 @@ function cascadeFrom(
     returning: returningClauseOf(builder),
     roots: (sql) => {
       Object.assign(sql.host.expressionMap.parameters, builder.getParameters());
-      const where = (): string => allOf([criteria, sql.isOfClass(entity, table.tableName)]);
+      const where = (): string =>
+        allOf([sql.current(criteria), sql.isOfClass(entity, table.tableName)]);
       return [{ table, where, order: orderClauseOf(builder), limit }];
     },
   });

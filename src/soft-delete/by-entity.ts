@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
+import { exactKey } from '../dialects/key-literals.js';
 import { setRootChoices } from '../scopes/builder-state.js';
 import { choicesAbout, everyRow } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
@@ -96,7 +97,9 @@ function rootsOf(
     const columns = primaryColumns.map(({ databaseName }) => sql.column(tableName, databaseName));
     const boundary = boundaryFilter(sql, table, lifted);
     return [...chunksOf(group)].map((chunk) => {
-      const keys = chunk.map(({ identifier = {} }) => keyOf(primaryColumns, identifier));
+      const keys = chunk.map(({ identifier = {} }) =>
+        exactKey(sql.dialect, primaryColumns, keyOf(primaryColumns, identifier)),
+      );
       return { table, where: () => allOf([sql.condition({ columns, keys }), boundary]) };
     });
   });

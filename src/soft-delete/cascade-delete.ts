@@ -33,6 +33,8 @@ export async function cascadeDelete(operation: Operation): Promise<QueryResult |
     return () => allOf([sql.condition(across(sql, edge, near)), operation.mayTake(edge)]);
   });
 
+  await operation.assertReachesAll(taken);
+
   const direct: Edge[] = [];
   for (const edge of cascade.edges.filter((candidate) => operation.isDirect(candidate))) {
     const near = taken.of(edge.from.table);

@@ -2,6 +2,7 @@ import type { QueryResult } from 'typeorm';
 import { allOf } from '../scopes/conditions.js';
 import { type Edge, edgesInto, markColumnOf, reversed } from './graph.js';
 import type { Operation } from './operation.js';
+import { assertMarksStayApart, assertSameTimeZone } from './restore-checks.js';
 import { type RowSet, RowSets } from './row-set.js';
 import type { Sql } from './statements.js';
 import { across, copyOf, walk } from './walk.js';
@@ -22,6 +23,9 @@ export async function cascadeRestore(operation: Operation): Promise<QueryResult 
     return deletedWith(edge, near);
   });
 
+  await operation.assertReachesAll(taken);
+  await assertSameTimeZone(operation, taken);
+
   const holders = await otherDeletedParents(operation, taken);
   const isHeld = holders.filled().length > 0;
   for (const edge of cascade.edges.filter((candidate) => operation.isDirect(candidate))) {
@@ -32,7 +36,9 @@ export async function cascadeRestore(operation: Operation): Promise<QueryResult 
     else
       await operation.update(table, across(sql, edge, near, 'same'), operation.mayTake(edge), null);
   }
-  return operation.updateListed(taken, null, await handOver(operation, taken, holders));
+  const held = await handOver(operation, taken, holders);
+  await assertMarksStayApart(operation, taken, held);
+  return operation.updateListed(taken, null, held);
 }
 
 /** The parents of taken rows that are deleted and will stay so. */
@@ -63,13 +69,8 @@ async function handOver(operation: Operation, taken: RowSets, holders: RowSets):
   const held = new RowSets(sql);
   const edges = cascade.edges.filter(({ to }) => taken.of(to.table).size > 0);
   await walk(sql, { edges, start: holders, found: held }, async (edge, near) => {
-    const { table, entity } = edge.to;
-    const isTaken: Sql = () =>
-      allOf([
-        taken.of(table).has(),
-        roots.get(table)?.lacks(),
-        sql.isOfClass(entity, table.tableName),
-      ]);
+    const { table } = edge.to;
+    const isTaken: Sql = () => allOf([taken.of(table).has(), roots.get(table)?.lacks()]);
     await sql.run(
       sql.updateSql(
         table,

@@ -4,21 +4,19 @@ import { requireDialect } from '../dialects/dialect.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { invalidDeclaration } from '../scopes/errors.js';
 import { perEntity } from '../scopes/registry.js';
-import {
-  type Column,
-  dataSourceOf,
-  type Relation,
-  tableRootOf,
-  referencedBy,
-} from '../typeorm/members.js';
+import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
 import { softDeletionOf } from './declarations.js';
+import { hasOneDeleteColumn } from './delete-columns.js';
+import { familyOf, keysHeldIn, namesOf, referencedIn } from './held-keys.js';
 
 /** One side of an edge. A table goes by the class that stands for all its rows. */
 export interface End {
   readonly table: EntityMetadata;
-  /** The class whose rows the edge is about, which may be one of several in the table. */
-  readonly entity: EntityMetadata;
   readonly columns: readonly string[];
+  /** Set if the edge is about only some of the classes in the table. */
+  readonly classes?: readonly EntityMetadata[] | undefined;
+  /** Whether rows of a class that no entity describes count too. */
+  readonly withUnknown?: boolean;
 }
 
 export interface Edge {
@@ -34,8 +32,13 @@ export interface Cascade {
   readonly digits: number;
 }
 
-export function endOf(entity: EntityMetadata, columns: readonly Column[]): End {
-  return { table: tableRootOf(entity), entity, columns: columns.map((c) => c.databaseName) };
+export function endOf(
+  table: EntityMetadata,
+  columns: readonly Column[],
+  classes: readonly EntityMetadata[] = familyOf(table),
+): End {
+  const isWhole = familyOf(table).every((entity) => classes.includes(entity));
+  return { table, columns: namesOf(columns), classes: isWhole ? undefined : classes };
 }
 
 export function reversed({ name, from, to }: Edge): Edge {
@@ -47,34 +50,62 @@ export function markColumnOf(table: EntityMetadata): Column {
   return table.deleteDateColumn as Column;
 }
 
-function edgeOf(entity: EntityMetadata, relation: Relation): Edge {
-  const keys = relation.isWithJoinColumn
-    ? relation.joinColumns
-    : (relation.inverseRelation?.joinColumns ?? []);
-  const referenced = referencedBy(keys);
-  const [own, other] = relation.isWithJoinColumn ? [keys, referenced] : [referenced, keys];
-  return {
-    name: `${entity.name}.${relation.propertyPath}`,
-    from: endOf(entity, own),
-    to: endOf(relation.inverseEntityMetadata, other),
-  };
+/** `parents` are the classes of one table that have this cascade. */
+function edgeOf(parents: readonly [EntityMetadata, ...EntityMetadata[]], relation: Relation): Edge {
+  const [parent] = parents;
+  const child = relation.inverseEntityMetadata;
+  const name = `${parent.name}.${relation.propertyPath}`;
+  const [from, to] = [tableRootOf(parent), tableRootOf(child)];
+  const owning = relation.isWithJoinColumn ? relation : (relation.inverseRelation as Relation);
+  const [holders, target] = owning === relation ? [parents, child] : [familyOf(child), parent];
+  const keys = keysHeldIn(owning === relation ? from : to).filter(
+    (key) =>
+      key.relation.propertyPath === owning.propertyPath &&
+      key.target.tablePath === target.tablePath &&
+      holders.includes(key.holder),
+  );
+  const rival = keys.find((key) => key.rival)?.rival;
+  if (rival) {
+    throw invalidDeclaration(
+      name,
+      `@CascadeSoftDelete() cannot tell whether ${namesOf(owning.joinColumns).join(' and ')} names a row of ${target.name} or of ${rival.name}. Give each relation a column or a @ChildEntity() of its own.`,
+    );
+  }
+
+  const classes = keys.length > 0 ? keys.map(({ holder }) => holder) : holders;
+  const referenced = referencedIn(target, owning);
+  return owning === relation
+    ? {
+        name,
+        from: endOf(from, owning.joinColumns, classes),
+        to: endOf(to, referenced, familyOf(child)),
+      }
+    : { name, from: endOf(from, referenced, parents), to: endOf(to, owning.joinColumns, classes) };
 }
 
-const edgesOf = perEntity((anyEntity): Edge[] => {
-  const all = dataSourceOf(anyEntity).entityMetadatas;
-  const isInherited = (entity: EntityMetadata, { propertyPath }: Relation): boolean =>
-    all.some(
-      (base) =>
-        base.tablePath === entity.tablePath &&
-        base.childEntityMetadatas.includes(entity) &&
-        softDeletionOf(base).cascades.some((other) => other.propertyPath === propertyPath),
-    );
-  return all.flatMap((entity) =>
-    softDeletionOf(entity)
-      .cascades.filter((relation) => !isInherited(entity, relation))
-      .map((relation) => edgeOf(entity, relation)),
-  );
-});
+/** A subclass shares the edge of its base class, unless it gives the relation another target. */
+function edgesFrom(table: EntityMetadata): Edge[] {
+  const groups: { relation: Relation; parents: [EntityMetadata, ...EntityMetadata[]] }[] = [];
+  for (const entity of familyOf(table)) {
+    for (const relation of new Set(softDeletionOf(entity).cascades)) {
+      const group = groups.find(
+        ({ relation: other }) =>
+          other.propertyPath === relation.propertyPath &&
+          other.inverseEntityMetadata === relation.inverseEntityMetadata,
+      );
+      if (group) group.parents.push(entity);
+      else groups.push({ relation, parents: [entity] });
+    }
+  }
+  return groups.map(({ parents, relation }) => edgeOf(parents, relation));
+}
+
+const edgesOf = perEntity((anyEntity): Edge[] => tablesBeside(anyEntity).flatMap(edgesFrom));
+
+/** All the tables of an entity's data source. */
+export function tablesBeside(entity: EntityMetadata): EntityMetadata[] {
+  return dataSourceOf(entity).entityMetadatas.filter((other) => tableRootOf(other) === other);
+}
 
 /** The tables that one or more of the edges lead to from these. */
 export function reachable(
@@ -95,10 +126,10 @@ export function reachable(
 
 function digitsOf(table: EntityMetadata, edge: Edge): number {
   const digits = fractionDigitsOf(markColumnOf(table));
-  if (digits !== undefined) return digits;
+  if (digits !== undefined && hasOneDeleteColumn(table)) return digits;
   throw invalidDeclaration(
     edge.name,
-    `@CascadeSoftDelete() tells deletions apart by their time, so the @DeleteDateColumn() of ${table.name} must be a timestamp.`,
+    `@CascadeSoftDelete() tells deletions apart by their time, so the @DeleteDateColumn() of ${table.name} must be ${digits === undefined ? 'a timestamp' : 'the same for all classes in its table'}.`,
   );
 }
 

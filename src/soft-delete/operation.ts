@@ -1,9 +1,11 @@
 import type { EntityMetadata, QueryResult } from 'typeorm';
 import { currentFrame, runInFrame } from '../context.js';
+import type { Sight } from '../dialects/stored-tables.js';
 import type { Choices } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
 import { filterUnder } from '../scopes/write-filter.js';
 import { deleterValues, type Direction } from './assignments.js';
+import { unchangeableRows } from './errors.js';
 import {
   type Cascade,
   type Edge,
@@ -12,6 +14,7 @@ import {
   markColumnOf,
   reversed,
 } from './graph.js';
+import { failOnNewerRows } from './newer-rows.js';
 import { type AddOptions, type RowSet, RowSets } from './row-set.js';
 import type { Match, Sql, Statements } from './statements.js';
 import { across } from './walk.js';
@@ -35,6 +38,7 @@ export class Operation {
     readonly direction: Direction,
     /** The required scopes that the caller lifted. Half a cascade would be worse than a wide one. */
     private readonly lifted: Choices['lifted'],
+    private readonly sight: Sight,
   ) {
     this.roots = new RowSets(sql);
   }
@@ -49,12 +53,8 @@ export class Operation {
   }
 
   /** What a row must meet to be taken across an edge, beside belonging to its parent. */
-  mayTake({ to: { table, entity } }: Edge): string {
-    return allOf([
-      this.isDue(table),
-      this.sql.isOfClass(entity, table.tableName),
-      this.boundaryOf(table),
-    ]);
+  mayTake({ to: { table } }: Edge): string {
+    return allOf([this.isDue(table), this.boundaryOf(table)]);
   }
 
   /** Whether the rows across an edge can be updated without being listed first. */
@@ -97,6 +97,30 @@ export class Operation {
       `SELECT COUNT(*) AS total, ${summary('scope_mark')} AS summary FROM (${marks}) scope_marks`,
     );
     return { count: Number(row?.total), summary: row?.summary };
+  }
+
+  /** Fails if the listed rows have children or parents that the transaction cannot reach as they are now. */
+  async assertReachesAll(taken: RowSets): Promise<void> {
+    const { sql, cascade, sight } = this;
+    if (sight.hasSnapshot) {
+      await failOnNewerRows(sql, cascade.edges, taken);
+      // Locking a parent fails if it was deleted or restored since the snapshot.
+      for (const set of taken.filled()) {
+        const parents = edgesInto(cascade, set.table);
+        for (const edge of parents.length > 1 ? parents : [])
+          await this.lockAcross(reversed(edge), set, 'share');
+      }
+    }
+    for (const edge of cascade.edges) {
+      const [near, table] = [taken.of(edge.from.table), sql.table(edge.to.table)];
+      if (near.size === 0 || !sight.secured.has(table)) continue;
+      const mark = this.direction === 'restore' ? 'same' : undefined;
+      const due = (): string =>
+        `FROM ${table} WHERE ${allOf([sql.condition(across(sql, edge, near, mark)), this.mayTake(edge)])}`;
+      // A locking read leaves out the rows that a policy lets the role see but not update.
+      const changeable = await sql.count(due() + sql.lock('update'));
+      if ((await sql.count(due())) > changeable) throw unchangeableRows(edge);
+    }
   }
 
   /** Marks or unmarks rows, and moves their version and update date as TypeORM does. */
@@ -161,7 +185,8 @@ export function boundaryFilter(
   lifted: Choices['lifted'],
 ): string {
   const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
-  return runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
+  const filter = runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
     filterUnder(sql.host, table, table.tableName, undefined, { seesDeleted: true }),
   );
+  return sql.current(filter);
 }

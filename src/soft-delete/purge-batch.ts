@@ -1,8 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
 import { allOf } from '../scopes/conditions.js';
 import { reversed } from './graph.js';
+import { failOnNewerRows } from './newer-rows.js';
+import { assertSeesReferrers } from './purge-checks.js';
 import { removeRows } from './purge-removal.js';
-import { isReferredTo, keyOfEdge, type References, REFERRER } from './references.js';
+import { isReferredAcross, isReferredTo, type References, REFERRER } from './references.js';
 import { RowSet, RowSets } from './row-set.js';
 import type { Sql, Statements } from './statements.js';
 import { across, copyOf, walk } from './walk.js';
@@ -22,7 +24,8 @@ export interface BatchResult {
 
 /** Removes the roots with all that refers to them. A root that cannot go keeps its whole tree. */
 export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResult> {
-  const { sql } = batch;
+  const { sql, references } = batch;
+  const { hasSnapshot } = await assertSeesReferrers(sql, references);
   const start = new RowSets(sql).set(roots.table, roots);
   let doomed = await withOldReferrers(batch, start, new RowSets(sql));
   const { kept, referrers } = await stillReferredTo(batch, doomed);
@@ -35,7 +38,9 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
     await free.of(roots.table).add(() => allOf([roots.has(), stay.lacks()]));
     doomed = await withOldReferrers(batch, free, kept);
   }
-  return { purged: await removeRows(sql, batch.references, doomed), skipped, referrers };
+  // A foreign key looks past the snapshot by itself.
+  if (hasSnapshot) await failOnNewerRows(sql, references.unenforced, doomed);
+  return { purged: await removeRows(sql, references, doomed), skipped, referrers };
 }
 
 async function withOldReferrers(
@@ -44,9 +49,7 @@ async function withOldReferrers(
   except: RowSets,
 ): Promise<RowSets> {
   const found = await copyOf(sql, start);
-  const edges = [...references.rows, ...references.owned].filter(
-    ({ to }) => to.table.deleteDateColumn,
-  );
+  const edges = references.belonging;
   await walk(sql, { edges, start, found, lock: 'update' }, (edge, near) => () => {
     const { table } = edge.to;
     return allOf([sql.condition(across(sql, edge, near)), isOld(table), except.of(table).lacks()]);
@@ -75,7 +78,7 @@ async function stillReferredTo(
     if (far === near) await outside.absorb(far);
     const others = far === near ? outside : far;
     await keep(edge.name, near.table, () =>
-      allOf([near.has(), isReferredTo(sql, keyOfEdge(sql, edge), others.lacks(REFERRER))]),
+      allOf([near.has(), isReferredAcross(sql, edge, others.lacks(REFERRER))]),
     );
   }
   for (const key of references.unmapped) {

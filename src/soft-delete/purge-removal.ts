@@ -1,7 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { allOf } from '../scopes/conditions.js';
+import { cannotPurge } from './errors.js';
 import { type Edge, reachable } from './graph.js';
-import { isReferredTo, keyOfEdge, type References } from './references.js';
+import { isReferredAcross, type References } from './references.js';
 import { RowSet, type RowSets } from './row-set.js';
 import type { Statements } from './statements.js';
 import { across } from './walk.js';
@@ -29,6 +30,14 @@ export async function removeRows(
   const remove = async (set: RowSet): Promise<number> => {
     const { affected = 0 } = await sql.run(sql.deleteSql(set.table, set.match()));
     purged.set(set.table, (purged.get(set.table) ?? 0) + affected);
+    const rest = (): string =>
+      `FROM ${sql.table(set.table)} WHERE ${set.has()}${sql.lock('current')}`;
+    if (affected < set.size && (await sql.count(rest())) > 0) {
+      throw cannotPurge(
+        set.table,
+        'a policy or a trigger kept rows from being deleted, which would leave half a tree. Purge as a role that may delete them.',
+      );
+    }
     return affected;
   };
   for (let left = sets; left.length > 0;) {
@@ -43,10 +52,7 @@ export async function removeRows(
     for (const set of free.length > 0 ? [] : left) {
       const leaves = new RowSet(sql, set.table);
       await leaves.add(() =>
-        allOf([
-          set.has(),
-          ...waits(set).map((edge) => `NOT ${isReferredTo(sql, keyOfEdge(sql, edge))}`),
-        ]),
+        allOf([set.has(), ...waits(set).map((edge) => `NOT ${isReferredAcross(sql, edge)}`)]),
       );
       if (leaves.size > 0) peeled += await remove(leaves);
       await leaves.dispose();

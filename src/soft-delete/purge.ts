@@ -1,5 +1,8 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { instant } from '../dialects/dates.js';
+import { instant, liesBefore } from '../dialects/dates.js';
+import { obstacleOf } from '../dialects/hidden-referrers.js';
+import { Digits } from '../dialects/key-literals.js';
+import { valueKindOf } from '../dialects/value-kinds.js';
 import { invalidArgument } from '../errors.js';
 import { momentOf } from './moment.js';
 import { writeChoices } from '../scopes/builder-state.js';
@@ -12,9 +15,11 @@ import { filterUnder } from '../scopes/write-filter.js';
 import { onRunner } from '../tenancy/checked-run.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { atomically, withStatements } from './atomically.js';
+import { purgeStopped } from './errors.js';
 import { markColumnOf } from './graph.js';
 import { boundaryFilter } from './operation.js';
 import { purgeBatch } from './purge-batch.js';
+import { assertPurgeable } from './purge-checks.js';
 import { type References, referencesFrom } from './references.js';
 import { RowSet } from './row-set.js';
 import { Statements } from './statements.js';
@@ -61,9 +66,12 @@ export async function purge(
   }
   signal?.throwIfAborted();
 
-  const references = await onRunner(builder, (runner) =>
-    referencesFrom(new Statements(runner, 'purge()'), tableRootOf(entity)),
-  );
+  const references = await onRunner(builder, async (runner) => {
+    const sql = new Statements(runner, 'purge()');
+    const found = await referencesFrom(sql, tableRootOf(entity));
+    for (const [table, keys] of found.tables) await assertPurgeable(sql, table, keys);
+    return found;
+  });
   const report: PurgeReport = { purged: {}, skipped: 0, skippedIds: [], referrers: [] };
   const job = { builder, entity, cutoff, batchSize, references, report };
   let last: Key | undefined;
@@ -73,7 +81,10 @@ export async function purge(
     const after = last;
     const keys = await outsideHandleCalls(() =>
       onRunner(builder, (runner) => atomically(runner, () => purgeNext(runner, job, after))),
-    );
+    ).catch((error: unknown) => {
+      const obstacle = obstacleOf(error);
+      throw obstacle ? purgeStopped(entity, obstacle, error as Error) : error;
+    });
     if (keys.length > 0) await onProgress?.(structuredClone(report));
     last = keys[batchSize - 1];
   } while (last);
@@ -97,7 +108,11 @@ function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promi
 
   return withStatements(runner, 'purge()', async (sql) => {
     const isBefore = (other: EntityMetadata): string =>
-      `${sql.column(other.tableName, markColumnOf(other).databaseName)} < ${instant(sql.dialect, cutoff, sql.bind)}`;
+      liesBefore(
+        sql.dialect,
+        sql.column(other.tableName, markColumnOf(other).databaseName),
+        instant(sql.dialect, cutoff, sql.bind),
+      );
     const boundaries = new Map<EntityMetadata, string>();
     const isOld = (other: EntityMetadata): string => {
       if (!boundaries.has(other)) boundaries.set(other, boundaryFilter(sql, other, choices.lifted));
@@ -110,17 +125,19 @@ function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promi
       { ...choices, lifts: 'ordinary' },
       { seesDeleted: true },
     );
-    const isRoot = (): string =>
-      allOf([isBefore(table), filter, sql.isOfClass(entity, table.tableName)]);
+    const isRoot = (scopes: string): string =>
+      allOf([isBefore(table), scopes, sql.isOfClass(entity, table.tableName)]);
 
     const roots = new RowSet(sql, table);
     const columns = roots.keyColumns();
-    const where = allOf([isRoot(), after && follows(sql, columns, after)]);
+    const where = allOf([isRoot(filter), after && follows(sql, columns, after)]);
     const keys = await roots.read(
       `FROM ${sql.table(table)} WHERE ${where} ORDER BY ${columns.join(', ')} LIMIT ${job.batchSize}`,
     );
     if (keys.length === 0) return keys;
-    await roots.add(() => allOf([sql.condition({ columns, keys }), isRoot()]), { lock: 'update' });
+    await roots.add(() => allOf([sql.condition({ columns, keys }), isRoot(sql.current(filter))]), {
+      lock: 'update',
+    });
 
     const { purged, skipped, referrers } = await purgeBatch({ sql, references, isOld }, roots);
     for (const [{ name }, count] of purged)
@@ -150,7 +167,9 @@ function idOf(entity: EntityMetadata, key: Key): ObjectLiteral {
   const { driver } = dataSourceOf(entity);
   const id = {};
   entity.primaryColumns.forEach((column, index) => {
-    column.setEntityValue(id, driver.prepareHydratedValue(key[index], column));
+    const read = key[index] instanceof Digits ? key[index].toString() : key[index];
+    const value = valueKindOf(column) === 'float' ? Number(read) : read;
+    column.setEntityValue(id, driver.prepareHydratedValue(value, column));
   });
   return id;
 }

@@ -1,13 +1,21 @@
 import type { EntityMetadata } from 'typeorm';
-import { foreignKeysTo, schemaOf } from '../dialects/foreign-keys.js';
+import { foreignKeysTo, liesIn, type StoredForeignKey } from '../dialects/foreign-keys.js';
 import { allOf } from '../scopes/conditions.js';
 import { isJunction } from '../scopes/links.js';
-import { type Column, dataSourceOf, tableRootOf, referencedBy } from '../typeorm/members.js';
-import { cascadeOf, type Edge, endOf } from './graph.js';
+import { referencedBy } from '../typeorm/members.js';
+import { cascadeOf, type Edge, endOf, tablesBeside } from './graph.js';
+import {
+  familyOf,
+  type HeldKey,
+  keysHeldIn,
+  namesOf,
+  referencedIn,
+  sameNames,
+} from './held-keys.js';
 import type { Statements } from './statements.js';
 
-/** A foreign key of a table that no entity maps, or that its entity does not declare. */
-export interface UnmappedKey {
+/** Columns by which the rows of some table refer to `target`. */
+export interface Referrer {
   readonly name: string;
   readonly target: EntityMetadata;
   readonly escapedTable: string;
@@ -17,96 +25,160 @@ export interface UnmappedKey {
 
 /** All that points to the tables of a purge. Each edge leads from a row to those that refer to it. */
 export interface References {
-  readonly rows: readonly Edge[];
-  readonly junctions: readonly Edge[];
-  readonly unmapped: readonly UnmappedKey[];
-  /** One-to-one cascades whose parent holds the key, and so is the one that refers. */
-  readonly owned: readonly Edge[];
+  /** The tables that may lose rows, with the foreign keys that the database has to each. */
+  readonly tables: Map<EntityMetadata, StoredForeignKey[]>;
+  /** To the rows that may refer to a row, and so keep it. */
+  readonly rows: Edge[];
+  /** To the rows that surely belong to a row, and so go with it if they are old. */
+  readonly belonging: Edge[];
+  /** Those of `rows` that have no foreign key. */
+  readonly unenforced: Edge[];
+  readonly junctions: Edge[];
+  /** The foreign keys of tables that no entity maps, or that their entity does not declare. */
+  readonly unmapped: Referrer[];
+  /** Where the database would not refuse to delete a row that is referred to. */
+  readonly undefended: Referrer[];
 }
 
-function mappedKeysOf(entity: EntityMetadata): { name: string; columns: Column[] }[] {
-  if (!isJunction(entity)) {
-    return entity.relationsWithJoinColumns.map((relation) => ({
-      name: `${entity.name}.${relation.propertyPath}`,
-      columns: relation.joinColumns,
-    }));
+/** An edge to every class that has the key, and those of them in which it can mean nothing else. */
+interface Mapped {
+  readonly edge: Edge;
+  readonly sure: readonly EntityMetadata[];
+}
+
+function linksTo(table: EntityMetadata, junction: EntityMetadata): Mapped[] {
+  const { ownerColumns, inverseColumns, ancestorColumns, descendantColumns, name } = junction;
+  return [ownerColumns, inverseColumns, ancestorColumns, descendantColumns].flatMap((columns) => {
+    const referenced = referencedBy(columns);
+    if (referenced[0]?.entityMetadata.tablePath !== table.tablePath) return [];
+    return {
+      edge: { name, from: endOf(table, referenced), to: endOf(junction, columns) },
+      sure: [],
+    };
+  });
+}
+
+function keysTo(table: EntityMetadata, other: EntityMetadata): Mapped[] {
+  const groups = new Map<string, { edge: Edge; keys: HeldKey[] }>();
+  for (const key of keysHeldIn(other)) {
+    const { relation, target } = key;
+    if (target.tablePath !== table.tablePath) continue;
+    const referenced = referencedIn(target, relation);
+    // A primary key names its row, whichever class that has now.
+    const isOfAnyClass =
+      !familyOf(table).includes(target) ||
+      sameNames(namesOf(referenced), namesOf(table.primaryColumns));
+    const from = endOf(table, referenced, familyOf(isOfAnyClass ? table : target));
+    const to = endOf(other, relation.joinColumns);
+    const identity = JSON.stringify([from.columns, from.classes && target.name, to.columns]);
+    const edge = { name: `${other.name}.${relation.propertyPath}`, from, to };
+    const group = groups.get(identity) ?? { edge, keys: [] };
+    group.keys.push(key);
+    groups.set(identity, group);
   }
-  const { ownerColumns, inverseColumns, ancestorColumns, descendantColumns, name } = entity;
-  return [ownerColumns, inverseColumns, ancestorColumns, descendantColumns].map((columns) => ({
-    name,
-    columns,
-  }));
+  return [...groups.values()].map(({ edge, keys }) => {
+    const { classes } = endOf(
+      other,
+      [],
+      keys.map(({ holder }) => holder),
+    );
+    return {
+      edge: { ...edge, to: { ...edge.to, classes, withUnknown: true } },
+      sure: keys.filter(({ rival }) => !rival).map(({ holder }) => holder),
+    };
+  });
 }
 
-function mappedEdges(anyEntity: EntityMetadata): Edge[] {
-  const edges = dataSourceOf(anyEntity).entityMetadatas.flatMap((entity) =>
-    entity.tableType === 'view'
-      ? []
-      : mappedKeysOf(entity).flatMap(({ name, columns }) => {
-          const referenced = referencedBy(columns);
-          const target = referenced[0]?.entityMetadata;
-          if (!target) return [];
-          return {
-            name,
-            from: endOf(tableRootOf(target), referenced),
-            to: endOf(tableRootOf(entity), columns),
-          };
-        }),
-  );
-  const identity = ({ from, to }: Edge): string =>
-    [from.table.tablePath, to.table.tablePath, ...to.columns].join();
-  return edges.filter(
-    (edge, index) => edges.findIndex((other) => identity(other) === identity(edge)) === index,
+/** Of two entities for one table, such as a junction and an entity of the app's, the first counts. */
+function mappedTo(table: EntityMetadata): Mapped[] {
+  const all = tablesBeside(table)
+    .filter(({ tableType }) => tableType !== 'view')
+    .flatMap((other) => (isJunction(other) ? linksTo(table, other) : keysTo(table, other)));
+  const place = ({ edge: { to } }: Mapped): string => [to.table.tablePath, ...to.columns].join();
+  return all.filter(
+    (one) => all.find((other) => place(other) === place(one))?.edge.to.table === one.edge.to.table,
   );
 }
-
-const sameNames = (a: readonly string[], b: readonly string[]): boolean =>
-  a.length === b.length && a.every((name) => b.includes(name));
 
 export async function referencesFrom(sql: Statements, root: EntityMetadata): Promise<References> {
-  const mapped = mappedEdges(root);
-  const found = {
-    rows: [] as Edge[],
-    junctions: [] as Edge[],
-    unmapped: [] as UnmappedKey[],
-    owned: [] as Edge[],
+  const found: References = {
+    tables: new Map([[root, []]]),
+    rows: [],
+    belonging: [],
+    unenforced: [],
+    junctions: [],
+    unmapped: [],
+    undefended: [],
   };
-  const tables = new Set([root]);
-  for (const table of tables) {
-    const edges = mapped.filter(({ from }) => from.table === table);
-    for (const edge of edges) {
-      (isJunction(edge.to.table) ? found.junctions : found.rows).push(edge);
-      if (edge.to.table.deleteDateColumn) tables.add(edge.to.table);
-    }
-    for (const edge of cascadeOf(table)?.edges ?? []) {
-      const isListed = edges.some(
-        ({ to }) => to.table === edge.to.table && sameNames(to.columns, edge.to.columns),
-      );
-      if (edge.from.table !== table || isListed) continue;
-      found.owned.push(edge);
-      tables.add(edge.to.table);
-    }
-
-    for (const key of await foreignKeysTo(sql.runner, sql.dialect, table, sql.table(table))) {
-      const isMapped = edges.some(
-        ({ to }) =>
-          to.table.tableName === key.table &&
-          schemaOf(sql.dialect, to.table) === key.schema &&
-          sameNames(to.columns, key.columns),
-      );
-      if (isMapped) continue;
-      const path = [key.schema ?? [], key.table].flat().map((name) => sql.host.escape(name));
-      const name = `${key.table}.${key.columns.join(',')}`;
-      found.unmapped.push({ ...key, name, target: table, escapedTable: path.join('.') });
+  for (const [table, stored] of found.tables) {
+    stored.push(...(await foreignKeysTo(sql.runner, sql.dialect, table, sql.table(table))));
+    addReferencesTo(sql, table, stored, found);
+    for (const { to } of found.belonging) {
+      if (!found.tables.has(to.table)) found.tables.set(to.table, []);
     }
   }
   return found;
 }
 
+function addReferencesTo(
+  sql: Statements,
+  table: EntityMetadata,
+  stored: readonly StoredForeignKey[],
+  found: References,
+): void {
+  const mapped = mappedTo(table);
+  const enforces = (key: StoredForeignKey, { from, to }: Edge): boolean =>
+    liesIn(sql.dialect, key, to.table) &&
+    sameNames(to.columns, key.columns) &&
+    sameNames(from.columns, key.referenced);
+
+  for (const { edge, sure } of mapped) {
+    const { name, from, to } = edge;
+    if (isJunction(to.table)) {
+      found.junctions.push(edge);
+      continue;
+    }
+    const keys = stored.filter((key) => enforces(key, edge));
+    // A foreign key binds the rows of every class.
+    const whole = {
+      name,
+      from: { ...from, classes: undefined },
+      to: { ...to, classes: undefined },
+    };
+    found.rows.push(keys.length > 0 ? whole : edge);
+    if (keys.length === 0) found.unenforced.push(edge);
+    if (keys.length === 0 || !keys.every((key) => key.restricts))
+      found.undefended.push(referrerOf(sql, edge));
+    if (to.table.deleteDateColumn && sure.length > 0)
+      found.belonging.push({
+        name,
+        from,
+        to: { ...endOf(to.table, [], sure), columns: to.columns },
+      });
+  }
+
+  // The parent of a one-to-one cascade may hold the key, and so be the one that refers.
+  for (const edge of cascadeOf(table)?.edges ?? []) {
+    const isListed = mapped.some(
+      ({ edge: { to } }) => to.table === edge.to.table && sameNames(to.columns, edge.to.columns),
+    );
+    if (edge.from.table === table && !isListed) found.belonging.push(edge);
+  }
+
+  for (const key of stored) {
+    if (mapped.some(({ edge }) => enforces(key, edge))) continue;
+    const path = [key.schema ?? [], key.table].flat().map((name) => sql.host.escape(name));
+    const name = `${key.table}.${key.columns.join(',')}`;
+    const referrer = { ...key, name, target: table, escapedTable: path.join('.') };
+    found.unmapped.push(referrer);
+    if (!key.restricts) found.undefended.push(referrer);
+  }
+}
+
 export const REFERRER = 'scope_referrer';
 
 /** Whether a row of `escapedTable` that meets `where` refers to the row at hand. */
-export function isReferredTo(sql: Statements, key: Omit<UnmappedKey, 'name'>, where = ''): string {
+export function isReferredTo(sql: Statements, key: Referrer, where = ''): string {
   const same = key.columns.map(
     (name, index) =>
       `${sql.column(REFERRER, name)} = ${sql.column(key.target.tableName, key.referenced[index] ?? '')}`,
@@ -115,8 +187,16 @@ export function isReferredTo(sql: Statements, key: Omit<UnmappedKey, 'name'>, wh
   return `EXISTS (SELECT 1 FROM ${from} WHERE ${allOf([...same, where])}${sql.lock('current')})`;
 }
 
-export function keyOfEdge(sql: Statements, { from, to }: Edge): Omit<UnmappedKey, 'name'> {
+/** Whether a row across an edge that meets `where` refers to the row at hand. */
+export function isReferredAcross(sql: Statements, edge: Edge, where = ''): string {
+  const { from, to } = edge;
+  const refers = isReferredTo(sql, referrerOf(sql, edge), allOf([sql.isAt(to, REFERRER), where]));
+  return `(${allOf([sql.isAt(from, from.table.tableName), refers])})`;
+}
+
+function referrerOf(sql: Statements, { name, from, to }: Edge): Referrer {
   return {
+    name,
     target: from.table,
     escapedTable: sql.table(to.table),
     columns: to.columns,

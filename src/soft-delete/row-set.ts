@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { exactValue } from '../dialects/dates.js';
+import { exactKey } from '../dialects/key-literals.js';
 import {
   analyzeTemporary,
   createTemporary,
@@ -117,7 +118,13 @@ export class RowSet {
       return `${exactValue(dialect, column, name)} AS scope_${index}`;
     });
     const rows = await this.sql.rows(`SELECT ${list.join(', ')} ${rest}`);
-    return rows.map((row) => this.names().map((name): unknown => row[name]));
+    return rows.map((row) =>
+      exactKey(
+        dialect,
+        this.table.primaryColumns,
+        this.names().map((name): unknown => row[name]),
+      ),
+    );
   }
 
   private names(): string[] {

@@ -1,4 +1,5 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
+import { sightOf } from '../dialects/stored-tables.js';
 import type { Choices } from '../scopes/choices.js';
 import type { Direction } from './assignments.js';
 import { withStatements } from './atomically.js';
@@ -32,7 +33,9 @@ export function runCascade(runner: QueryRunner, run: CascadeRun): Promise<QueryR
     ].filter(run.announces);
     for (const table of tables) await runner.broadcaster.broadcast(`Before${event}`, table);
 
-    const operation = new Operation(sql, cascade, direction, run.lifted);
+    const children = cascade.edges.map(({ to }) => sql.table(to.table));
+    const sight = await sightOf(runner, sql.dialect, children);
+    const operation = new Operation(sql, cascade, direction, run.lifted, sight);
     operation.returning = run.returning ?? '';
     await operation.lockRoots(roots);
     const result = await (direction === 'restore' ? cascadeRestore : cascadeDelete)(operation);

@@ -6,6 +6,7 @@ import {
   SelectQueryBuilder,
 } from 'typeorm';
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
+import { literalOf } from '../dialects/key-literals.js';
 import {
   insertedCountQuery,
   joinedDelete,
@@ -13,16 +14,20 @@ import {
   type Lock,
   lockClause,
 } from '../dialects/set-statements.js';
+import { withCurrentSubqueries } from '../dialects/snapshots.js';
+import { allOf } from '../scopes/conditions.js';
 import { classesOf } from '../scopes/entity-scopes.js';
 import { type Key, keyAmong } from '../scopes/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
+import type { End } from './graph.js';
+import { familyOf } from './held-keys.js';
 
 /** A piece of SQL. It is made anew for each statement, which then has its parameters. */
 export type Sql = () => string;
 
-/** The rows whose `columns` equal one of the keys, or a row that `source` selects. */
-export type Match = { readonly columns: readonly string[] } & (
+/** The rows whose `columns` equal one of the keys, or a row that `source` selects, and that meet `only`. */
+export type Match = { readonly columns: readonly string[]; readonly only?: string } & (
   { readonly keys: readonly Key[] } | { readonly source: string }
 );
 
@@ -34,7 +39,7 @@ export class Statements {
   /** The temporary tables that exist now. */
   readonly temporaries = new Set<string>();
   private pending: ObjectLiteral = {};
-  private count = 0;
+  private bound = 0;
 
   constructor(
     readonly runner: QueryRunner,
@@ -46,7 +51,11 @@ export class Statements {
 
   /** A placeholder for the next statement. */
   readonly bind = (value: unknown, spread = ''): string => {
-    const name = `soft_delete_${this.count++}`;
+    const literal = literalOf(this.dialect, value);
+    if (literal) return literal;
+    if (spread && Array.isArray(value) && value.some((item) => literalOf(this.dialect, item)))
+      return value.map((item) => this.bind(item)).join(', ');
+    const name = `soft_delete_${this.bound++}`;
     this.pending[name] = value;
     return `:${spread}${name}`;
   };
@@ -63,11 +72,28 @@ export class Statements {
     return lockClause(this.dialect, lock);
   }
 
+  /** A condition of the app's, made to read what is committed now, as our own reads do. */
+  current(condition: string): string {
+    return withCurrentSubqueries(condition, this.lock('current'));
+  }
+
   condition(match: Match): string {
-    const { columns } = match;
-    return 'source' in match
-      ? `(${columns.join(', ')}) IN (${match.source})`
-      : keyAmong(columns, match.keys, this.bind);
+    const { columns, only } = match;
+    const among =
+      'source' in match
+        ? `(${columns.join(', ')}) IN (${match.source})`
+        : keyAmong(columns, match.keys, this.bind);
+    return only ? `${among} AND ${only}` : among;
+  }
+
+  /** True for the rows of the classes that one end of an edge is about. */
+  isAt({ table, classes, withUnknown }: End, alias: string): string {
+    if (!classes || !table.discriminatorColumn) return '';
+    const column = this.column(alias, table.discriminatorColumn.databaseName);
+    const listed = withUnknown ? familyOf(table).filter((one) => !classes.includes(one)) : classes;
+    const values = listed.map(({ discriminatorValue }) => discriminatorValue);
+    const isListed = `${column} IN (${this.bind(values, '...')})`;
+    return withUnknown ? `(${column} IS NULL OR NOT (${isListed}))` : isListed;
   }
 
   /** True for the rows of an entity's class, in a table that it may share with others. */
@@ -80,21 +106,25 @@ export class Statements {
   updateSql(entity: EntityMetadata, match: Match, where: string, assignments: string): string {
     const table = this.table(entity);
     return 'source' in match
-      ? joinedUpdate(this.dialect, { table, ...match, where }, assignments)
+      ? joinedUpdate(
+          this.dialect,
+          { table, ...match, where: allOf([match.only, where]) },
+          assignments,
+        )
       : `UPDATE ${table} SET ${assignments} WHERE ${this.condition(match)} AND ${where}`;
   }
 
   deleteSql(entity: EntityMetadata, match: Match): string {
     const table = this.table(entity);
     return 'source' in match
-      ? joinedDelete(this.dialect, { table, ...match, where: '1 = 1' })
+      ? joinedDelete(this.dialect, { table, ...match, where: allOf([match.only, '1 = 1']) })
       : `DELETE FROM ${table} WHERE ${this.condition(match)}`;
   }
 
   run(sql: string): Promise<QueryResult> {
     const parameters = Object.assign(this.pending, this.host.expressionMap.parameters);
     this.pending = {};
-    this.count = 0;
+    this.bound = 0;
     return this.runner.query(...boundQuery(this.host, sql, parameters), true);
   }
 
@@ -103,6 +133,14 @@ export class Statements {
     const { affected } = await this.run(sql);
     const query = insertedCountQuery(this.dialect);
     return query ? Number((await this.rows(query))[0]?.count) : (affected ?? 0);
+  }
+
+  /** How many rows `rest` finds, which begins with FROM and may end with a lock. */
+  async count(rest: string): Promise<number> {
+    const [row] = await this.rows(
+      `SELECT COUNT(*) AS total FROM (SELECT 1 AS one ${rest}) scope_rows`,
+    );
+    return Number(row?.total);
   }
 
   async rows(sql: string): Promise<ObjectLiteral[]> {

@@ -1,29 +1,29 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { requireDialect } from '../dialects/dialect.js';
-import { hasPartialIndexes, violates } from '../dialects/unique-indexes.js';
+import { duplicateIn, hasPartialIndexes } from '../dialects/unique-indexes.js';
 import { perEntity } from '../scopes/registry.js';
-import { dataSourceOf, tableRootOf } from '../typeorm/members.js';
+import { dataSourceOf, escapedTable, tableRootOf } from '../typeorm/members.js';
 import { generatedColumn, uniqueIndex, withSchemaParts } from '../typeorm/schema.js';
 import { declaredInTable, type LiveUnique } from './declarations.js';
 import { restoreConflict } from './errors.js';
 import { markColumnOf } from './graph.js';
+import { namesOf } from './held-keys.js';
 
 /** Users' databases hold this name and those of the indexes, so neither may change. */
 const LIVE_COLUMN = 'scopekit_live';
 
 const liveUniquesOf = perEntity((table): (LiveUnique & { name: string })[] => {
   if (tableRootOf(table) !== table) return [];
-  const namesOf = ({ columns }: LiveUnique): string[] =>
-    columns.map((column) => column.databaseName);
   const { namingStrategy } = dataSourceOf(table);
   return declaredInTable(
     table,
     ({ uniques }) => uniques,
-    (unique) => namesOf(unique).join(),
+    ({ columns }) => namesOf(columns).join(),
   ).map((unique) => ({
     ...unique,
     name:
-      unique.name ?? namingStrategy.indexName(table.tableName, [...namesOf(unique), LIVE_COLUMN]),
+      unique.name ??
+      namingStrategy.indexName(table.tableName, [...namesOf(unique.columns), LIVE_COLUMN]),
   }));
 });
 
@@ -50,7 +50,10 @@ export function entitiesForSchema(dataSource: DataSource): EntityMetadata[] {
   });
 }
 
-/** Turns the failure of such an index, in any table, into the error that names its columns. */
+/**
+ * Turns the failure of such an index, in any table, into the error that names its columns. It goes by
+ * the statement that failed, as the server may know the index by another name.
+ */
 export async function namingConflicts<T>(
   anyEntity: EntityMetadata,
   restore: () => Promise<T>,
@@ -58,12 +61,26 @@ export async function namingConflicts<T>(
   try {
     return await restore();
   } catch (error) {
-    for (const table of dataSourceOf(anyEntity).entityMetadatas) {
-      for (const { name, columns, properties } of liveUniquesOf(table)) {
-        const index = { name, table: table.tableName, columns: columns.map((c) => c.databaseName) };
-        if (violates(error, index)) throw restoreConflict(table, properties, error);
-      }
-    }
-    throw error;
+    const duplicate = duplicateIn(error);
+    if (!duplicate) throw error;
+    const dataSource = dataSourceOf(anyEntity);
+    const builder = dataSource.createQueryBuilder();
+    const table = dataSource.entityMetadatas.find(
+      (candidate) =>
+        liveUniquesOf(candidate).length > 0 &&
+        duplicate.statement.includes(`UPDATE ${escapedTable(builder, candidate)} `) &&
+        duplicate.statement.includes(
+          `${builder.escape(markColumnOf(candidate).databaseName)} = NULL`,
+        ),
+    );
+    if (!table || duplicate.isOutside(table.tableName)) throw error;
+
+    const uniques = liveUniquesOf(table);
+    const known = uniques.find(({ name, columns }) => duplicate.isOn(name, namesOf(columns)));
+    const listOf = ({ properties }: LiveUnique): string => properties.join(' and ');
+    const shared = known
+      ? listOf(known)
+      : `${uniques.map(listOf).join(', or ')}, or another unique key`;
+    throw restoreConflict(table, shared, error);
   }
 }

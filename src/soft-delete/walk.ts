@@ -5,7 +5,7 @@ import { type Edge, markColumnOf } from './graph.js';
 import { type RowSet, RowSets } from './row-set.js';
 import type { Match, Sql, Statements } from './statements.js';
 
-const NEAR = 'scope_near';
+export const NEAR = 'scope_near';
 
 /**
  * The rows at the far end of an edge that belong to a set at its near end. `same` keeps those that
@@ -19,8 +19,10 @@ export function across(
 ): Match {
   const columns = to.columns.map((name) => sql.column(to.table.tableName, name));
   const keys = from.table.primaryColumns.map(({ databaseName }) => databaseName);
-  const isOfClass = sql.isOfClass(from.entity, NEAR);
-  if (!mark && !isOfClass && keys.join() === from.columns.join()) return near.match(columns);
+  const isOfClass = sql.isAt(from, NEAR);
+  const only = sql.isAt(to, to.table.tableName);
+  if (!mark && !isOfClass && keys.join() === from.columns.join())
+    return { ...near.match(columns), only };
 
   const list = from.columns.map((name, index) => `${sql.column(NEAR, name)} AS scope_${index}`);
   if (mark) {
@@ -37,6 +39,7 @@ export function across(
   const where = allOf([near.has(NEAR), isOfClass]);
   return {
     columns,
+    only,
     source: `SELECT ${list.join(', ')} FROM ${table} WHERE ${where}${sql.lock('current')}`,
   };
 }

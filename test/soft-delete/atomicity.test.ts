@@ -180,6 +180,31 @@ describe('a unique key among live rows', () => {
     expect(await db.deleted()).toBe(OF_MEMBER_1);
   });
 
+  test.runIf(database === 'mysql')('stops it in any language of the server', async () => {
+    await db.members.softDelete(1);
+    await insertRows(db.source, 'member', [{ id: 9, email: 'a' }]);
+    await db.manager.transaction(async (manager) => {
+      await manager.query("SET lc_messages = 'ja_JP'");
+      const restore = manager.restore(Member, 1);
+      await refused(
+        () => restore.finally(() => manager.query('SET lc_messages = DEFAULT')),
+        'RESTORE_CONFLICT',
+        'same email.',
+      );
+    });
+  });
+
+  test("is not blamed for a listener's own duplicate", async () => {
+    await db.members.softDelete(1);
+    const twin = {
+      listenTo: () => Post,
+      afterRecover: ({ manager }) => manager.insert(Member, { id: 9, email: 'b' }),
+    };
+    await expect(subscribed(twin, () => db.members.restore(1))).rejects.toMatchObject({
+      name: 'QueryFailedError',
+    });
+  });
+
   test('is in a generated migration, and then in no further one', async () => {
     const pending = async (source) => (await source.driver.createSchemaBuilder().log()).upQueries;
     expect(await pending(db.source)).toEqual([]);

@@ -102,6 +102,32 @@ describe('a restore brings back what the deletion took', () => {
     expect(await db.deleted()).toBe('p1 c1 c2 c3 v1');
   });
 
+  test('and is refused where a child would pass for a part of another deletion', async () => {
+    const mark = (table, id, second) =>
+      db.source.query(
+        `UPDATE ${table} SET deleted_at = '2020-01-01 10:00:0${second}' WHERE id = ${id}`,
+      );
+    // Within one tick, member 2 went, its comment 1 came back, and the reply 2 went. Then post 1 took comment 1.
+    await mark('member', 2, 0);
+    await mark('comment', 2, 0);
+    await mark('post', 1, 1);
+    await mark('comment', 1, 1);
+    await refused(() => db.posts.restore(1), 'RESTORE_CONFLICT', 'Comment.replies');
+    await db.members.restore(2);
+    await db.posts.restore(1);
+    expect(await db.deleted()).toBe('c2');
+  });
+
+  test('and passes where that child has the mark from another parent', async () => {
+    await db.comments.update(2, { member: { id: 2 } });
+    await db.members.softDelete(2);
+    await db.comments.restore(1);
+    await db.posts.softDelete(1);
+    await db.posts.restore(1);
+    await db.members.restore(2);
+    expect(await db.deleted()).toBe('');
+  });
+
   test('rows in a ring', async () => {
     await db.comments.update(1, { parent: { id: 3 } });
     await db.comments.softDelete(2);

@@ -4,7 +4,6 @@ import {
   DataSource,
   DeleteDateColumn,
   Entity,
-  EntitySchema,
   JoinColumn,
   ManyToOne,
   OneToMany,
@@ -24,34 +23,8 @@ import {
 } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
+import { deletedIn, family, soon } from '../support/families.js';
 import { asOrg } from '../support/tenants.js';
-
-const soon = () => ({ deletedBefore: new Date(Date.now() + 60_000) });
-const deletedIn = async (db, table, key = 'id') =>
-  (await tableRows(db.source, table, key, 'deletedAt'))
-    .filter(([, date]) => date)
-    .map(([id]) => id);
-
-/** A parent and its children as schemas, with these delete columns. */
-function family(name, parentDate, childDate, more = {}) {
-  const id = { type: 'int', primary: true };
-  const date = (options) =>
-    options && { deletedAt: { deleteDate: true, nullable: true, ...options } };
-  const [parent, child] = [`${name}_parent`, `${name}_child`];
-  const Parent = new EntitySchema({
-    name: parent,
-    columns: { id, ...date(parentDate) },
-    relations: { children: { type: 'one-to-many', target: child, inverseSide: 'parent' } },
-    ...more,
-  });
-  const Child = new EntitySchema({
-    name: child,
-    columns: { id, ...date(childDate) },
-    relations: { parent: { type: 'many-to-one', target: parent, inverseSide: 'children' } },
-  });
-  CascadeSoftDelete()(Parent, 'children');
-  return { name, Parent, Child };
-}
 
 describe('a restore is exact for each type of column, in any time zone', () => {
   const types = {
@@ -228,6 +201,61 @@ describe.runIf(database === 'postgres')('tables in different schemas', () => {
     expect(await deletedIn(db, 'twin')).toEqual([2]);
     await parents.purge(soon());
     expect(await tableRows(db.source, 'twin', 'id')).toEqual([1]);
+  });
+});
+
+describe('in a table that a migration made', () => {
+  @UniqueAmongLive(['orgId', 'email'], { name: 'not_its_name' })
+  @Entity('login', { synchronize: false })
+  class Login {
+    @PrimaryColumn('int') id;
+    @Column('int', { name: 'org' }) orgId;
+    @Column('varchar') email;
+    @DeleteDateColumn({ name: 'gone' }) deletedAt;
+  }
+  @Entity('login_view', { synchronize: false })
+  class Viewed extends Login {}
+
+  const columns = 'id int, org int, email varchar(9), gone timestamp(6) NULL';
+  const ddl = {
+    postgres: [
+      `CREATE TABLE login (${columns}) PARTITION BY LIST (org)`,
+      'CREATE TABLE login_1 PARTITION OF login (PRIMARY KEY (id)) FOR VALUES IN (1)',
+      'CREATE UNIQUE INDEX not_its_name ON login (org, email) WHERE gone IS NULL',
+    ],
+    mysql: [
+      `CREATE TABLE login (${columns}, PRIMARY KEY (id), live int AS (IF(gone IS NULL, 1, NULL)), UNIQUE renamed (org, email, live))`,
+    ],
+    sqlite: [
+      `CREATE TABLE login (${columns}, PRIMARY KEY (id))`,
+      'CREATE UNIQUE INDEX renamed ON login (org, lower(email)) WHERE gone IS NULL',
+    ],
+  }[database];
+  const db = useDatabase([Login, Viewed], {
+    async seed(source) {
+      const table = database === 'postgres' ? 'login_1' : 'login';
+      for (const sql of [
+        ...ddl,
+        `CREATE TABLE visit (id int PRIMARY KEY, FOREIGN KEY (id) REFERENCES ${table} (id) ON DELETE CASCADE)`,
+        'CREATE VIEW login_view AS SELECT * FROM login',
+        "INSERT INTO login (id, org, email, gone) VALUES (1, 1, 'a', '2020-01-01 00:00:00'), (2, 1, 'a', NULL)",
+        'INSERT INTO visit VALUES (1)',
+      ])
+        await source.query(sql);
+    },
+  });
+
+  test('a restore that collides is a conflict, whatever the index is called', async () => {
+    const { manager } = db.source;
+    await refused(() => manager.restore(Login, 1), 'RESTORE_CONFLICT', 'orgId and email');
+    await refused(() => manager.recover(Login, { id: 1 }), 'RESTORE_CONFLICT', 'orgId and email');
+  });
+
+  test('a purge minds a key to a partition, and refuses to go through a view', async () => {
+    const purge = (entity) => scopeRepository(db.source, entity).purge(soon());
+    expect((await purge(Login)).referrers).toEqual(['visit.id']);
+    await refused(() => purge(Viewed), 'UNSUPPORTED_QUERY', 'view');
+    expect(await tableRows(db.source, 'visit', 'id')).toEqual([1]);
   });
 });
 

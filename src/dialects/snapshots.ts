@@ -1,0 +1,80 @@
+import type { Query } from '../typeorm/second-connection.js';
+
+// All but `withCurrentSubqueries` is for PostgreSQL, where no statement can look past its snapshot.
+
+/** Some columns of a table. All names are escaped. */
+export interface TableColumns {
+  readonly table: string;
+  readonly columns: readonly string[];
+}
+
+/** What one connection tells another, to have it look for newer rows. */
+export interface Question {
+  /** With its schema, as the other connection may have another search path. */
+  readonly path: string;
+  /** The oldest transaction whose rows the snapshot may lack. */
+  readonly oldest: string;
+  readonly values: string | null;
+}
+
+const PATIENCE_MS = 5000;
+
+/** Selects the {@link Question} about the rows of `table` whose columns equal a row of `source`. */
+export function questionQuery(tableParameter: string, source: string): string {
+  return `
+    SELECT format('%s.%I', CAST(relnamespace AS regnamespace), relname) AS path,
+      CAST(txid_snapshot_xmin(txid_current_snapshot()) % 4294967296 AS text) AS oldest,
+      (SELECT CAST(json_agg(scope_values) AS text) FROM (${source}) scope_values) AS "values"
+    FROM pg_class WHERE oid = to_regclass(${tableParameter})`;
+}
+
+/** True for the rows whose columns equal those of an object in a JSON list. */
+export function amongJson({ table, columns }: TableColumns, json: string): string {
+  const list = columns.join(', ');
+  return `(${list}) IN (SELECT ${list} FROM json_populate_recordset(CAST(NULL AS ${table}), CAST(${json} AS json)))`;
+}
+
+/** Answers a question with the `selected` columns of the rows that may be newer than the snapshot, as JSON. */
+export async function recentRows(
+  query: Query,
+  { path, oldest, values }: Question,
+  columns: readonly string[],
+  selected: readonly string[],
+): Promise<{ count: number; json: string }> {
+  // The first connection may hold a lock on the table. And a policy, which may depend on settings
+  // that only the first connection has, is to fail the read and not to filter it.
+  await query(
+    `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; SET LOCAL lock_timeout = ${PATIENCE_MS}; SET LOCAL row_security = off`,
+  );
+  const [row] = await query(
+    `SELECT COUNT(*) AS total, CAST(json_agg(scope_rows) AS text) AS list FROM (
+      SELECT ${selected.join(', ')} FROM ${path}
+      WHERE ${amongJson({ table: path, columns }, '$1')} AND age(xmin) <= age(CAST($2 AS xid))
+    ) scope_rows`,
+    [values, oldest],
+  );
+  await query('ROLLBACK');
+  return { count: Number(row?.total), json: String(row?.list) };
+}
+
+/** Fails as the database does on a row that changed since the snapshot, so that the app's retry runs. */
+export function serializationFailure(relation: string): string {
+  const message = `could not serialize access: ${relation.replace(/[^\w.]/g, '_')} has a row that is newer than this transaction. Run the transaction again.`;
+  return `DO $$ BEGIN RAISE serialization_failure USING MESSAGE = '${message}'; END $$`;
+}
+
+const TOKENS = /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\/\*.*?\*\/|\((?:\s*SELECT\b)?|\)/gis;
+const LOCKED = /\b(SHARE MODE|FOR (UPDATE|SHARE)|NOWAIT|SKIP LOCKED)\s*$/i;
+
+/** On MySQL, the lock of a read does not reach into its subqueries, which would read the snapshot. */
+export function withCurrentSubqueries(condition: string, lockClause: string): string {
+  if (!lockClause) return condition;
+  const areSelects: boolean[] = [];
+  return condition.replace(TOKENS, (token, at: number) => {
+    if (token.startsWith('(')) areSelects.push(token.length > 1);
+    const endsSelect = token === ')' && areSelects.pop();
+    return endsSelect && !LOCKED.test(condition.slice(Math.max(0, at - 40), at))
+      ? `${lockClause})`
+      : token;
+  });
+}
