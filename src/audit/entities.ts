@@ -1,5 +1,6 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
 import { subclassesInTable } from '../scopes/entity-scopes.js';
+import { clearColumns } from '../typeorm/initializers.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { fillRelation } from '../typeorm/relation-values.js';
 import { without } from './images.js';
@@ -65,12 +66,17 @@ export async function entityFrom(
   const result = entity.create(undefined, { fromDeserializer: true }) as ObjectLiteral;
   for (const column of entity.columns)
     if (!column.isVirtual && isKnown(column)) column.setEntityValue(result, valueOf(column));
+  clearColumns(
+    entity.columns.filter((column) => !isKnown(column)),
+    result,
+  );
   for (const relation of entity.relationsWithJoinColumns) {
     const { joinColumns, inverseEntityMetadata } = relation;
     if (!joinColumns.every(isKnown) || !joinColumns.some(({ isVirtual }) => isVirtual)) continue;
     const related = inverseEntityMetadata.create(undefined, {
       fromDeserializer: true,
     }) as ObjectLiteral;
+    clearColumns(inverseEntityMetadata.columns, related);
     for (const column of joinColumns)
       column.referencedColumn?.setEntityValue(related, valueOf(column));
     fillRelation(

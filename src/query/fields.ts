@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import { chosenColumns } from '../patch/chosen-columns.js';
 import { updateState } from '../scopes/builder-state.js';
 import { selectedKey } from '../scopes/shape.js';
 import { columnAlias } from '../typeorm/driver.js';
@@ -86,7 +87,7 @@ export function loadOnly(builder: Select, alias: string, columns: readonly Colum
     ...map.selects.filter(
       ({ selection, aliasName }) => !(aliasName ? sorting.has(aliasName) : loading.has(selection)),
     ),
-    ...[...new Set(wanted.map(selectionOf))].map((selection) => ({ selection })),
+    ...chosenColumns(alias, [...new Set(wanted.map(selectionOf))]),
   ];
   // What the query is sorted by must still be selected, if not loaded.
   for (const key of Object.keys(map.allOrderBys)) if (loading.has(key)) selectedKey(builder, key);
@@ -94,7 +95,7 @@ export function loadOnly(builder: Select, alias: string, columns: readonly Colum
 }
 
 /** The listed columns of an entity at a path. At a path that has none, those that all its other paths have. */
-function listedColumns(
+export function listedColumns(
   listed: readonly Field[],
   entity: EntityMetadata,
   path: string | undefined,

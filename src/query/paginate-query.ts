@@ -1,6 +1,7 @@
 import { InstanceChecker, type ObjectLiteral, Repository } from 'typeorm';
 import { invalidArgument } from '../errors.js';
 import type { CursorPage } from '../pagination/connection.js';
+import { cursorOrderOf } from '../pagination/cursor-order.js';
 import { cursorPage } from '../pagination/cursor-paginate.js';
 import { secretsOf } from '../pagination/defaults.js';
 import { CursorRefusal } from '../pagination/errors.js';
@@ -13,7 +14,9 @@ import { withFindOptions } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
 import type { Allowed } from './allowed.js';
 import { invalidQuery } from './errors.js';
+import { listedColumns } from './fields.js';
 import type { QueryInput } from './input.js';
+import { pathsByAlias } from './joins.js';
 import type { Paging } from './paging.js';
 import { applyRequest, readRequest } from './request.js';
 import type { RulesFor } from './rules.js';
@@ -35,14 +38,22 @@ function ownBuilder(source: unknown): Select {
 
 /** Anyone can read the values in a cursor that has no secret. */
 function assertRevealsNothing(builder: Select, { entity, fields }: Allowed): void {
-  const listed = [...fields.values()].map(({ column }) => column);
-  const hidden = sortKeysOf(pagedEntities(builder, {}).query).find(
-    ({ source }) => source && !source.column.isSelect && !listed.includes(source.column),
-  );
+  const paged = pagedEntities(builder, {});
+  const { query } = paged;
+  const paths = pathsByAlias(query);
+  const hidden = cursorOrderOf(paged, sortKeysOf(query)).keys.find(({ source }) => {
+    if (!source || (source.column.isPrimary && source.column.isSelect)) return false;
+    const { alias, column } = source;
+    const { metadata } = query.expressionMap.findAliasByName(alias);
+    const listed = listedColumns([...fields.values()], metadata, paths.get(alias));
+    return listed
+      ? !listed.some(({ propertyPath }) => propertyPath === column.propertyPath)
+      : !column.isSelect;
+  });
   if (hidden)
     throw new CursorRefusal(
       entity.name,
-      `on "${hidden.name}", which is select: false. Set a cursorSecret.`,
+      `on "${hidden.name}", which is select: false or not among the fields. Set a cursorSecret.`,
     );
 }
 

@@ -5,6 +5,7 @@ import { isRecord } from '../scopes/definitions.js';
 import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { isScalar } from '../scopes/keys.js';
 import { perEntity } from '../scopes/registry.js';
+import { initializersOf } from '../typeorm/initializers.js';
 import { type Column, type Relation, shallowCopy } from '../typeorm/members.js';
 import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
 import type { Owners } from './owners.js';
@@ -21,14 +22,47 @@ const usualColumns = perEntity((entity): Column[] => {
   );
 });
 
+const initializersByClass = perEntity(
+  (entity) =>
+    new Map(
+      [entity, ...subclassesInTable(entity)].map((each) => [
+        each.target as unknown,
+        initializersOf(each),
+      ]),
+    ),
+);
+
+const otherThanKey = perEntity((entity): Column[] =>
+  entity.columns.filter(({ isPrimary, isVirtual }) => !isPrimary && !isVirtual),
+);
+
+/**
+ * What a row holds in a column. The value of an initializer counts only where a load would have replaced it:
+ * in an entity that lacks no usual column, and holds something that its constructor did not give it.
+ */
+function heldValue(entity: EntityMetadata, column: Column, row: ObjectLiteral): unknown {
+  const value = ownValue(column, row);
+  const initializers = initializersByClass(entity).get(row.constructor);
+  const isInitial = (other: Column): boolean =>
+    initializers?.get(other.propertyPath)?.(ownValue(other, row)) ?? false;
+  if (value === undefined || column.isPrimary || !isInitial(column) || !entity.hasId(row))
+    return value;
+  const lacks = (other: Column): boolean => ownValue(other, row) === undefined;
+  const wasLoaded =
+    column.isSelect &&
+    !usualColumns(entity).some(lacks) &&
+    !otherThanKey(entity).every((other) => lacks(other) || isInitial(other));
+  return wasLoaded ? value : undefined;
+}
+
 /** An object such as `{ id: 7 }` only names a row, so no scope has judged that yet. So does a part of a row, if more is wanted. */
 function isReference(
   entity: EntityMetadata,
   wanted: readonly Column[],
   row: ObjectLiteral,
 ): boolean {
-  const lacks = (column: Column): boolean => ownValue(column, row) === undefined;
-  const others = entity.columns.filter(({ isPrimary, isVirtual }) => !isPrimary && !isVirtual);
+  const lacks = (column: Column): boolean => heldValue(entity, column, row) === undefined;
+  const others = otherThanKey(entity);
   return (
     (wanted.some(lacks) && usualColumns(entity).some(lacks)) ||
     (others.length > 0 && others.every(lacks))
@@ -86,7 +120,12 @@ export async function visibleAmong(
     if (!references.has(row)) return row;
     const whole = again(row);
     if (!whole || wanted) return whole && row;
-    return isReference(entity, [], row) ? whole : completed(row, whole, entity);
+    if (isReference(entity, [], row)) return whole;
+    const result = completed(row, whole, entity);
+    for (const column of otherThanKey(entity))
+      if (!Object.is(heldValue(entity, column, row), ownValue(column, row)))
+        column.setEntityValue(result, ownValue(column, whole));
+    return result;
   };
 }
 
@@ -101,11 +140,11 @@ export async function columnReader(
 ): Promise<(row: ObjectLiteral, column: Column) => unknown> {
   const { entity, choices } = owners;
   const columns = wanted.filter((column) =>
-    owners.rows.some((row) => ownValue(column, row) === undefined),
+    owners.rows.some((row) => heldValue(entity, column, row) === undefined),
   );
   const rows = owners.rows.filter(
     (row) =>
-      columns.some((column) => ownValue(column, row) === undefined) ||
+      columns.some((column) => heldValue(entity, column, row) === undefined) ||
       (given && isReference(entity, [], row)),
   );
   const references = new Set(rows.filter((row) => isReference(entity, wanted, row)));
@@ -126,7 +165,7 @@ export async function columnReader(
     throw new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
   }
   return (row, column) => {
-    const own = ownValue(column, row);
+    const own = heldValue(entity, column, row);
     return own === undefined ? (ownValue(column, again(row)) ?? null) : own;
   };
 }

@@ -362,3 +362,21 @@ test('a naming strategy that changes even given names leaves the history alone',
   expect(await manager.find(Change, { where: { operation: 'CREATE' } })).toMatchObject([change]);
   expect((await historyOf(manager, 'note', 1)).items).toMatchObject([change]);
 });
+
+test('a state has no initializer in the place of a column that was not recorded', async () => {
+  class Note {
+    views = 0;
+  }
+  const schema = audited(
+    'Note',
+    { id, text, views: { type: 'int' } },
+    { exclude: ['views'] },
+    { target: Note },
+  );
+  const manager = await installed([schema], { synchronize: true });
+  await sql(`INSERT INTO note (id, text, views) VALUES (1, 'a', 5)`);
+  expect({ ...(await stateAt(manager, Note, 1, await momentBetween())) }).toEqual({
+    id: 1,
+    text: 'a',
+  });
+});

@@ -266,6 +266,20 @@ describe('pages', () => {
     expect(await found(`page[after]=${endCursor}&limit=2`, sealed)).toEqual([3, 4]);
   });
 
+  test('nor does it hold a column that the fields leave out, but under a secret', async () => {
+    const narrow = { fields: ['name'], sort: ['name', 'age'] };
+    const load = (input, more) => paginateQuery(users(), input, { ...narrow, ...more });
+    const { cause } = await refused(() => load('page[after]=&sort=age'), 'INVALID_QUERY');
+    expect(cause.message).toMatch(/age.*cursorSecret/);
+
+    const numbered = async (sort) => idsInOrder((await load(`sort=${sort}`)).items);
+    const sealed = await load('page[after]=&sort=age', { cursorSecret: 'a long random text' });
+    expect(idsInOrder(sealed.items)).toEqual(await numbered('age'));
+    expect(idsInOrder((await load('page[after]=&sort=name')).items)).toEqual(
+      await numbered('name'),
+    );
+  });
+
   test.each([
     ['page=0', 'INVALID_PAGINATION', '"page" must'],
     ['page[size]=x', 'INVALID_PAGINATION', '"page[size]" must'],

@@ -1,0 +1,51 @@
+import type { EntityMetadata } from 'typeorm';
+import { clearColumns, fillColumns } from '../typeorm/initializers.js';
+import type { Column, ExpressionMap } from '../typeorm/members.js';
+import { replace } from './replace.js';
+
+const INSTALLED = Symbol.for('typeorm-scopekit.chosen-columns');
+
+/** A builder's clones share its selections, so the mark goes where they go. */
+type Selection = ExpressionMap['selects'][number] & { readonly chosenFor?: string };
+
+function leftOut(selects: readonly Selection[], alias: string, entity: EntityMetadata): Column[] {
+  if (!selects.some(({ chosenFor }) => chosenFor === alias)) return [];
+  const loaded = selects.map(({ selection }) => selection);
+  return entity.columns.filter(
+    ({ isSelect, propertyPath }) =>
+      !(isSelect && loaded.includes(alias)) && !loaded.includes(`${alias}.${propertyPath}`),
+  );
+}
+
+/** A column that is not selected keeps its initializer, which a response would show and `save` would store. */
+function hookChosenColumns(): void {
+  const owner = fillColumns.owner as object;
+  if (INSTALLED in owner) return;
+  Object.defineProperty(owner, INSTALLED, { value: true });
+  // TypeORM makes a transformer for each result.
+  const known = new WeakMap<object, Map<string, Column[]> | undefined>();
+  replace(
+    fillColumns,
+    (original) =>
+      function (rows, alias, entity, metadata) {
+        const hasData = original.call(this, rows, alias, entity, metadata);
+        const selects: readonly Selection[] = this.expressionMap.selects;
+        if (!known.has(this))
+          known.set(this, selects.some(({ chosenFor }) => chosenFor) ? new Map() : undefined);
+        const lists = known.get(this);
+        if (!lists) return hasData;
+
+        const key = `${alias.name} ${metadata.name}`;
+        const columns = lists.get(key) ?? leftOut(selects, alias.name, metadata);
+        lists.set(key, columns);
+        clearColumns(columns, entity);
+        return hasData;
+      },
+  );
+}
+
+/** Selections of an alias whose entities are to hold no value in any other column. */
+export function chosenColumns(alias: string, selections: readonly string[]): Selection[] {
+  hookChosenColumns();
+  return selections.map((selection) => ({ selection, chosenFor: alias }));
+}
