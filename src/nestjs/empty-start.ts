@@ -1,6 +1,6 @@
 import type { OnModuleInit } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import { OUTERMOST, runInFrame } from '../context.js';
+import { withoutContext } from '../scopes/without-context.js';
 
 interface Listener {
   listen?: (...args: unknown[]) => unknown;
@@ -18,8 +18,7 @@ export class EmptyStart implements OnModuleInit {
     const adapter = this.host.httpAdapter as HttpAdapterHost['httpAdapter'] | undefined;
     for (const listener of [adapter, adapter?.getHttpServer()] as (Listener | undefined)[]) {
       const listen = listener?.listen?.bind(listener);
-      if (listener && listen)
-        listener.listen = (...args) => runInFrame(OUTERMOST, () => listen(...args));
+      if (listener && listen) listener.listen = (...args) => withoutContext(() => listen(...args));
     }
   }
 }

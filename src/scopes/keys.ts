@@ -5,6 +5,8 @@ import {
   SelectQueryBuilder,
 } from 'typeorm';
 import { ignoresCaseOfUuid, keyKindOf } from '../dialects/column-kinds.js';
+import { type Dialect, dialectOf } from '../dialects/dialect.js';
+import { exactKey, literalOf } from '../dialects/key-literals.js';
 import {
   type Builder,
   type Column,
@@ -160,10 +162,24 @@ export function* queriesFor(
 
   for (let start = 0; start < keys.length; start += size) {
     const query = keyQuery(runner, entity, selected);
-    const names = columns.map((column) => escapedColumn(query, query.alias, column));
     const chunk = keys.slice(start, start + size).map((key) => key.map(bound));
-    yield { query, condition: keyAmong(names, chunk, binderOn(query, 'key')) };
+    yield { query, condition: hasKeyAmong(query, query.alias, { columns, keys: chunk }, 'key') };
   }
+}
+
+/** True for the rows of `alias` that have one of the keys. The builder gets their values under `prefix`. */
+export function hasKeyAmong(
+  builder: Builder,
+  alias: string,
+  { columns, keys }: Pick<KeyedRows, 'columns' | 'keys'>,
+  prefix: string,
+): string {
+  const names = columns.map((column) => escapedColumn(builder, alias, column));
+  const dialect = dialectOf(dataSourceOf(builder));
+  const bind = binderOn(builder, prefix);
+  if (!dialect) return keyAmong(names, keys, bind);
+  const exact = keys.map((key) => exactKey(dialect, columns, key));
+  return keyAmong(names, exact, exactBinder(dialect, bind));
 }
 
 /** Makes a value a parameter, and returns its placeholder. `spread` is `...` for a list. */
@@ -176,6 +192,16 @@ export function binderOn(builder: Builder, prefix: string): Bind {
     builder.setParameter(`${prefix}${++count}`, value);
     return `:${spread}${prefix}${count}`;
   };
+}
+
+/** Writes a value that would not survive as a parameter into the SQL, and hands the others to `bind`. */
+export function exactBinder(dialect: Dialect, bind: Bind): Bind {
+  const exact: Bind = (value, spread) => {
+    const isMixed = spread && Array.isArray(value) && value.some((one) => literalOf(dialect, one));
+    if (isMixed) return value.map((one) => exact(one)).join(', ');
+    return literalOf(dialect, value) ?? bind(value, spread);
+  };
+  return exact;
 }
 
 /** True where the columns equal one of the keys. */

@@ -6,7 +6,6 @@ import {
   SelectQueryBuilder,
 } from 'typeorm';
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
-import { literalOf } from '../dialects/key-literals.js';
 import {
   insertedCountQuery,
   joinedDelete,
@@ -17,7 +16,7 @@ import {
 import { withCurrentSubqueries } from '../dialects/snapshots.js';
 import { allOf } from '../scopes/conditions.js';
 import { classesOf } from '../scopes/entity-scopes.js';
-import { type Key, keyAmong } from '../scopes/keys.js';
+import { type Bind, exactBinder, type Key, keyAmong } from '../scopes/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
 import type { End } from './graph.js';
@@ -36,6 +35,8 @@ export class Statements {
   readonly dialect: Dialect;
   /** Holds the parameters that last: those of the criteria and of the scopes. */
   readonly host: Select;
+  /** A placeholder for the next statement. */
+  readonly bind: Bind;
   /** The temporary tables that exist now. */
   readonly temporaries = new Set<string>();
   private pending: ObjectLiteral = {};
@@ -47,18 +48,12 @@ export class Statements {
   ) {
     this.dialect = requireDialect(dataSourceOf(runner), feature);
     this.host = new SelectQueryBuilder(dataSourceOf(runner), runner);
+    this.bind = exactBinder(this.dialect, (value, spread = '') => {
+      const name = `soft_delete_${this.bound++}`;
+      this.pending[name] = value;
+      return `:${spread}${name}`;
+    });
   }
-
-  /** A placeholder for the next statement. */
-  readonly bind = (value: unknown, spread = ''): string => {
-    const literal = literalOf(this.dialect, value);
-    if (literal) return literal;
-    if (spread && Array.isArray(value) && value.some((item) => literalOf(this.dialect, item)))
-      return value.map((item) => this.bind(item)).join(', ');
-    const name = `soft_delete_${this.bound++}`;
-    this.pending[name] = value;
-    return `:${spread}${name}`;
-  };
 
   table(entity: EntityMetadata): string {
     return escapedTable(this.host, entity);

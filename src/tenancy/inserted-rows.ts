@@ -1,19 +1,17 @@
-import type { ObjectLiteral, QueryResult } from 'typeorm';
+import type { ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
 import { distortionOf } from '../dialects/column-limits.js';
 import { exactValue } from '../dialects/dates.js';
 import type { Dialect } from '../dialects/dialect.js';
 import { keyStepOf } from '../dialects/generated-keys.js';
 import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
 import { markApplied, type WrittenRows } from '../scopes/builder-state.js';
-import { everyRow } from '../scopes/choices.js';
 import {
+  beyondBoundary,
   isScalar,
   type Key,
-  type KeyedRows,
   keyQuery,
-  keyText,
+  queriesFor,
   storedValue,
-  visibleKeys,
 } from '../scopes/keys.js';
 import { type Builder, type Column, escapedColumn, type Select } from '../typeorm/members.js';
 import {
@@ -25,7 +23,7 @@ import {
 } from '../typeorm/writes.js';
 import type { Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
-import { type ScopeCheck, writeAndCheck } from './scope-checks.js';
+import { failedCheck, type ScopeCheck, writeAndCheck } from './scope-checks.js';
 import { canonicalKey } from './tenant-keys.js';
 import { conflictColumns, isUpsert } from './upserts.js';
 import { dialectFor, writeReturningKeys } from './written-rows.js';
@@ -40,12 +38,18 @@ export function insertListingRows(statement: Statement, check: ScopeCheck): Prom
 
   const { given, counter } = namesOfRows(builder, check);
   const skipsRows = / DO NOTHING\b|\bINSERT +IGNORE\b/.test(sql);
+  if (skipsRows) given.forEach(assertExactKeys);
+  const isPlain = given.length === 0 && !isUpsert(builder) && !insertedSelectOf(builder);
+  // Rows that were there may have the same values: one that is skipped, or any if these are not unique.
+  const hidden = (): Promise<number> =>
+    countHidden(runner, skipsRows || isUpsert(builder) ? given : []);
+
   return writeAndCheck(statement, async () => {
-    const written: WrittenRows[] = [];
-    for (const rows of given) written.push(skipsRows ? await notStored(statement, rows) : rows);
-    const isPlain = given.length === 0 && !isUpsert(builder) && !insertedSelectOf(builder);
+    const hiddenBefore = await hidden();
     const counted = counter && (await counting(statement, dialect, counter, isPlain));
     const result = await runner.query(sql, parameters, true);
+    if ((await hidden()) > hiddenBefore) throw failedCheck(check);
+    const written = skipsRows ? [] : [...given];
     if (counted)
       written.push({ ...check, columns: [counter], keys: await counted(result), areGiven: false });
     return { result, written };
@@ -89,26 +93,30 @@ function namesOfRows(
   return { given: ways.filter(({ keys }) => keys.length > 0), counter: used };
 }
 
-/** A row that is skipped as a duplicate was not written, and the one that it met is not ours to judge. */
-async function notStored({ runner }: Statement, rows: WrittenRows): Promise<WrittenRows> {
-  const { entity, columns } = rows;
+/** Where a row may be missing afterwards, one that was stored under another key would go unnoticed. */
+function assertExactKeys({ entity, columns, keys }: WrittenRows): void {
   const isExact = (value: unknown, index: number): boolean => {
     const column = columns[index] as Column;
     const key = canonicalKey(column, value);
+    // MySQL counts up a key in place of 0.
+    if (key === 0 && column.generationStrategy === 'increment') return false;
     return key !== undefined && !distortionOf(column, key);
   };
-  // As a row may be missing afterwards, one that was stored under another key would go unnoticed.
-  if (!rows.keys.every((key) => key.every(isExact))) {
-    throw cannotGuard(
-      entity,
-      'it ignores conflicts, and a column may cut or round a key',
-      'Insert without orIgnore().',
-    );
+  if (keys.every((key) => key.every(isExact))) return;
+  throw cannotGuard(
+    entity,
+    'it ignores conflicts, and a key may be stored as another value',
+    'Insert without orIgnore().',
+  );
+}
+
+async function countHidden(runner: QueryRunner, all: readonly WrittenRows[]): Promise<number> {
+  let count = 0;
+  for (const rows of all) {
+    for (const { query, condition } of queriesFor(runner, rows))
+      count += (await beyondBoundary(query, rows, condition)?.getRawMany())?.length ?? 0;
   }
-  const all: KeyedRows = { ...rows, choices: everyRow(entity) };
-  const stored = new Set((await visibleKeys(runner, all)).map((key) => keyText(columns, key)));
-  const keys = rows.keys.filter((key) => !stored.has(keyText(columns, key)));
-  return { ...rows, keys, areGiven: false };
+  return count;
 }
 
 /** Before the statement. What it returns lists, after it, the keys that the database has counted up. */

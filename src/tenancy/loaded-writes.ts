@@ -9,7 +9,7 @@ import {
   refuseAmbiguousNulls,
 } from '../scopes/hidden-nulls.js';
 import { ambiguousNull } from '../scopes/errors.js';
-import { binderOn, isScalar, type Key, keyAmong, keyOf } from '../scopes/keys.js';
+import { hasKeyAmong, isScalar, type Key, keyOf } from '../scopes/keys.js';
 import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';
 import { type InsertMap, valueSetsOf } from '../typeorm/writes.js';
 import { onRunner } from './checked-run.js';
@@ -66,19 +66,10 @@ export function keepingLoadedNulls(builder: Builder, entity: EntityMetadata, sql
 
   const dataSource = dataSourceOf(builder);
   const dialect = requireDialect(dataSource, `An upsert of a loaded ${entity.name}`);
-  const stored = (column: Column): string =>
-    escapedColumn(builder, aliasOfMetRow(builder, entity), column);
-  const bind = binderOn(builder, 'loaded_key_');
-  let result = sql;
-  for (const [column, keys] of kept) {
-    const isKept = keyAmong(columns.map(stored), keys, bind);
-    result = keepStoredValue(
-      dialect,
-      result,
-      builder.escape(column.databaseName),
-      stored(column),
-      isKept,
-    );
-  }
-  return result;
+  const alias = aliasOfMetRow(builder, entity);
+  return [...kept].reduce((result, [column, keys], index) => {
+    const isKept = hasKeyAmong(builder, alias, { columns, keys }, `loaded_key_${index}_`);
+    const stored = escapedColumn(builder, alias, column);
+    return keepStoredValue(dialect, result, builder.escape(column.databaseName), stored, isKept);
+  }, sql);
 }

@@ -4,7 +4,7 @@ import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import { lockClause } from '../dialects/set-statements.js';
 import { hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
 import { allOf } from '../scopes/conditions.js';
-import { binderOn, isScalar, type Key, keyAmong, keyOf } from '../scopes/keys.js';
+import { hasKeyAmong, isScalar, type Key, keyOf } from '../scopes/keys.js';
 import { writeFilter } from '../scopes/write-filter.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { type Column, dataSourceOf, escapedTable, whereText } from '../typeorm/members.js';
@@ -118,8 +118,8 @@ function keptTo(
   keys: readonly Key[],
 ): [string, unknown[]] {
   const map = builder.expressionMap;
-  const names = columns.map(({ databaseName }) => builder.escape(databaseName));
-  const listed = keyAmong(names, keys, binderOn(builder, 'listed_key_'));
+  const { tableName } = mainEntityOf(builder) as EntityMetadata;
+  const listed = hasKeyAmong(builder, tableName, { columns, keys }, 'listed_key_');
   map.wheres = [{ type: 'simple', condition: allOf([whereText(builder, map.wheres), listed]) }];
   return builder.getQueryAndParameters();
 }

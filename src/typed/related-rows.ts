@@ -5,7 +5,7 @@ import { byKey, type Choices } from '../scopes/choices.js';
 import { allOf } from '../scopes/conditions.js';
 import { subclassesInTable } from '../scopes/entity-scopes.js';
 import { junctionOf, keyMatches } from '../scopes/joins.js';
-import { binderOn, type Key, keyAmong, keyText, storedValue } from '../scopes/keys.js';
+import { hasKeyAmong, type Key, keyText, storedValue } from '../scopes/keys.js';
 import { filterUnder } from '../scopes/write-filter.js';
 import {
   type Column,
@@ -21,8 +21,7 @@ import { keyChunks, type Owners, textOfRow } from './owners.js';
 const [OWNER, JUNCTION, LINK, RELATED] = ['owner_row', 'junction_row', 'link_row', 'related'];
 
 function among(query: Select, alias: string, entity: EntityMetadata, keys: readonly Key[]): string {
-  const columns = entity.primaryColumns.map((column) => escapedColumn(query, alias, column));
-  return keyAmong(columns, keys, binderOn(query, 'owner_key_'));
+  return hasKeyAmong(query, alias, { columns: entity.primaryColumns, keys }, 'owner_key_');
 }
 
 function listensToLoads(entity: EntityMetadata): boolean {

@@ -265,8 +265,21 @@ test('a key that the column would round does not hide a row from the check', asy
   expect(await everything()).toEqual(before);
 });
 
-test.runIf(database === 'mysql')('nor does an upsert that meets it by another key', async () => {
+test.runIf(database === 'mysql')('nor do the keys that MySQL picks by itself', async () => {
   const row = { id: -1, code: 'b', ownerId: 2 };
+  await blocked((m) =>
+    m.upsert(
+      Memo,
+      [
+        { ...own, text: 'x' },
+        { ownerId: 2, text: 'x' },
+      ],
+      ['text'],
+    ),
+  );
+  await expect(
+    asUser((m) => insertInto(m, Note).values({ id: 0, ownerId: 2 }).orIgnore().execute()),
+  ).rejects.toMatchObject({ name: 'ScopekitError' });
   await blocked((m) => insertInto(m, Note).values(row).orUpdate(['ownerId'], ['code']).execute());
 });
 

@@ -40,9 +40,13 @@ const Invoice = tenanted('invoice', int, {
 const Unit = tenanted('unit', int, {
   columns: { id: { type: only('postgres', 'uuid', 'varchar'), primary: true } },
 });
+const Serial = tenanted('serial', int, {
+  columns: { id: { type: 'decimal', precision: 20, scale: 0, primary: true } },
+});
 const Line = tenanted('line', int, {
   relations: {
     invoice: { type: 'many-to-one', target: 'invoice' },
+    serial: { type: 'many-to-one', target: 'serial' },
     unit: { type: 'many-to-one', target: 'unit' },
   },
 });
@@ -59,7 +63,22 @@ const Receipt = tenanted('receipt', int, {
 
 const unit = 'ab5fa5f4-3f0c-4c6e-9d6a-5a1e0c7b9f1a';
 const db = useDatabase(
-  [Short, Text, Fixed, Small, Big, Decimal, Real, Bytes, Folded, Invoice, Unit, Line, Receipt],
+  [
+    Short,
+    Text,
+    Fixed,
+    Small,
+    Big,
+    Decimal,
+    Real,
+    Bytes,
+    Folded,
+    Invoice,
+    Unit,
+    Serial,
+    Line,
+    Receipt,
+  ],
   {
     reset: true,
     async seed(source) {
@@ -170,6 +189,20 @@ describe('a foreign key', () => {
       await manager().save(Line, lines('unit', spellings));
       expect(await manager().countBy(Line, { unit: { id: unit } })).toBe(3);
     });
+  });
+
+  test('is not taken for its neighbour past 2^53', async () => {
+    const [ours, theirs] = ['9007199254740992', '9007199254740993'];
+    await insertRows(db.source, 'serial', [
+      { id: ours, orgId: 1 },
+      { id: '1', orgId: 1 },
+      { id: theirs, orgId: 2 },
+    ]);
+    await asOrg(1, async () => {
+      await refused(() => manager().insert(Line, lines('serial', ['1', theirs])), 'OUT_OF_SCOPE');
+      await manager().insert(Line, lines('serial', ['1', ours]));
+    });
+    expect(await tableRows(db.source, 'line', 'id')).toEqual([1, 2, 20]);
   });
 
   test.skipIf(database === 'mysql')(
