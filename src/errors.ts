@@ -1,3 +1,5 @@
+import { withLongStack } from './stack-traces.js';
+
 /** The stable codes of {@link ScopekitError}. `docs/errors.md` explains each. */
 export type ScopekitErrorCode =
   | 'AMBIGUOUS_NULL'
@@ -50,6 +52,10 @@ export class ScopekitError extends Error {
     this.code = code;
     if (options.status !== undefined) this.status = options.status;
     Object.defineProperty(this, BRAND, { value: true });
+    // Our own frames and TypeORM's would fill the stack, and leave out the app's.
+    withLongStack(() => {
+      Error.captureStackTrace(this, new.target);
+    });
   }
 
   /** Holds across the ESM and the CommonJS build, which each have their own copy of the class. */
