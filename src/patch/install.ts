@@ -1,6 +1,7 @@
 import { SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { type PaginationDefaults, setPaginationDefaults } from '../pagination/defaults.js';
+import { INSTALLED } from '../scopes/enforcement.js';
 import { missingMembers } from '../typeorm/hook-points.js';
 import { addBuilderMethods } from './builder-methods.js';
 import { hookClear } from './clear.js';
@@ -13,7 +14,9 @@ import { hookJoin } from './join.js';
 import { hookJunctionJoin } from './junction-join.js';
 import { hookLoadEntities } from './load-entities.js';
 import { hookMetadata } from './metadata.js';
+import { assertOneCopy, watchDataSources } from './other-copies.js';
 import { hookPersist } from './persist.js';
+import { hookRawStatements } from './raw-statements.js';
 import { hookRelationBuilder } from './relation-builder.js';
 import { hookRelationLoaders } from './relation-loaders.js';
 import { hookReload } from './reload.js';
@@ -22,13 +25,12 @@ import { hookSchema } from './schema.js';
 import { hookSelectRun } from './select-run.js';
 import { hookSelectSql } from './select-sql.js';
 import { hookSoftDelete } from './soft-delete.js';
+import { hookTakenSql } from './taken-sql.js';
 import { hookTreeQueries } from './tree-queries.js';
 import { hookWithRepository } from './with-repository.js';
+import { hookWriteCallers } from './write-callers.js';
 import { hookWriteRun } from './write-run.js';
 import { hookWriteSql } from './write-sql.js';
-
-/** On TypeORM's class and not in our state, since a test runner may load TypeORM anew. */
-const INSTALLED = Symbol.for('typeorm-scopekit.installed');
 
 const hooks = [
   addBuilderMethods,
@@ -55,6 +57,10 @@ const hooks = [
   hookSoftDelete,
   hookSchema,
   hookMetadata,
+  hookRawStatements,
+  // These go around hooks above.
+  hookTakenSql,
+  hookWriteCallers,
 ];
 
 /**
@@ -68,6 +74,7 @@ export function patchSelectQueryBuilder(defaults?: PaginationDefaults): void {
   if (defaults !== undefined) setPaginationDefaults(defaults);
   if (INSTALLED in SelectQueryBuilder) return;
 
+  assertOneCopy();
   const missing = missingMembers();
   if (missing.length > 0) {
     throw new ScopekitError(
@@ -78,3 +85,6 @@ export function patchSelectQueryBuilder(defaults?: PaginationDefaults): void {
   for (const hook of hooks) hook();
   Object.defineProperty(SelectQueryBuilder, INSTALLED, { value: true });
 }
+
+// On loading, since a data source may be initialized before the first declaration is made.
+watchDataSources(patchSelectQueryBuilder);

@@ -5,20 +5,23 @@ import { scopedSelect } from '../scopes/scoped-select.js';
 import { cascadeOf } from '../soft-delete/graph.js';
 import { validateTenant } from '../tenancy/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
-import type { Select } from '../typeorm/members.js';
+import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
 
 /** What an add-on changes in the metadata of an entity of its own. */
 export const metadataEdits = new Registry<(entity: EntityMetadata) => void>('metadata');
 
-/** Once the entities are known: reports bad declarations, and keeps scopes out of views' DDL. */
+/**
+ * Once the entities are known: reports bad declarations, and keeps scopes out of views' DDL. This is
+ * the last step of building them, since the patch may only arrive with the files that a glob loads.
+ */
 export function hookMetadata(): void {
   replace(
-    hookPoints.buildMetadata,
+    hookPoints.validateMetadata,
     (original) =>
-      async function () {
-        await original.call(this);
-        for (const entity of this.entityMetadatas) {
+      function (entities, driver) {
+        original.call(this, entities, driver);
+        for (const entity of dataSourceOf(driver).entityMetadatas) {
           for (const edit of metadataEdits.on(entity.target as Declarable)) edit(entity);
           validateTenant(entity);
           cascadeOf(entity);

@@ -16,6 +16,6 @@ export function replace<M extends Method>(
   addMethod(holder, name, wrap(original as M));
 }
 
-export function addMethod(owner: object, name: string, value: Method): void {
+export function addMethod(owner: object, name: PropertyKey, value: Method): void {
   Object.defineProperty(owner, name, { value, writable: true, configurable: true });
 }

@@ -1,15 +1,20 @@
 import { InstanceChecker } from 'typeorm';
 import { missingScopeParameters } from '../scopes/errors.js';
-import { hasUnboundScopeParameter, isScopeParameter, pick } from '../scopes/parameters.js';
+import { isScopeParameter, pick } from '../scopes/parameters.js';
 import { assertSameContext } from '../scopes/pasted-context.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
+import { lacksScopeValues } from '../scopes/unbound-values.js';
 import { hookPoints } from '../typeorm/hook-points.js';
-import { boundQuery } from '../typeorm/driver.js';
-import { parentOf, type Select } from '../typeorm/members.js';
+import { dataSourceOf, parentOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
 
 /** The select whose text and values TypeORM is taking right now, and whose scopes are in already. */
 let finished: object | undefined;
+
+/** Whether the builder's text is being taken together with its values. */
+export function isBeingBound(builder: object): boolean {
+  return builder === finished;
+}
 
 /** Wherever a select becomes text, the text is that of its scoped copy. */
 export function hookSelectSql(): void {
@@ -45,26 +50,11 @@ export function hookSelectSql(): void {
         finished = query;
         try {
           const result = original.call(query);
-          if (hasUnboundScopeParameter(result[0])) throw missingScopeParameters();
+          if (lacksScopeValues(dataSourceOf(this), result[0])) throw missingScopeParameters();
           return result;
         } finally {
           finished = undefined;
         }
-      },
-  );
-
-  // Pasted into its parent, a subquery's `$1` or `?` would take one of the parent's values.
-  replace(
-    hookPoints.getSql,
-    (original) =>
-      function () {
-        if (!parentOf(this)) return original.call(this);
-        const sql = this.getQuery();
-        return boundQuery(
-          this,
-          sql,
-          pick(this.getParameters(), (name) => !isScopeParameter(name)),
-        )[0];
       },
   );
 }

@@ -73,7 +73,7 @@ export function unsupportedScope(culprit: Culprit, problem: string): ScopekitErr
 export function missingScopeParameters(): ScopekitError {
   return new ScopekitError(
     'MISSING_SCOPE_PARAMETERS',
-    'This query holds the SQL of a scoped builder without the values of its scopes. Beside other.getQuery(), call setParameters(other.getParameters()) in the same context.',
+    'This query holds the SQL of a scoped builder without the values of its scopes. To run it as raw SQL, use query(...other.getQueryAndParameters()). To paste it into a builder, take other.getQuery() and call setParameters(other.getParameters()) in the same context.',
   );
 }
 
@@ -94,4 +94,11 @@ export function ambiguousNull({ entityMetadata, propertyPath }: Relation): Scope
 export function readOnly(entity: EntityMetadata, scopeName: string): ScopekitError {
   const message = `${entity.name} can be changed only inside withoutScopes(['${scopeName}'], body).`;
   return new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
+}
+
+export function twoCopies(problem: string): ScopekitError {
+  return new ScopekitError(
+    'UNSUPPORTED_TYPEORM',
+    `${problem} Make them one copy. In a workspace, give every package the same versions of typeorm and of its drivers. In a bundle, inline both typeorm and typeorm-scopekit, or keep "typeorm" and "typeorm/*" external.`,
+  );
 }

@@ -75,13 +75,6 @@ export function isScopeParameter(name: string): boolean {
   return name.startsWith(PARAMETER_PREFIX);
 }
 
-const UNBOUND = new RegExp(`:(?:\\.\\.\\.)?${PARAMETER_PREFIX}\\d`);
-
-/** SQLite would take a leftover placeholder for NULL and shift the other values. */
-export function hasUnboundScopeParameter(sql: string): boolean {
-  return sql.includes(PARAMETER_PREFIX) && UNBOUND.test(sql);
-}
-
 export function pick(parameters: ObjectLiteral, wanted: (name: string) => boolean): ObjectLiteral {
   return Object.fromEntries(Object.entries(parameters).filter(([name]) => wanted(name)));
 }

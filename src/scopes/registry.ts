@@ -9,6 +9,27 @@ export type Declarable = Function | EntitySchema;
 
 const revision = shared('revision', () => ({ current: 0 }));
 
+const registries = shared('registries', () => new Set<ReadonlyMap<Declarable, unknown>>());
+
+const checks = shared('declarationChecks', () => new WeakMap<Declarable, (() => void)[]>());
+
+/** All that has a declaration of any kind. A schema also speaks for its class. */
+export function declaredTargets(): ReadonlySet<unknown> {
+  const targets = [...registries].flatMap((registry) => [...registry.keys()]);
+  return new Set(
+    targets.flatMap((target) =>
+      typeof target === 'function' ? [target] : [target, target.options.target],
+    ),
+  );
+}
+
+/** `check` may refuse each declaration that is made on `target` from now on. */
+export function beforeDeclaring(target: Declarable, check: () => void): void {
+  const known = checks.get(target);
+  if (known) known.push(check);
+  else checks.set(target, [check]);
+}
+
 /** It refuses what is neither a class nor a schema, so a call also serves as that check. */
 export function nameOf(target: Declarable): string {
   if (typeof target === 'function') return target.name;
@@ -22,9 +43,11 @@ export class Registry<T> {
 
   constructor(kind: string) {
     this.byTarget = shared(`registry.${kind}`, () => new Map<Declarable, T[]>());
+    registries.add(this.byTarget);
   }
 
   add(target: Declarable, declaration: T): void {
+    for (const check of checks.get(target) ?? []) check();
     this.byTarget.set(target, [...this.on(target), declaration]);
     revision.current++;
   }

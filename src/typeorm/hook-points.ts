@@ -18,6 +18,7 @@ import {
   UpdateQueryBuilder,
 } from 'typeorm';
 // As namespaces, so that a class that has gone is reported by `missingMembers` and not by the loader.
+import * as validator from 'typeorm/metadata-builder/EntityMetadataValidator.js';
 import * as persistExecutor from 'typeorm/persistence/EntityPersistExecutor.js';
 import * as subjectLoader from 'typeorm/persistence/SubjectDatabaseEntityLoader.js';
 import * as subjectExecutor from 'typeorm/persistence/SubjectExecutor.js';
@@ -58,6 +59,7 @@ const classes = {
   DataSource,
   DeleteQueryBuilder,
   EntityManager,
+  EntityMetadataValidator: validator.EntityMetadataValidator,
   EntityPersistExecutor: persistExecutor.EntityPersistExecutor,
   InsertQueryBuilder,
   MaterializedPathSubjectExecutor: materializedPath.MaterializedPathSubjectExecutor,
@@ -123,7 +125,7 @@ export const hookPoints = {
   ),
   getQuery: select<(this: Select) => string>('getQuery'),
   getParameters: select<(this: Select) => ObjectLiteral>('getParameters'),
-  getSql: select<(this: Select) => string>('getSql'),
+  getSql: method<Renders>('QueryBuilder', 'getSql'),
   getRawAndEntities: select<Runs>('getRawAndEntities'),
   getManyAndCount: select<Runs>('getManyAndCount'),
   getRawMany: select<Runs>('getRawMany'),
@@ -186,7 +188,14 @@ export const hookPoints = {
   withRepository: method<
     (this: EntityManager, repository: Repository<ObjectLiteral>) => Repository<ObjectLiteral>
   >('EntityManager', 'withRepository'),
-  buildMetadata: method<(this: DataSource) => Promise<void>>('DataSource', 'buildMetadatas'),
+  validateMetadata: method<(this: object, entities: EntityMetadata[], driver: object) => void>(
+    'EntityMetadataValidator',
+    'validateMany',
+  ),
+  createQueryRunner: method<(this: DataSource, ...args: unknown[]) => QueryRunner>(
+    'DataSource',
+    'createQueryRunner',
+  ),
   loadRawResults: select<(this: Select, runner: QueryRunner) => Promise<unknown>>('loadRawResults'),
   addCommonTable: method<(this: Builder, table: Builder | string, ...rest: unknown[]) => Builder>(
     'QueryBuilder',
@@ -245,6 +254,13 @@ export const treeUpkeep = [
   method<KeepsTree>('NestedSetSubjectExecutor', 'update'),
   method<KeepsTree>('NestedSetSubjectExecutor', 'remove'),
 ];
+
+/** The two ways in which SQL leaves a query runner of this prototype. */
+export function statementSenders(
+  owner: object,
+): HookPoint<(this: QueryRunner, ...args: unknown[]) => Promise<unknown>>[] {
+  return ['query', 'stream'].map((name) => ({ label: `QueryRunner.${name}`, owner, name }));
+}
 
 /** Private methods that we call and do not replace. */
 const called = [

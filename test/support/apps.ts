@@ -1,11 +1,24 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { build } from 'tsup';
 import { afterAll, beforeAll } from 'vitest';
 import { run, writeFiles } from './programs.js';
 
+/** Packs a build without declarations, which take most of a build's time. */
+async function packWithoutTypes(destination) {
+  const cwd = join(destination, 'package');
+  await build({ outDir: join(cwd, 'dist'), dts: false, silent: true });
+  const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+  writeFiles(cwd, { 'package.json': { ...manifest, scripts: {} } });
+  return pack(destination, { cwd });
+}
+
+const pack = (destination, options) =>
+  run('npm', ['pack', '--silent', '--pack-destination', destination], options);
+
 /** A folder outside the checkout with the packed tarball in it, and a way to install apps there. */
-export function useApps() {
+export function useApps({ types = true } = {}) {
   const apps = {
     folder: undefined,
     tarball: undefined,
@@ -21,7 +34,7 @@ export function useApps() {
   };
   beforeAll(async () => {
     apps.folder = mkdtempSync(join(tmpdir(), 'scopekit-apps-'));
-    const name = await run('npm', ['pack', '--silent', '--pack-destination', apps.folder]);
+    const name = await (types ? pack : packWithoutTypes)(apps.folder);
     apps.tarball = join(apps.folder, name.trim());
   });
   afterAll(() => rmSync(apps.folder, { recursive: true, force: true }));

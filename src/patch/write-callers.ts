@@ -1,0 +1,40 @@
+import { writeChoices } from '../scopes/builder-state.js';
+import { handOver, takeHandedOver } from '../scopes/handover.js';
+import { showingCallers } from '../tenancy/callers.js';
+import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
+import { persistedEntityOf } from '../typeorm/persisted-entity.js';
+import { mainEntityOf } from '../typeorm/writes.js';
+import { replace } from './replace.js';
+
+/** TypeORM awaits before it checks or renders a write, so a refusal is made far from the app's call. */
+export function hookWriteCallers(): void {
+  const { runInsert, runUpdate, runDelete, runSoftDelete } = hookPoints;
+  const points: HookPoint<Executes>[] = [runInsert, runUpdate, runDelete, runSoftDelete];
+  for (const point of points) {
+    replace(
+      point,
+      (original) =>
+        function () {
+          const entity = mainEntityOf(this);
+          return showingCallers(
+            entity,
+            () => entity && writeChoices(this, entity),
+            () => original.call(this),
+          );
+        },
+    );
+  }
+
+  replace(
+    hookPoints.persist,
+    (original) =>
+      function () {
+        const choices = takeHandedOver();
+        return showingCallers(
+          persistedEntityOf(this),
+          () => choices,
+          () => handOver(choices, () => original.call(this)),
+        );
+      },
+  );
+}

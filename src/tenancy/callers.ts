@@ -1,0 +1,33 @@
+import type { EntityMetadata } from 'typeorm';
+import { currentFrame, getContext } from '../context.js';
+import { ScopekitError } from '../errors.js';
+import { type Choices, isLifted } from '../scopes/choices.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
+import { currentFrames, extendStack } from '../stack-traces.js';
+
+function lacksTenant(entity: EntityMetadata, choices: () => Choices | undefined): boolean {
+  return scopesOf(entity).defaults.some(
+    ({ scope, entity: holder }) =>
+      holder === entity &&
+      scope.contextKey !== undefined &&
+      (getContext()[scope.contextKey] ?? '') === '' &&
+      !isLifted(scope, choices(), currentFrame()),
+  );
+}
+
+/**
+ * Has a refusal show the app's line, also after an `await`. V8 finds only the functions that await
+ * the result, and only while one chain of promises leads to them, so they are looked for again on
+ * the way out. A call that is bound to fail notes its callers first, also those that await nothing.
+ */
+export function showingCallers<T>(
+  entity: EntityMetadata | undefined,
+  choices: () => Choices | undefined,
+  run: () => Promise<T>,
+): Promise<T> {
+  const callers = entity && lacksTenant(entity, choices) ? currentFrames() : [];
+  return run().catch((error: unknown) => {
+    if (error instanceof ScopekitError) extendStack(error, [...callers, ...currentFrames()]);
+    throw error;
+  });
+}
