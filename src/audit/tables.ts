@@ -3,7 +3,7 @@ import { missingSetup, ScopekitError, show } from '../errors.js';
 import { scopesOf, subclassesInTable } from '../scopes/entity-scopes.js';
 import { invalidDeclaration } from '../scopes/errors.js';
 import { perEntity, Registry } from '../scopes/registry.js';
-import { tenantColumn } from '../tenancy/tenant.js';
+import { tenantColumn } from '../tenancy/tenant-column.js';
 import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 
 export const auditRegistry = new Registry<{

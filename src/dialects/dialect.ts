@@ -29,3 +29,8 @@ export function readsWrittenTable(dataSource: DataSource): boolean {
 export function aliasesInsertedTable(dataSource: DataSource): boolean {
   return dialectOf(dataSource) === 'postgres';
 }
+
+/** TypeORM has a manager of its own for MongoDB, whose queries pass no builder. */
+export function usesBuilders({ options: { type } }: DataSource): boolean {
+  return type !== 'mongodb';
+}

@@ -2,7 +2,9 @@ import type { DataSource, EntityMetadata } from 'typeorm';
 import { runInFrame } from '../context.js';
 import { type Declarable, Registry } from '../scopes/registry.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
+import { validateScopes } from '../scopes/validation.js';
 import { cascadeOf } from '../soft-delete/graph.js';
+import { prepareCompositeKeys } from '../tenancy/composite-keys.js';
 import { validateTenant } from '../tenancy/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
@@ -23,7 +25,9 @@ export function hookMetadata(): void {
         original.call(this, entities, driver);
         for (const entity of dataSourceOf(driver).entityMetadatas) {
           for (const edit of metadataEdits.on(entity.target as Declarable)) edit(entity);
+          validateScopes(entity);
           validateTenant(entity);
+          prepareCompositeKeys(entity);
           cascadeOf(entity);
           unscopeView(entity);
         }

@@ -18,7 +18,6 @@ import { checkChanges, checkKeysAndStamp, prepareKeys } from '../tenancy/saves.j
 import { assertRowsPass } from '../tenancy/scope-checks.js';
 import { hookPoints, treeUpkeep } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
-import { compareList } from '../typeorm/orphans.js';
 import { markingRunner, standIn, withDataSource } from '../typeorm/stand-ins.js';
 import { isInChunks, persistedEntities, type Subject } from '../typeorm/subjects.js';
 import { replace } from './replace.js';
@@ -136,7 +135,7 @@ export function hookPersist(): void {
   );
 
   replace(
-    compareList,
+    hookPoints.compareList,
     (original) =>
       function (owner, relation) {
         const before = this.subjects.length;

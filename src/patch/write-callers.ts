@@ -2,7 +2,7 @@ import { writeChoices } from '../scopes/builder-state.js';
 import { handOver, takeHandedOver } from '../scopes/handover.js';
 import { showingCallers } from '../tenancy/callers.js';
 import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
-import { persistedEntityOf } from '../typeorm/persisted-entity.js';
+import { persistedEntities } from '../typeorm/subjects.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { replace } from './replace.js';
 
@@ -31,7 +31,7 @@ export function hookWriteCallers(): void {
       function () {
         const choices = takeHandedOver();
         return showingCallers(
-          persistedEntityOf(this),
+          persistedEntities(this)[0],
           () => choices,
           () => handOver(choices, () => original.call(this)),
         );

@@ -7,12 +7,11 @@ import { declareScopes, isRecord, type ScopeFunction } from '../scopes/definitio
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { invalidDeclaration } from '../scopes/errors.js';
 import { keyText, storedValue } from '../scopes/keys.js';
-import { validateOverrides } from '../scopes/overrides.js';
 import { type Declarable, nameOf } from '../scopes/registry.js';
 import { type Column, escapedColumn, shallowCopy } from '../typeorm/members.js';
 import { ownValue, replaceValue } from '../typeorm/relation-values.js';
 import { mainEntityOf } from '../typeorm/writes.js';
-import { prepareCompositeKeys, sharersOfTenant } from './composite-keys.js';
+import { sharersOfTenant } from './composite-keys.js';
 import { invalidTenant, missingTenant, otherTenantValue } from './errors.js';
 import { tenantColumn } from './tenant-column.js';
 import { canonicalKey } from './tenant-keys.js';
@@ -48,14 +47,10 @@ export function declareTenant(target: Declarable, property: unknown, from: unkno
   declareScopes(target, { tenant }, { kind: 'default', required: true, ...traits });
 }
 
-export { tenantColumn };
-
 export function validateTenant(entity: EntityMetadata): void {
-  validateOverrides(entity);
   for (const { scope, entity: holder } of scopesOf(entity).defaults) {
     if (scope.tenantProperty) tenantColumn(holder, scope.tenantProperty);
   }
-  prepareCompositeKeys(entity);
 }
 
 export function currentTenant(

@@ -20,6 +20,7 @@ import {
 // As namespaces, so that a class that has gone is reported by `missingMembers` and not by the loader.
 import * as validator from 'typeorm/metadata-builder/EntityMetadataValidator.js';
 import * as persistExecutor from 'typeorm/persistence/EntityPersistExecutor.js';
+import * as listBuilder from 'typeorm/persistence/subject-builder/OneToManySubjectBuilder.js';
 import * as subjectLoader from 'typeorm/persistence/SubjectDatabaseEntityLoader.js';
 import * as subjectExecutor from 'typeorm/persistence/SubjectExecutor.js';
 import * as closure from 'typeorm/persistence/tree/ClosureSubjectExecutor.js';
@@ -39,7 +40,7 @@ import {
   type Relation,
   type Select,
 } from './members.js';
-import type { PersistExecutor, SubjectLoader, SubjectWriter } from './subjects.js';
+import type { PersistExecutor, Subject, SubjectLoader, SubjectWriter } from './subjects.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the bound of all method types
 export type Method = (this: any, ...args: any[]) => unknown;
@@ -64,6 +65,7 @@ const classes = {
   InsertQueryBuilder,
   MaterializedPathSubjectExecutor: materializedPath.MaterializedPathSubjectExecutor,
   NestedSetSubjectExecutor: nestedSet.NestedSetSubjectExecutor,
+  OneToManySubjectBuilder: listBuilder.OneToManySubjectBuilder,
   QueryBuilder,
   QueryExpressionMap: expressionMap.QueryExpressionMap,
   RdbmsSchemaBuilder: schemaBuilder.RdbmsSchemaBuilder,
@@ -220,6 +222,9 @@ export const hookPoints = {
     'SubjectDatabaseEntityLoader',
     'load',
   ),
+  compareList: method<
+    (this: { readonly subjects: Subject[] }, owner: Subject, relation: Relation) => void
+  >('OneToManySubjectBuilder', 'buildForSubjectRelation'),
   insertSubjects: method<WritesSubjects>('SubjectExecutor', 'executeInsertOperations'),
   softRemoveSubjects: method<WritesSubjects>('SubjectExecutor', 'executeSoftRemoveOperations'),
   recoverSubjects: method<WritesSubjects>('SubjectExecutor', 'executeRecoverOperations'),
@@ -266,6 +271,8 @@ export function statementSenders(
 const called = [
   ...BUILDER_METHODS.map((name) => select(name)),
   method('UpdateQueryBuilder', 'createPropertyPath'),
+  method('UpdateQueryBuilder', 'createCteExpression'),
+  method('UpdateQueryBuilder', 'createWhereExpression'),
   method('InsertQueryBuilder', 'getInsertedColumns'),
   method('SoftDeleteQueryBuilder', 'createOrderByExpression'),
   method('SoftDeleteQueryBuilder', 'createReturningExpression'),

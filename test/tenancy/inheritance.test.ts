@@ -93,6 +93,12 @@ test('nor in a table of several classes, nor another required scope', async () =
   await refused(() => start(ordinary), 'INVALID_DECLARATION', '"team"');
 });
 
+test('MongoDB, whose queries pass no builder, is refused', async () => {
+  // No server is reached, so the driver's package is not needed.
+  const source = new DataSource({ type: 'mongodb', driver: {}, entities: [Board] });
+  await refused(() => source.buildMetadatas(), 'UNSUPPORTED_DATABASE', 'Board');
+});
+
 test('it may keep the same tenant in another column, or add a boundary under another name', async () => {
   expect(ids(await asMember((m) => m.find(Loan)))).toEqual([1, 2]);
   expect(ids(await asMember((m) => m.find(Board)))).toEqual([1]);

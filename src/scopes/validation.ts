@@ -1,10 +1,24 @@
 import type { EntityMetadata } from 'typeorm';
+import { usesBuilders } from '../dialects/dialect.js';
+import { ScopekitError } from '../errors.js';
+import { dataSourceOf } from '../typeorm/members.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
+import { scopesOf } from './entity-scopes.js';
 import { invalidDeclaration } from './errors.js';
 import { nameOf } from './registry.js';
 
+/** Once an entity's metadata is built. */
+export function validateScopes(entity: EntityMetadata): void {
+  validateOverrides(entity);
+  if (scopesOf(entity).defaults.length === 0 || usesBuilders(dataSourceOf(entity))) return;
+  throw new ScopekitError(
+    'UNSUPPORTED_DATABASE',
+    `${entity.name} has default scopes, which no query on MongoDB would obey. Keep it on PostgreSQL, MySQL/MariaDB or SQLite, or remove them.`,
+  );
+}
+
 /** A subclass overrides a scope by its name. It must not take away an inherited boundary unawares. */
-export function validateOverrides(entity: EntityMetadata): void {
+function validateOverrides(entity: EntityMetadata): void {
   const inherited = new Map<string, { scope: ScopeDefinition; owner: string }>();
   for (const target of scopeRegistry.lineageOf(entity)) {
     const owner = nameOf(target);
