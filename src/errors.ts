@@ -1,4 +1,4 @@
-import { withLongStack } from './stack-traces.js';
+import { currentFrames, extendStack, withLongStack } from './stack-traces.js';
 
 /** The stable codes of {@link ScopekitError}. `docs/errors.md` explains each. */
 export type ScopekitErrorCode =
@@ -91,4 +91,10 @@ export function show(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (Array.isArray(value)) return 'a list';
   return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}
+
+/** For a `catch`: continues a refusal's stack with the functions that await it from here on. */
+export function rethrowWithCallers(error: unknown, callers: readonly string[] = []): never {
+  if (error instanceof ScopekitError) extendStack(error, [...callers, ...currentFrames()]);
+  throw error;
 }

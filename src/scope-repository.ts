@@ -14,6 +14,7 @@ import { iterate, type IterateOptions } from './pagination/iterate.js';
 import type { CountMode, Page } from './pagination/numbered-page.js';
 import { paginate, type PaginateOptions } from './pagination/paginate.js';
 import { patchSelectQueryBuilder } from './patch/install.js';
+import { rootChoices } from './scopes/builder-state.js';
 import { deriveHandle, markAsFace } from './scopes/handle.js';
 import { chosenRepository, obeyHandles, repositoryFor } from './scopes/handle-repository.js';
 import * as steps from './scopes/steps.js';
@@ -26,6 +27,7 @@ import type {
   Typed,
 } from './scopes/types.js';
 import { purge, type PurgeOptions, type PurgeReport } from './soft-delete/purge.js';
+import { showingCallers } from './tenancy/callers.js';
 import { restore } from './soft-delete/restore.js';
 
 interface Finds<Entity> {
@@ -153,7 +155,9 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * const { purged, skipped } = await posts.purge({ deletedBefore: thirtyDaysAgo });
    */
   purge(options: PurgeOptions): Promise<PurgeReport> {
-    return purge(this.createQueryBuilder(), this.metadata, options);
+    const builder = this.createQueryBuilder();
+    const run = (): Promise<PurgeReport> => purge(builder, this.metadata, options);
+    return showingCallers(this.metadata, () => rootChoices(builder), run);
   }
 
   /** As in TypeORM, but the result keeps this handle's scopes and this object's fields. */

@@ -9,6 +9,7 @@ import { validateTenant } from '../tenancy/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
+import { hookStatementNotes } from './statement-notes.js';
 
 /** What an add-on changes in the metadata of an entity of its own. */
 export const metadataEdits = new Registry<(entity: EntityMetadata) => void>('metadata');
@@ -23,6 +24,7 @@ export function hookMetadata(): void {
     (original) =>
       function (entities, driver) {
         original.call(this, entities, driver);
+        hookStatementNotes();
         for (const entity of dataSourceOf(driver).entityMetadatas) {
           for (const edit of metadataEdits.on(entity.target as Declarable)) edit(entity);
           validateScopes(entity);

@@ -1,4 +1,5 @@
 import type { DataSource } from 'typeorm';
+import { shared } from '../shared-state.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { appending, postgresQuery } from '../typeorm/postgres-runner.js';
 import { replace } from './replace.js';
@@ -15,10 +16,16 @@ export interface StatementNote {
   readonly explain?: (error: unknown) => unknown;
 }
 
+/** For each further copy of TypeORM, whose own copy of this package may never see an `@Audited`. */
+const notes = shared(
+  'statementNotes',
+  (): { noteFor?: (dataSource: DataSource) => StatementNote | undefined } => ({}),
+);
+
 /** No event of TypeORM can change a statement, and raw SQL passes through nothing but the runner. */
-export function hookStatementNotes(
-  noteFor: (dataSource: DataSource) => StatementNote | undefined,
-): void {
+export function hookStatementNotes(noteFor = notes.noteFor): void {
+  if (!noteFor) return;
+  notes.noteFor = noteFor;
   const owner = postgresQuery.owner as object;
   if (INSTALLED in owner) return;
   Object.defineProperty(owner, INSTALLED, { value: true });

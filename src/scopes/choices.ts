@@ -1,8 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Frame } from '../context.js';
 import { nextId } from '../shared-state.js';
-import type { Relation } from '../typeorm/members.js';
+import { dataSourceOf, type Relation } from '../typeorm/members.js';
 import type { ScopeDefinition } from './definitions.js';
+import { requirePatch } from './enforcement.js';
 
 export interface NamedUse {
   readonly scope: ScopeDefinition;
@@ -31,6 +32,8 @@ export function noChoices(entity: EntityMetadata): Choices {
 }
 
 export function changed(choices: Choices, changes: Partial<Choices>): Choices {
+  // Only the patch reads choices, and they can be made for an entity that declares nothing.
+  requirePatch(dataSourceOf(choices.entity), choices.entity.name);
   return Object.freeze({ ...choices, ...changes, id: nextId() });
 }
 

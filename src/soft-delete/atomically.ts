@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
 import { dropTemporary, rollbackDropsTemporaries } from '../dialects/set-statements.js';
+import { rethrowWithCallers } from '../errors.js';
 import { nextId, shared } from '../shared-state.js';
 import { rollBackWhole } from '../typeorm/transactions.js';
 import { Statements } from './statements.js';
@@ -39,7 +40,8 @@ export function atomically<T>(runner: QueryRunner, body: () => Promise<T>): Prom
   });
   const ended: Promise<void> = result.then(ignore, ignore);
   latest.set(queue, ended);
-  return result;
+  // V8 follows no promise that two are waiting for.
+  return result.catch(rethrowWithCallers);
 }
 
 function holdOthers(turn: Turn, ended: Promise<void>): () => void {

@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame, getContext } from '../context.js';
-import { ScopekitError } from '../errors.js';
+import { rethrowWithCallers } from '../errors.js';
 import { type Choices, isLifted } from '../scopes/choices.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
-import { currentFrames, extendStack } from '../stack-traces.js';
+import { currentFrames } from '../stack-traces.js';
 
 function lacksTenant(entity: EntityMetadata, choices: () => Choices | undefined): boolean {
   return scopesOf(entity).defaults.some(
@@ -26,8 +26,5 @@ export function showingCallers<T>(
   run: () => Promise<T>,
 ): Promise<T> {
   const callers = entity && lacksTenant(entity, choices) ? currentFrames() : [];
-  return run().catch((error: unknown) => {
-    if (error instanceof ScopekitError) extendStack(error, [...callers, ...currentFrames()]);
-    throw error;
-  });
+  return run().catch((error: unknown) => rethrowWithCallers(error, callers));
 }

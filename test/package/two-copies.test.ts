@@ -127,6 +127,23 @@ describe.each([
     expect(Object.values(declared)).toEqual(Array(13).fill(refused));
   });
 
+  // The repository of one version cannot use the manager of another at all.
+  test.runIf(other === own)(
+    "refuses a handle's choices and a request's filters, which it would ignore",
+    async () => {
+      const results = await resultOf(`${start}
+      const Note = schema(app, { columns: { ...columns, at: { type: 'datetime', deleteDate: true } } });
+      const notes = kit.scopeRepository(await open(app, Note), Note);
+      const { paginateQuery } = require('./dist/query.cjs');
+      return Promise.all([
+        outcome(() => notes.find()),
+        outcome(() => notes.onlyDeleted().find()),
+        outcome(() => paginateQuery(notes, 'id=1', { filters: ['id'] })),
+      ]);`);
+      expect(results).toEqual([[], refused, refused]);
+    },
+  );
+
   test('refuses a declaration that comes after initialize(), until it is destroyed', async () => {
     const results = await resultOf(`${start}
       const Note = schema(app);

@@ -7,7 +7,7 @@ import {
   UniqueAmongLive,
   withoutScopes,
 } from 'typeorm-scopekit';
-import { typedQuery } from 'typeorm-scopekit/typed';
+import { insertAll, typedQuery } from 'typeorm-scopekit/typed';
 import { expect, test, vi } from 'vitest';
 import { database, insertRows, refused, useDatabase } from '../support/database.js';
 
@@ -77,6 +77,7 @@ const withoutTenant = {
   cascade: () => shelves().softDelete(1),
   softRemove: () => shelves().softRemove({ id: 1 }),
   restore: () => shelves().restore(3),
+  purge: () => shelves().purge({ deletedBefore: new Date() }),
   setRelation: () => shelfOf(1).set(1),
   loadRelation: () => shelfOf(1).loadOne(),
 };
@@ -104,6 +105,12 @@ test.each([
     'query',
     'MISSING_SCOPE_PARAMETERS',
     () => books().query(books().createQueryBuilder().getQuery()),
+  ],
+  ['purge', 'INVALID_TENANT', () => shelves().purge({ deletedBefore: new Date() }), { orgId: 'x' }],
+  [
+    'insertAll',
+    'OUT_OF_SCOPE',
+    () => insertAll(db.source.manager, [books().create({ id: 9, shelf: { id: 2 } })]),
   ],
   ['cascade', 'INVALID_TENANT', () => shelves().softDelete(1), { orgId: 'x' }],
   ['softRemove', 'INVALID_TENANT', () => shelves().softRemove({ id: 1 }), { orgId: 'x' }],
