@@ -1,5 +1,5 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
-import { subclassesInTable } from '../scopes/entity-scopes.js';
+import { subclassesInTable } from '../typeorm/inheritance.js';
 import { clearColumns } from '../typeorm/initializers.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 import { fillRelation } from '../typeorm/relation-values.js';

@@ -3,8 +3,8 @@ import { missingSetup } from '../errors.js';
 import type { CursorPage } from '../pagination/connection.js';
 import { cursorPaginate, type CursorPaginateOptions } from '../pagination/cursor-paginate.js';
 import { takeStep } from '../scopes/builder-state.js';
-import { binderOn } from '../scopes/keys.js';
-import { unscoped } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
+import { binderOn } from '../sql/binders.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { Change } from './change.js';
 import { isRecorded } from './periods.js';
@@ -42,7 +42,10 @@ export async function historyOf<Entity extends ObjectLiteral>(
     throw missingSetup('historyOf() needs Change among the "entities" of the data source.');
 
   // The subject has the boundaries of its own entity.
-  const builder = takeStep(manager.createQueryBuilder(Change, 'change'), unscoped(['tenant']));
+  const builder = takeStep(
+    manager.createQueryBuilder(Change, 'change'),
+    steps.unscoped(['tenant']),
+  );
   const bind = binderOn(builder, 'value');
   const condition = `${changesSql(subject, '"change"', bind)} AND ${disclosedSql(subject, '"change"', bind)}`;
   builder.where(condition).orderBy('change.id', 'DESC').cache(false);

@@ -1,5 +1,5 @@
 import { typeNameOf } from '../dialects/column-kinds.js';
-import type { Bind } from '../scopes/keys.js';
+import type { Bind } from '../sql/binders.js';
 import type { Column } from '../typeorm/members.js';
 import type { Site } from './site.js';
 import { tableOf } from './storage.js';

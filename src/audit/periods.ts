@@ -1,5 +1,5 @@
 import type { EntityManager } from 'typeorm';
-import type { Bind } from '../scopes/keys.js';
+import type { Bind } from '../sql/binders.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { followIdentity, identityOf, positionSql } from './identity.js';
 import type { Site } from './site.js';

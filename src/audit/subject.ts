@@ -2,19 +2,14 @@ import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import { getContext } from '../context.js';
 import { keyKindOf } from '../dialects/column-kinds.js';
 import { invalidArgument, missingSetup, type ScopekitError } from '../errors.js';
-import { isRecord } from '../scopes/definitions.js';
-import {
-  allWithinBoundary,
-  type Bind,
-  isScalar,
-  type Key,
-  keyOf,
-  storedValue,
-} from '../scopes/keys.js';
-import { onRunner } from '../tenancy/checked-run.js';
+import { type Key, keyOf, storedValue } from '../scopes/keys.js';
+import type { Bind } from '../sql/binders.js';
+import { onRunner } from '../sql/on-runner.js';
 import { boundaryNames, guardsOf } from '../tenancy/guards.js';
+import { allWithinBoundary } from '../tenancy/look-ups.js';
 import { canonicalKey } from '../tenancy/tenant-keys.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
+import { isRecord, isScalar } from '../values.js';
 import { keyIn } from './images.js';
 import { periodsSql, type Reading } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';

@@ -1,9 +1,9 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
 import { missingSetup, ScopekitError, show } from '../errors.js';
-import { scopesOf, subclassesInTable } from '../scopes/entity-scopes.js';
-import { invalidDeclaration } from '../scopes/errors.js';
-import { perEntity, Registry } from '../scopes/registry.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
+import { invalidDeclaration, perEntity, Registry } from '../scopes/registry.js';
 import { tenantColumn } from '../tenancy/tenant-column.js';
+import { subclassesInTable } from '../typeorm/inheritance.js';
 import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 
 export const auditRegistry = new Registry<{

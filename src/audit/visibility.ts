@@ -1,7 +1,7 @@
+import { missingTenant } from '../boundaries/tenant/errors.js';
 import { currentFrame, type RequestContext } from '../context.js';
-import { scopeRegistry, type ScopeFunction } from '../scopes/definitions.js';
-import { binderOn } from '../scopes/keys.js';
-import { missingTenant } from '../tenancy/errors.js';
+import { type ScopeFunction, scopeRegistry } from '../scopes/definitions.js';
+import { binderOn } from '../sql/binders.js';
 import { currentTenant } from '../tenancy/tenant.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { staleTenantsSql } from './identity.js';

@@ -1,8 +1,7 @@
 import { Column, type ColumnOptions, InstanceChecker } from 'typeorm';
 import { show } from '../errors.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
-import { invalidDeclaration } from '../scopes/errors.js';
-import { type Declarable, nameOf } from '../scopes/registry.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../scopes/registry.js';
 import { softDeleteRegistry } from '../soft-delete/declarations.js';
 import type { EntityDecorator } from './scopes.js';
 

@@ -1,8 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
 import { textRead } from '../dialects/key-codecs.js';
 import { emptyRange, nullsComeFirst, scansRangesAtOnce } from '../dialects/ordering.js';
-import { allOf } from '../scopes/conditions.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
+import { allOf } from '../sql/conditions.js';
 import { columnAlias } from '../typeorm/driver.js';
 import type { Select } from '../typeorm/members.js';
 import type { Position } from './cursor-format.js';

@@ -1,6 +1,6 @@
 import type { ObjectLiteral } from 'typeorm';
 import type { Ordering } from '../dialects/ordering.js';
-import { selectsSummary } from '../scopes/shape.js';
+import { selectsSummary } from '../sql/selections.js';
 import { workingCopy } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
 import { multiplies, summarizes } from './joins.js';

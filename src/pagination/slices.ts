@@ -1,9 +1,9 @@
 import type { ObjectLiteral } from 'typeorm';
 import { textRead } from '../dialects/key-codecs.js';
-import { allOf } from '../scopes/conditions.js';
-import { type Key, keyAmong, keyText } from '../scopes/keys.js';
+import { type Key, keyText } from '../scopes/keys.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
 import { perEntity } from '../scopes/registry.js';
+import { allOf, keyAmong } from '../sql/conditions.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
 import { gatherSideLoads } from '../typeorm/side-loads.js';

@@ -11,7 +11,7 @@ import { markApplied, stateOf, takeStep } from '../scopes/builder-state.js';
 import { SCOPED } from '../scopes/parameters.js';
 import { scopedSelect } from '../scopes/scoped-select.js';
 import type { Purpose } from '../scopes/shape.js';
-import { unscoped } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
 import { withFindOptions, workingCopy } from '../typeorm/copies.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
@@ -111,6 +111,6 @@ export function pagedEntities(source: unknown, options: object): PagedEntities {
 
 /** Whether the caller or a named scope gave an order, and not just a default. */
 export function hasChosenOrder(builder: Select): boolean {
-  const chosen = scopedSelect(takeStep(builder.clone(), unscoped([])), 'entities', 'run');
+  const chosen = scopedSelect(takeStep(builder.clone(), steps.unscoped([])), 'entities', 'run');
   return Object.keys(chosen.expressionMap.orderBys).length > 0;
 }

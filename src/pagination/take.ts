@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { stateOf } from '../scopes/builder-state.js';
-import { loadsColumn } from '../scopes/shape.js';
+import { loadsColumn } from '../sql/selections.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { columnAlias } from '../typeorm/driver.js';
 import type { Select } from '../typeorm/members.js';

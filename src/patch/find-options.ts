@@ -1,6 +1,6 @@
 import { selectPage } from '../pagination/page-numbers.js';
 import { takeStep } from '../scopes/builder-state.js';
-import { setScope } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 
@@ -12,7 +12,7 @@ export function hookFindOptions(): void {
       function (options) {
         original.call(this, options);
         const { scope, current, size } = options;
-        if (scope !== undefined) takeStep(this, setScope(scope));
+        if (scope !== undefined) takeStep(this, steps.setScope(scope));
         if (current !== undefined || size !== undefined)
           selectPage(this, 'entities', current, size, 'current');
         return this;

@@ -1,5 +1,6 @@
+import type { CountClause } from '../scopes/builder-notes.js';
 import { markApplied } from '../scopes/builder-state.js';
-import { type CountClause, relationCountsIn } from '../scopes/relation-counts.js';
+import { relationCountsIn } from '../scopes/relation-counts.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

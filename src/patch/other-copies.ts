@@ -1,7 +1,6 @@
 import { DataSource, InstanceChecker } from 'typeorm';
 import { staticScopesOf } from '../scopes/definitions.js';
-import { INSTALL, requirePatch } from '../scopes/enforcement.js';
-import { twoCopies } from '../scopes/errors.js';
+import { INSTALL, requirePatch, twoCopies } from '../scopes/enforcement.js';
 import { beforeDeclaring, type Declarable, declaredTargets, nameOf } from '../scopes/registry.js';
 import { shared } from '../shared-state.js';
 import { placeOfOwnCopy, placeOfStrayFiles } from '../typeorm/installations.js';

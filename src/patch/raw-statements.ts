@@ -1,4 +1,4 @@
-import { missingScopeParameters } from '../scopes/errors.js';
+import { missingScopeParameters } from '../scopes/filter/errors.js';
 import { lacksScopeValues } from '../scopes/unbound-values.js';
 import { hookPoints, statementSenders } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';

@@ -1,5 +1,5 @@
 import { InstanceChecker } from 'typeorm';
-import { missingScopeParameters } from '../scopes/errors.js';
+import { missingScopeParameters } from '../scopes/filter/errors.js';
 import { isScopeParameter, pick } from '../scopes/parameters.js';
 import { assertSameContext } from '../scopes/pasted-context.js';
 import { scopedSelect } from '../scopes/scoped-select.js';

@@ -2,7 +2,7 @@ import { takeHandedOver } from '../scopes/handover.js';
 import { deleterColumnsOf, type Direction } from '../soft-delete/assignments.js';
 import { directionOf, isManaged, managedSql } from '../soft-delete/by-criteria.js';
 import { assertCriteria } from '../soft-delete/criteria.js';
-import { declaresAnything } from '../soft-delete/graph.js';
+import { declaresAnything } from '../soft-delete/declarations.js';
 import { type HookPoint, hookPoints, type WritesByCriteria } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

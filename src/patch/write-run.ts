@@ -1,10 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { outsideHandleCalls } from '../scopes/handle-calls.js';
 import { isManaged, runManaged } from '../soft-delete/by-criteria.js';
-import { isGuarded } from '../tenancy/guards.js';
 import { guardedInsert } from '../tenancy/inserts.js';
-import { withoutAmbiguousNulls } from '../tenancy/loaded-writes.js';
-import { cascadesOverBoundary, guardedDelete } from '../tenancy/shared-deletes.js';
+import { guardedDelete } from '../tenancy/shared-deletes.js';
 import { guardedUpdate } from '../tenancy/updates.js';
 import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
@@ -19,21 +17,12 @@ type Guard<T> = (
 
 /** Checking a foreign key and cascading take statements of their own, which rendering cannot make. */
 export function hookWriteRun(): void {
-  hook(hookPoints.runInsert, ofValues(guardedInsert));
-  hook(hookPoints.runUpdate, ofValues(guardedUpdate));
+  hook(hookPoints.runInsert, guardedInsert);
+  hook(hookPoints.runUpdate, guardedUpdate);
+  hook(hookPoints.runDelete, guardedDelete);
   hook(hookPoints.runSoftDelete, (builder, entity, execute) =>
     isManaged(builder, entity) ? runManaged(builder, entity, execute) : execute(builder),
   );
-  hook(hookPoints.runDelete, (builder, entity, execute) =>
-    cascadesOverBoundary(entity) ? guardedDelete(builder, entity, execute) : execute(builder),
-  );
-}
-
-function ofValues<T>(guard: Guard<T>): Guard<T> {
-  return (builder, entity, execute) =>
-    withoutAmbiguousNulls(builder, entity, () =>
-      isGuarded(entity) ? guard(builder, entity, execute) : execute(builder),
-    );
 }
 
 function hook<T>(point: HookPoint<Executes<T>>, guard: Guard<T>): void {

@@ -2,9 +2,7 @@ import { updateState } from '../scopes/builder-state.js';
 import { isScopeParameter, pick } from '../scopes/parameters.js';
 import { refuseUnresolvedTable } from '../scopes/unresolved-tables.js';
 import { writeFilter } from '../scopes/write-filter.js';
-import { isGuarded } from '../tenancy/guards.js';
 import { guardedInsertSql } from '../tenancy/inserts.js';
-import { keepingLoadedNulls } from '../tenancy/loaded-writes.js';
 import { refuseDeleteInCommonTable } from '../tenancy/shared-deletes.js';
 import { guardedUpdateSql } from '../tenancy/updates.js';
 import { hookPoints } from '../typeorm/hook-points.js';
@@ -51,9 +49,7 @@ export function hookWriteSql(): void {
         };
         const entity = mainEntityOf(this);
         if (!entity) refuseUnresolvedTable(this, this.expressionMap.mainAlias);
-        const sql =
-          entity && isGuarded(entity) ? guardedInsertSql(this, entity, render) : render(this);
-        return entity ? keepingLoadedNulls(this, entity, sql) : sql;
+        return entity ? guardedInsertSql(this, entity, render) : render(this);
       },
   );
 

@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { type ValueKind, valueKindOf } from '../dialects/value-kinds.js';
 import { maxLimitOf, secretsOf } from '../pagination/defaults.js';
 import { noChoices } from '../scopes/choices.js';
-import { scoped } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
 import type { Relation } from '../typeorm/members.js';
 import { invalidRule } from './errors.js';
 import { type Field, fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
@@ -58,7 +58,7 @@ function withKeys(path: string, field: Field): [string, Field][] {
 export function allowedBy(rules: unknown, entity: EntityMetadata): Allowed {
   const listed = listedIn(rules, entity.name);
   const { filters, sort, fields, include, search, scopes, defaultSort } = listed;
-  scoped(scopes)(noChoices(entity));
+  steps.scoped(scopes)(noChoices(entity));
   secretsOf(listed);
   return {
     entity,

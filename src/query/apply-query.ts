@@ -2,7 +2,7 @@ import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { pagedEntities } from '../pagination/source.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { takeStep } from '../scopes/builder-state.js';
-import { narrowedBy } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
 import type { Select } from '../typeorm/members.js';
 import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
@@ -40,7 +40,7 @@ export function applyQuery<Entity extends ObjectLiteral>(
   if (size <= 0)
     return takeStep(
       builder,
-      narrowedBy('an empty page', (qb) => qb.where('1 = 0')),
+      steps.narrowedBy('an empty page', (qb) => qb.where('1 = 0')),
     );
   return builder
     .offset()

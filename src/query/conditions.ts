@@ -1,9 +1,9 @@
 import { type Bind, comparison, isAmong, unpadded } from '../dialects/operands.js';
 import { textMatch } from '../dialects/text-matches.js';
 import { takeStep } from '../scopes/builder-state.js';
-import { allOf } from '../scopes/conditions.js';
-import { anyOf, binderOn } from '../scopes/keys.js';
-import { narrowedBy } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
+import { binderOn } from '../sql/binders.js';
+import { allOf, anyOf } from '../sql/conditions.js';
 import { type Column, dataSourceOf, type Select, sqlOfColumn } from '../typeorm/members.js';
 import type { Filter } from './filters.js';
 import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
@@ -92,7 +92,7 @@ function narrow(
     });
     qb.andWhere(combine(conditions));
   };
-  takeStep(builder, narrowedBy('the filter of a request', scope));
+  takeStep(builder, steps.narrowedBy('the filter of a request', scope));
 }
 
 /** Filters that go through the same relation speak of the same related row. */

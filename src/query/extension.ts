@@ -1,6 +1,6 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { maxLimitOf } from '../pagination/defaults.js';
-import { isRecord } from '../scopes/definitions.js';
+import { isRecord } from '../values.js';
 import { sortFieldAt } from './allowed.js';
 import { addFilters } from './conditions.js';
 import { signedFilters, type SignedValue } from './extension-filters.js';
@@ -9,7 +9,7 @@ import { loadedColumns, loadOnly } from './fields.js';
 import { namesIn, parametersOf } from './input.js';
 import { refreshJoins } from './joins.js';
 import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
-import { addSortKey, cannotTake, breakTies, isToMany, sortsByList, writtenTerms } from './sort.js';
+import { addSortKey, breakTies, cannotTake, isToMany, sortsByList, writtenTerms } from './sort.js';
 
 interface Applied {
   alias: string;

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { chosenColumns } from '../patch/chosen-columns.js';
 import { updateState } from '../scopes/builder-state.js';
-import { selectedKey } from '../scopes/shape.js';
+import { selectedKey } from '../sql/selections.js';
 import { columnAlias } from '../typeorm/driver.js';
 import type { Column, Select } from '../typeorm/members.js';
 import type { Allowed } from './allowed.js';

@@ -2,7 +2,7 @@ import { type EntityMetadata, InstanceChecker } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../errors.js';
 import { hasChosenOrder } from '../pagination/source.js';
 import { takeStep } from '../scopes/builder-state.js';
-import { scoped } from '../scopes/steps.js';
+import * as steps from '../scopes/steps.js';
 import type { Relation, Select } from '../typeorm/members.js';
 import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';
 import { mainEntityOf } from '../typeorm/writes.js';
@@ -116,7 +116,7 @@ export function readRequest(
 /** Applies all but the page. */
 export function applyRequest(builder: Select, request: Request): void {
   const { allowed, scopes, sort } = request;
-  if (scopes.length > 0) takeStep(builder, scoped(scopes));
+  if (scopes.length > 0) takeStep(builder, steps.scoped(scopes));
   const takesDefault =
     sort.length === 0 && allowed.defaultSort.length > 0 && !hasChosenOrder(builder);
 

@@ -3,13 +3,13 @@ import { summarizes } from '../pagination/joins.js';
 import { isManyValued } from '../pagination/key-queries.js';
 import { sortKeysOf } from '../pagination/sort-keys.js';
 import { updateState } from '../scopes/builder-state.js';
-import { selectedForOrder, selectedKey, selectsSummary } from '../scopes/shape.js';
+import { selectedForOrder, selectedKey, selectsSummary } from '../sql/selections.js';
 import { isList, type Select, sqlOfColumn } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { namesIn, type Parameter } from './input.js';
 import { joinPath } from './joins.js';
-import { type Field } from './paths.js';
+import type { Field } from './paths.js';
 
 export interface SortTerm {
   readonly field: Field;

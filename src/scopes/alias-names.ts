@@ -1,7 +1,6 @@
 import { type Select, whereText } from '../typeorm/members.js';
-import type { NotedJoin } from './joins.js';
+import type { CountClause, NotedJoin } from './builder-notes.js';
 import type { Rename } from './parameters.js';
-import type { CountClause } from './relation-counts.js';
 
 function pattern(alias: string): string {
   return alias.replace(/[^\w]/g, '\\$&');

@@ -2,7 +2,6 @@ import type { EntityMetadata } from 'typeorm';
 import type { Builder } from '../typeorm/members.js';
 import type { Choices } from './choices.js';
 import type { ScopeParameters } from './parameters.js';
-import type { Subject } from './scope-runs.js';
 
 export interface RowFilter {
   /** One for each scope that filters. Property paths in them are not resolved yet. */
@@ -20,15 +19,6 @@ export interface Rendering {
   readonly rowFilter: (rendering: Rendering, subject: Subject) => RowFilter;
 }
 
-/** ANDs conditions, each in its own brackets. Empty ones are left out. */
-export function allOf(conditions: readonly (string | undefined)[]): string {
-  let result = '';
-  for (const condition of conditions) {
-    if (condition) result += result ? ` AND (${condition})` : `(${condition})`;
-  }
-  return result;
-}
-
 /** The test of the delete date. `otherwise` is what holds if nothing was chosen. */
 export function deletionTest(
   entity: EntityMetadata,
@@ -40,4 +30,14 @@ export function deletionTest(
   const column = `${alias}.${entity.deleteDateColumn.propertyPath}`;
   if (deleted === 'only') return `${column} IS NOT NULL`;
   return deleted === undefined && otherwise === 'live' ? `${column} IS NULL` : '';
+}
+
+/** An entity under an alias, whose rows are to be filtered. */
+export interface Subject {
+  readonly entity: EntityMetadata;
+  readonly alias: string;
+  readonly choices: Choices | undefined;
+  /** Tells the parameters of its scopes from all others in the query. */
+  readonly place: string;
+  readonly access?: 'read' | 'write';
 }

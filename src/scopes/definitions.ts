@@ -3,8 +3,9 @@ import type { ObjectLiteral } from 'typeorm';
 import { show } from '../errors.js';
 import { nextId, shared } from '../shared-state.js';
 import type { Select } from '../typeorm/members.js';
-import { asyncScope, invalidDeclaration } from './errors.js';
-import { type Declarable, nameOf, Registry } from './registry.js';
+import { isPlainObject, isRecord } from '../values.js';
+import { asyncScope } from './errors.js';
+import { type Declarable, invalidDeclaration, nameOf, Registry } from './registry.js';
 
 export type ScopeFunction = (qb: Select, alias: string, third: object) => unknown;
 
@@ -30,17 +31,6 @@ export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
   Partial<Omit<ScopeDefinition, 'id' | 'name' | 'body'>>;
 
 export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
-
-export function isRecord(value: unknown): value is ObjectLiteral {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-export function isPlainObject(value: unknown): value is ObjectLiteral {
-  if (!isRecord(value)) return false;
-  // Compared by depth, since a test runner's sandbox has an `Object.prototype` of its own.
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
-}
 
 function isScopeBody(body: unknown): body is ScopeDefinition['body'] {
   if (typeof body === 'function') return true;

@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
+import { ScopekitError } from '../errors.js';
 import { placeOfCopyOf, placeOfOwnCopy } from '../typeorm/installations.js';
-import { twoCopies } from './errors.js';
 
 /** On TypeORM's class and not in our state, since a test runner may load TypeORM anew. */
 export const INSTALLED = Symbol.for('typeorm-scopekit.installed');
@@ -21,4 +21,11 @@ export function requirePatch(
       `Scopes cannot be enforced on ${entityName}: its data source comes from the TypeORM in ${placeOfCopyOf(dataSource)}, and typeorm-scopekit loads the one in ${placeOfOwnCopy()}.`,
     );
   }
+}
+
+export function twoCopies(problem: string): ScopekitError {
+  return new ScopekitError(
+    'UNSUPPORTED_TYPEORM',
+    `${problem} Make them one copy. In a workspace, give every package the same versions of typeorm and of its drivers. In a bundle, inline both typeorm and typeorm-scopekit, or keep "typeorm" and "typeorm/*" external.`,
+  );
 }

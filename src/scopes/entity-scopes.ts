@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import { classesOf, subclassesInTable } from '../typeorm/inheritance.js';
 import { tableRootOf } from '../typeorm/members.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 import { perEntity } from './registry.js';
@@ -33,17 +34,6 @@ function inherited(
     .flatMap((target) => [...staticScopesOf(target), ...scopeRegistry.on(target)])
     .filter((scope) => scope.kind === kind);
   return new Map(scopes.map((scope) => [scope.name, scope]));
-}
-
-export function subclassesInTable(entity: EntityMetadata): EntityMetadata[] {
-  if (!entity.discriminatorColumn) return [];
-  return entity.childEntityMetadatas.filter((child) => child.tablePath === entity.tablePath);
-}
-
-/** The discriminators of an entity's rows, if it is a subclass in a table that it shares. */
-export function classesOf(entity: EntityMetadata): unknown[] | undefined {
-  if (tableRootOf(entity) === entity) return undefined;
-  return [entity, ...subclassesInTable(entity)].map(({ discriminatorValue }) => discriminatorValue);
 }
 
 /** Each row obeys the default scopes of its own class, whichever class the query names. */

@@ -1,28 +1,11 @@
+import { allOf, keyMatches } from '../sql/conditions.js';
 import { copyJoin } from '../typeorm/copies.js';
-import {
-  type Builder,
-  escapedColumn,
-  escapedTable,
-  type Join,
-  type Relation,
-} from '../typeorm/members.js';
+import { type Builder, escapedTable, type Join, type Relation } from '../typeorm/members.js';
+import { junctionOf } from '../typeorm/relations.js';
+import type { NotedJoin } from './builder-notes.js';
 import { stateOf } from './builder-state.js';
 import { type Choices, everyRow, noChoices, relationChoices } from './choices.js';
-import { allOf, deletionTest, type Rendering } from './conditions.js';
-
-/** A join with our notes. They have string keys because TypeORM's `clone()` copies only those. */
-export type NotedJoin = Join & {
-  /** Set if TypeORM appended its not-deleted test to `condition`: the caller's part alone. */
-  scopekitCondition?: string;
-  /** It had a condition before the scopes added theirs. */
-  scopekitNarrowed?: boolean;
-  /** TypeORM chose INNER by itself, trusting that the related row is always there. */
-  scopekitImplicit?: boolean;
-  /** The join only finds the node that a tree query starts from. */
-  scopekitTreeStart?: boolean;
-  /** Goes into the ON of a many-to-many's junction table. */
-  scopekitJunctionCondition?: string;
-};
+import { deletionTest, type Rendering } from './conditions.js';
 
 /**
  * Puts each joined entity's row filter into its ON. `choicesByAlias` starts with the roots and
@@ -86,33 +69,6 @@ function choicesOfJoin(
   if (!metadata) return undefined;
   if (join.scopekitTreeStart) return { ...noChoices(metadata), lifts: 'ordinary' };
   return stateOf(builder)?.joinsOwners ? everyRow(metadata) : undefined;
-}
-
-/** The columns of a many-to-many's junction table that point to each side of `relation`. */
-export function junctionOf(relation: Relation): {
-  entity: NonNullable<Relation['junctionEntityMetadata']>;
-  toOwner: Relation['joinColumns'];
-  toRelated: Relation['joinColumns'];
-} {
-  const entity = relation.junctionEntityMetadata as NonNullable<Relation['junctionEntityMetadata']>;
-  return relation.isOwning
-    ? { entity, toOwner: entity.ownerColumns, toRelated: entity.inverseColumns }
-    : { entity, toOwner: entity.inverseColumns, toRelated: entity.ownerColumns };
-}
-
-/** `alias.column = other.referencedColumn` for each column of a foreign key. */
-export function keyMatches(
-  builder: Builder,
-  alias: string,
-  columns: Relation['joinColumns'],
-  other: string,
-): string {
-  return columns
-    .map((column) => {
-      const referenced = escapedColumn(builder, other, column.referencedColumn ?? column);
-      return `${escapedColumn(builder, alias, column)} = ${referenced}`;
-    })
-    .join(' AND ');
 }
 
 /** Without this, each link to a hidden row leaves a row of NULLs, and `tag.id IS NULL` finds it. */

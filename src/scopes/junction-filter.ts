@@ -1,9 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
+import { allOf, keyMatches } from '../sql/conditions.js';
 import { escapedTable, resolveProperties } from '../typeorm/members.js';
+import { isJunction } from '../typeorm/relations.js';
 import { byKey, type Choices, noChoices } from './choices.js';
-import { allOf, type Rendering } from './conditions.js';
-import { keyMatches } from './joins.js';
-import { isJunction, type Link, linksOf } from './links.js';
+import type { Rendering } from './conditions.js';
+import { type Link, linksOf } from './links.js';
 import { builderFor } from './scope-builder.js';
 
 export function isBoundedJunction(entity: EntityMetadata): boolean {

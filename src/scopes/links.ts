@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { type Column, tableRootOf, referencedBy } from '../typeorm/members.js';
+import { type Column, referencedBy, tableRootOf } from '../typeorm/members.js';
+import { isJunction } from '../typeorm/relations.js';
 import { scopesOf } from './entity-scopes.js';
 import { perEntity } from './registry.js';
 
@@ -10,18 +11,6 @@ export interface Link {
   readonly columns: readonly Column[];
   readonly target: EntityMetadata;
   readonly referenced: readonly Column[];
-}
-
-/** Whether the database may put off its own test of the foreign key on these columns. */
-export function isDeferrable(entity: EntityMetadata, columns: readonly Column[]): boolean {
-  return entity.foreignKeys.some(
-    (key) =>
-      key.deferrable && columns.every(({ databaseName }) => key.columnNames.includes(databaseName)),
-  );
-}
-
-export function isJunction({ tableType }: EntityMetadata): boolean {
-  return tableType === 'junction' || tableType === 'closure-junction';
 }
 
 export function hasBoundary(entity: EntityMetadata): boolean {

@@ -3,7 +3,7 @@ import { currentFrame, type RequestContext } from '../context.js';
 import type { Builder } from '../typeorm/members.js';
 import { isLifted } from './choices.js';
 import type { ScopeDefinition } from './definitions.js';
-import { pastedInAnotherContext } from './errors.js';
+import { pastedInAnotherContext } from './filter/errors.js';
 import { PARAMETER_PREFIX, SCOPED, type ScopeParameters } from './parameters.js';
 
 /** Notes are parameters that no SQL uses, so they go wherever the SQL is pasted. */

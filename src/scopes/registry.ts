@@ -1,5 +1,5 @@
 import { type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument, ScopekitError } from '../errors.js';
 import { shared } from '../shared-state.js';
 import { dataSourceOf } from '../typeorm/members.js';
 
@@ -95,4 +95,8 @@ export function perEntity<T>(
     }
     return entry.value;
   };
+}
+
+export function invalidDeclaration(entityName: string, problem: string): ScopekitError {
+  return new ScopekitError('INVALID_DECLARATION', `${entityName}: ${problem}`);
 }

@@ -1,28 +1,20 @@
 import { type EntityMetadata, InstanceChecker, SelectQueryBuilder } from 'typeorm';
+import { allOf, keyMatches } from '../sql/conditions.js';
 import {
   type Builder,
   dataSourceOf,
   isList,
-  type Relation,
   type WhereClause,
   whereText,
 } from '../typeorm/members.js';
+import { junctionOf } from '../typeorm/relations.js';
+import { isRecord } from '../values.js';
+import type { CountClause, RelationCount } from './builder-notes.js';
 import { markApplied } from './builder-state.js';
 import { type Choices, relationChoices } from './choices.js';
-import { allOf, deletionTest, type Rendering } from './conditions.js';
-import { isRecord } from './definitions.js';
+import { deletionTest, type Rendering } from './conditions.js';
 import { scopesOf } from './entity-scopes.js';
-import { junctionOf, keyMatches } from './joins.js';
 import { nestingDepth } from './scope-builder.js';
-
-/** A find condition on the size of a relation, such as `{ comments: MoreThan(1) }`. */
-export interface RelationCount {
-  readonly alias: string;
-  readonly relation: Relation;
-}
-
-/** TypeORM's clause for such a condition, which counts every row, and what it counts. */
-export type CountClause = WhereClause & { scopekitCount?: RelationCount };
 
 const COMPARISONS = ['moreThan', 'moreThanOrEqual', 'lessThan', 'lessThanOrEqual'];
 

@@ -4,7 +4,7 @@ import { avoidAliases, mayRedeclare, mentions, referringText, rewriteSql } from 
 import { updateState } from './builder-state.js';
 import type { Choices } from './choices.js';
 import type { Rendering } from './conditions.js';
-import { unsupportedScope } from './errors.js';
+import { unsupportedScope } from './filter/errors.js';
 import { settleRepeatedLoads } from './repeated-loads.js';
 import { conditionOf, groups, onlyLoads, settle } from './row-filter.js';
 import type { ScopeRun } from './scope-runs.js';

@@ -1,13 +1,15 @@
+import { allOf } from '../sql/conditions.js';
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
 import { avoidAliases, mayRedeclare, mentions, rewriteSql } from './alias-names.js';
+import type { CountClause } from './builder-notes.js';
 import { markApplied, rootChoices } from './builder-state.js';
 import { type Choices, noChoices } from './choices.js';
-import { allOf, type Rendering, type RowFilter } from './conditions.js';
-import { unsupportedScope } from './errors.js';
+import type { Rendering, RowFilter, Subject } from './conditions.js';
+import { unsupportedScope } from './filter/errors.js';
 import { scopeJoins } from './joins.js';
-import { type CountClause, scopedClauses } from './relation-counts.js';
+import { scopedClauses } from './relation-counts.js';
 import { nestingDepth, runScope, within } from './scope-builder.js';
-import { runScopes, type ScopeRun, type Subject } from './scope-runs.js';
+import { runScopes, type ScopeRun } from './scope-runs.js';
 
 /** The conditions that a row of the subject must meet. They need no join in the query itself. */
 export function rowFilter(rendering: Rendering, subject: Subject): RowFilter {

@@ -1,24 +1,14 @@
-import type { EntityMetadata } from 'typeorm';
 import { currentFrame } from '../context.js';
 import { type Builder, escapedColumn, type Select } from '../typeorm/members.js';
 import { rootChoices } from './builder-state.js';
 import { type Choices, isLifted, type NamedUse, noChoices } from './choices.js';
+import type { Subject } from './conditions.js';
 import { type DefaultScope, scopesOf } from './entity-scopes.js';
 import { equalitiesOf } from './equalities.js';
-import { readOnly, unsupportedScope } from './errors.js';
+import { readOnly, unsupportedScope } from './filter/errors.js';
 import type { ScopeParameters } from './parameters.js';
 import { contextFor } from './pasted-context.js';
 import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';
-
-/** An entity under an alias, whose rows are to be filtered. */
-export interface Subject {
-  readonly entity: EntityMetadata;
-  readonly alias: string;
-  readonly choices: Choices | undefined;
-  /** Tells the parameters of its scopes from all others in the query. */
-  readonly place: string;
-  readonly access?: 'read' | 'write';
-}
 
 /** One scope after it ran. */
 export interface ScopeRun {

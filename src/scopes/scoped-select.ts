@@ -1,4 +1,5 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { allOf } from '../sql/conditions.js';
 import { countByKey, workingCopy } from '../typeorm/copies.js';
 import { type Alias, type Select, whereText } from '../typeorm/members.js';
 import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';
@@ -6,7 +7,7 @@ import { declaresSideLoads, gatherSideLoads, sideLoadListsOf } from '../typeorm/
 import { mentions } from './alias-names.js';
 import { choicesOfAlias, stateOf, updateState } from './builder-state.js';
 import type { Choices } from './choices.js';
-import { allOf, deletionTest, type Rendering } from './conditions.js';
+import { deletionTest, type Rendering } from './conditions.js';
 import { scopesOf } from './entity-scopes.js';
 import { scopeJoins } from './joins.js';
 import { isBoundedJunction, junctionConditions } from './junction-filter.js';

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { currentFrame, type Frame } from '../context.js';
 import { shared } from '../shared-state.js';
-import { declaresAnything } from '../soft-delete/graph.js';
+import { declaresAnything } from '../soft-delete/declarations.js';
 import type { Relation } from '../typeorm/members.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
 import { type Choices, relationChoices } from './choices.js';

@@ -6,13 +6,14 @@ import {
 } from 'typeorm';
 import { type Frame, runInFrame } from '../context.js';
 import { ScopekitError } from '../errors.js';
-import { type Column, dataSourceOf, type Relation, referencedBy } from '../typeorm/members.js';
+import { allOf } from '../sql/conditions.js';
+import { type Column, dataSourceOf, referencedBy, type Relation } from '../typeorm/members.js';
 import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
 import { setRootChoices, stateOf } from './builder-state.js';
 import { type Choices, noChoices, relationChoices } from './choices.js';
-import { allOf } from './conditions.js';
 import { scopesOf } from './entity-scopes.js';
-import { type Key, keyOf, keyText, keyTextOf, queriesFor, visibleKeys } from './keys.js';
+import { queriesFor, visibleKeys } from './keyed-rows.js';
+import { type Key, keyOf, keyText, keyTextOf } from './keys.js';
 import { scopedSelect } from './scoped-select.js';
 import type { Seen } from './seen-relations.js';
 

@@ -4,8 +4,7 @@ import { ScopekitError } from '../errors.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 import { scopesOf } from './entity-scopes.js';
-import { invalidDeclaration } from './errors.js';
-import { nameOf } from './registry.js';
+import { invalidDeclaration, nameOf } from './registry.js';
 
 /** Once an entity's metadata is built. */
 export function validateScopes(entity: EntityMetadata): void {

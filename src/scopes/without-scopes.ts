@@ -1,7 +1,7 @@
 import { currentFrame, runInFrame } from '../context.js';
 import { invalidArgument } from '../errors.js';
+import { unknownScope } from './choose/errors.js';
 import { scopeRegistry } from './definitions.js';
-import { unknownScope } from './errors.js';
 import { checkedNames } from './steps.js';
 
 /** Valid even before the entities that declare them are loaded. */

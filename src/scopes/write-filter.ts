@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { readsWrittenTable } from '../dialects/dialect.js';
+import { allOf } from '../sql/conditions.js';
 import {
   type Builder,
   dataSourceOf,
@@ -9,7 +10,7 @@ import {
 } from '../typeorm/members.js';
 import { writeChoices } from './builder-state.js';
 import { type Choices, noChoices } from './choices.js';
-import { allOf, deletionTest, type Rendering } from './conditions.js';
+import { deletionTest, type Rendering } from './conditions.js';
 import { scopesOf } from './entity-scopes.js';
 import { isBoundedJunction, junctionConditions } from './junction-filter.js';
 import { ScopeParameters } from './parameters.js';

@@ -1,8 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
 import { invalidArgument, missingSetup, ScopekitError } from '../errors.js';
-import { isPlainObject, isRecord } from '../scopes/definitions.js';
-import { invalidDeclaration } from '../scopes/errors.js';
-import { type Declarable, nameOf } from '../scopes/registry.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../scopes/registry.js';
+import { isPlainObject, isRecord } from '../values.js';
 import { type Ancestor, ancestorFor, assertShallow, leadsBack } from './ancestors.js';
 import type { PropertySeed } from './definitions.js';
 import { faker } from './faker.js';

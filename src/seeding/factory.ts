@@ -1,7 +1,7 @@
 import type { ObjectLiteral, SaveOptions } from 'typeorm';
 import { invalidArgument } from '../errors.js';
-import { isRecord } from '../scopes/definitions.js';
 import { nameOf } from '../scopes/registry.js';
+import { isRecord } from '../values.js';
 import { RECIPE, type Recipe } from './build.js';
 import type { Target, Values } from './definitions.js';
 import { creating, making } from './engine.js';

@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { circularDependency } from '../errors.js';
-import { invalidDeclaration } from '../scopes/errors.js';
+import { invalidDeclaration } from '../scopes/registry.js';
 import { shared } from '../shared-state.js';
 import type { Factory } from './factory.js';
 

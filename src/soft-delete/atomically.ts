@@ -1,10 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
-import { dropTemporary, rollbackDropsTemporaries } from '../dialects/set-statements.js';
 import { rethrowWithCallers } from '../errors.js';
 import { nextId, shared } from '../shared-state.js';
 import { rollBackWhole } from '../typeorm/transactions.js';
-import { Statements } from './statements.js';
 
 /** The last operation that was started on a connection, or inside another operation. */
 const latest = shared('latestOperations', () => new WeakMap<object, Promise<unknown>>());
@@ -17,7 +15,7 @@ interface Turn {
 /** The operations that the running code is a part of, as their listeners are. */
 const enclosing = shared('enclosingOperations', () => new AsyncLocalStorage<readonly Turn[]>());
 
-const ignore = (): void => undefined;
+export const ignore = (): void => undefined;
 
 /**
  * Runs `body` all or nothing: in a transaction of its own, or under a savepoint in the caller's.
@@ -81,26 +79,6 @@ async function underSavepoint<T>(runner: QueryRunner, body: () => Promise<T>): P
     return result;
   } catch (error) {
     await runner.query(`ROLLBACK TO ${savepoint}`).catch(ignore);
-    throw error;
-  }
-}
-
-/** For use inside {@link atomically}. It leaves no temporary table on the connection. */
-export async function withStatements<T>(
-  runner: QueryRunner,
-  feature: string,
-  body: (sql: Statements) => Promise<T>,
-): Promise<T> {
-  const sql = new Statements(runner, feature);
-  const dropAll = async (): Promise<void> => {
-    for (const name of sql.temporaries) await sql.run(dropTemporary(sql.dialect, name));
-  };
-  try {
-    const result = await body(sql);
-    await dropAll();
-    return result;
-  } catch (error) {
-    if (!rollbackDropsTemporaries(sql.dialect)) await dropAll().catch(ignore);
     throw error;
   }
 }

@@ -1,10 +1,10 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { stateOf, writeChoices } from '../scopes/builder-state.js';
-import { allOf } from '../scopes/conditions.js';
 import { PARAMETER_PREFIX } from '../scopes/parameters.js';
 import { writeFilter } from '../scopes/write-filter.js';
-import { onRunner } from '../tenancy/checked-run.js';
+import { allOf } from '../sql/conditions.js';
+import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/copies.js';
 import { type Builder, resolveProperties, tableRootOf, whereText } from '../typeorm/members.js';
 import { runnerStandIn } from '../typeorm/stand-ins.js';
@@ -12,8 +12,9 @@ import { orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes
 import { deleterValues, type Direction } from './assignments.js';
 import { atomically } from './atomically.js';
 import { callOf } from './criteria.js';
+import { declaresAnything } from './declarations.js';
 import { emptyCriteria } from './errors.js';
-import { type Cascade, cascadeOf, declaresAnything } from './graph.js';
+import { type Cascade, cascadeOf } from './graph.js';
 import { runCascade } from './run-cascade.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
 

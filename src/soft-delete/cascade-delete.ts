@@ -1,7 +1,7 @@
 import type { QueryResult } from 'typeorm';
 import { CLOCK, momentAsText } from '../dialects/dates.js';
 import type { Lock } from '../dialects/set-statements.js';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { type Edge, edgesInto, reversed } from './graph.js';
 import { Mark } from './marks.js';
 import type { Operation } from './operation.js';

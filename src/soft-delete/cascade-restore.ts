@@ -1,5 +1,5 @@
 import type { QueryResult } from 'typeorm';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { type Edge, edgesInto, markColumnOf, reversed } from './graph.js';
 import type { Operation } from './operation.js';
 import { assertMarksStayApart, assertSameTimeZone } from './restore-checks.js';

@@ -1,5 +1,5 @@
 import { type EntityMetadata, InstanceChecker } from 'typeorm';
-import { isPlainObject } from '../scopes/definitions.js';
+import { isPlainObject } from '../values.js';
 import type { Direction } from './assignments.js';
 import { emptyCriteria } from './errors.js';
 

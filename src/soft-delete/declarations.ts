@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { subclassesInTable } from '../scopes/entity-scopes.js';
-import { invalidDeclaration } from '../scopes/errors.js';
-import { type Declarable, perEntity, Registry } from '../scopes/registry.js';
-import type { Column, Relation } from '../typeorm/members.js';
+import { scopesOf } from '../scopes/entity-scopes.js';
+import { type Declarable, invalidDeclaration, perEntity, Registry } from '../scopes/registry.js';
+import { subclassesInTable } from '../typeorm/inheritance.js';
+import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
 
 export type Declaration =
   | { readonly kind: 'cascade'; readonly property: string }
@@ -108,4 +108,19 @@ export function declaredInTable<Item>(
   const classes = [root, ...subclassesInTable(root)];
   const items = classes.flatMap((entity) => pick(softDeletionOf(entity)));
   return [...new Map(items.map((item) => [identity(item), item])).values()];
+}
+
+/** The tables at either end of a cascade, among all of a data source. */
+const cascadingTables = perEntity((anyEntity): ReadonlySet<EntityMetadata> => {
+  const ends = dataSourceOf(anyEntity).entityMetadatas.flatMap((entity) =>
+    softDeletionOf(entity).cascades.flatMap((relation) => [entity, relation.inverseEntityMetadata]),
+  );
+  return new Set(ends.map(tableRootOf));
+});
+
+/** An entity that does not is left to TypeORM as it is. */
+export function declaresAnything(entity: EntityMetadata): boolean {
+  if (scopesOf(entity).declared || softDeletionOf(entity).declared) return true;
+  const [first = entity] = dataSourceOf(entity).entityMetadatas;
+  return cascadingTables(first).has(tableRootOf(entity));
 }

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ValueTransformer } from 'typeorm';
 import { typeNameOf } from '../dialects/column-kinds.js';
 import { isMomentType } from '../dialects/dates.js';
+import { familyOf } from '../typeorm/inheritance.js';
 import type { Column } from '../typeorm/members.js';
-import { familyOf } from './held-keys.js';
 
 const PROBE = Date.UTC(2001, 1, 3, 4, 5, 6);
 

@@ -1,13 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
 import { fractionDigitsOf } from '../dialects/dates.js';
 import { requireDialect } from '../dialects/dialect.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { invalidDeclaration } from '../scopes/errors.js';
-import { perEntity } from '../scopes/registry.js';
+import { invalidDeclaration, perEntity } from '../scopes/registry.js';
+import { familyOf } from '../typeorm/inheritance.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
 import { softDeletionOf } from './declarations.js';
 import { hasOneDeleteColumn } from './delete-columns.js';
-import { familyOf, keysHeldIn, namesOf, referencedIn } from './held-keys.js';
+import { keysHeldIn, namesOf, referencedIn } from './held-keys.js';
 
 /** One side of an edge. A table goes by the class that stands for all its rows. */
 export interface End {
@@ -148,13 +147,6 @@ export const cascadeOf = perEntity((entity): Cascade | undefined => {
   ]);
   return { edges, digits: Math.min(...digits) };
 });
-
-/** An entity that does not is left to TypeORM as it is. */
-export function declaresAnything(entity: EntityMetadata): boolean {
-  return (
-    scopesOf(entity).declared || softDeletionOf(entity).declared || cascadeOf(entity) !== undefined
-  );
-}
 
 export function edgesInto({ edges }: Cascade, table: EntityMetadata): Edge[] {
   return edges.filter(({ to }) => to.table === table);

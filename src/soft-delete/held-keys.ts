@@ -1,7 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { subclassesInTable } from '../scopes/entity-scopes.js';
-import { invalidDeclaration } from '../scopes/errors.js';
-import { perEntity } from '../scopes/registry.js';
+import { invalidDeclaration, perEntity } from '../scopes/registry.js';
+import { familyOf, subclassesInTable } from '../typeorm/inheritance.js';
 import { type Column, type Relation, tableRootOf } from '../typeorm/members.js';
 
 /** A relation with join columns, as the rows of exactly one class have it. */
@@ -11,11 +10,6 @@ export interface HeldKey {
   readonly target: EntityMetadata;
   /** Another table that the same value may name instead, with nothing to tell which. */
   readonly rival?: EntityMetadata | undefined;
-}
-
-/** An entity and the classes below it in its table. */
-export function familyOf(entity: EntityMetadata): EntityMetadata[] {
-  return [entity, ...subclassesInTable(entity)];
 }
 
 export function namesOf(columns: readonly Column[]): string[] {

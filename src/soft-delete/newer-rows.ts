@@ -6,7 +6,7 @@ import {
   recentRows,
   serializationFailure,
 } from '../dialects/snapshots.js';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { onSecondConnection } from '../typeorm/second-connection.js';
 import { staleSnapshot } from './errors.js';

@@ -1,10 +1,9 @@
 import type { EntityMetadata, QueryResult } from 'typeorm';
-import { currentFrame, runInFrame } from '../context.js';
 import type { Sight } from '../dialects/stored-tables.js';
 import type { Choices } from '../scopes/choices.js';
-import { allOf } from '../scopes/conditions.js';
-import { filterUnder } from '../scopes/write-filter.js';
+import { allOf } from '../sql/conditions.js';
 import { deleterValues, type Direction } from './assignments.js';
+import { boundaryFilter } from './boundary-filter.js';
 import { unchangeableRows } from './errors.js';
 import {
   type Cascade,
@@ -176,17 +175,4 @@ export class Operation {
     this.boundaries.set(table, filter);
     return filter;
   }
-}
-
-/** The required scopes of a table. What they join counts even if it is deleted or hidden. */
-export function boundaryFilter(
-  sql: Statements,
-  table: EntityMetadata,
-  lifted: Choices['lifted'],
-): string {
-  const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
-  const filter = runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
-    filterUnder(sql.host, table, table.tableName, undefined, { seesDeleted: true }),
-  );
-  return sql.current(filter);
 }

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { reversed } from './graph.js';
 import { failOnNewerRows } from './newer-rows.js';
 import { assertSeesReferrers } from './purge-checks.js';

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { cannotPurge } from './errors.js';
 import { type Edge, reachable } from './graph.js';
 import { isReferredAcross, type References } from './references.js';

@@ -4,25 +4,25 @@ import { obstacleOf } from '../dialects/hidden-referrers.js';
 import { Digits } from '../dialects/key-literals.js';
 import { valueKindOf } from '../dialects/value-kinds.js';
 import { invalidArgument } from '../errors.js';
-import { momentOf } from './moment.js';
 import { writeChoices } from '../scopes/builder-state.js';
 import { noChoices } from '../scopes/choices.js';
-import { allOf } from '../scopes/conditions.js';
-import { notSoftDeletable } from '../scopes/errors.js';
+import { notSoftDeletable } from '../scopes/choose/errors.js';
 import { outsideHandleCalls } from '../scopes/handle-calls.js';
-import { anyOf, type Key } from '../scopes/keys.js';
+import type { Key } from '../scopes/keys.js';
 import { filterUnder } from '../scopes/write-filter.js';
-import { onRunner } from '../tenancy/checked-run.js';
+import { allOf, anyOf } from '../sql/conditions.js';
+import { onRunner } from '../sql/on-runner.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
-import { atomically, withStatements } from './atomically.js';
+import { atomically } from './atomically.js';
+import { boundaryFilter } from './boundary-filter.js';
 import { purgeStopped } from './errors.js';
 import { markColumnOf } from './graph.js';
-import { boundaryFilter } from './operation.js';
+import { momentOf } from './moment.js';
 import { purgeBatch } from './purge-batch.js';
 import { assertPurgeable } from './purge-checks.js';
 import { type References, referencesFrom } from './references.js';
 import { RowSet } from './row-set.js';
-import { Statements } from './statements.js';
+import { Statements, withStatements } from './statements.js';
 
 export interface PurgeOptions {
   /** Rows that were deleted before this moment go. Text is an ISO date, or an ISO time with a zone. */

@@ -1,17 +1,11 @@
 import type { EntityMetadata } from 'typeorm';
 import { foreignKeysTo, liesIn, type StoredForeignKey } from '../dialects/foreign-keys.js';
-import { allOf } from '../scopes/conditions.js';
-import { isJunction } from '../scopes/links.js';
+import { allOf } from '../sql/conditions.js';
+import { familyOf } from '../typeorm/inheritance.js';
 import { referencedBy } from '../typeorm/members.js';
+import { isJunction } from '../typeorm/relations.js';
 import { cascadeOf, type Edge, endOf, tablesBeside } from './graph.js';
-import {
-  familyOf,
-  type HeldKey,
-  keysHeldIn,
-  namesOf,
-  referencedIn,
-  sameNames,
-} from './held-keys.js';
+import { type HeldKey, keysHeldIn, namesOf, referencedIn, sameNames } from './held-keys.js';
 import type { Statements } from './statements.js';
 
 /** Columns by which the rows of some table refer to `target`. */

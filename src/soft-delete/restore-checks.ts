@@ -1,5 +1,5 @@
 import { areZonesApart, isZoned, microsecondsBetween } from '../dialects/dates.js';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { markTaken, otherTimeZone } from './errors.js';
 import { edgesInto, markColumnOf, reversed } from './graph.js';
 import type { Operation } from './operation.js';

@@ -7,20 +7,23 @@ import {
 } from 'typeorm';
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import {
+  dropTemporary,
   insertedCountQuery,
   joinedDelete,
   joinedUpdate,
   type Lock,
   lockClause,
+  rollbackDropsTemporaries,
 } from '../dialects/set-statements.js';
 import { withCurrentSubqueries } from '../dialects/snapshots.js';
-import { allOf } from '../scopes/conditions.js';
-import { classesOf } from '../scopes/entity-scopes.js';
-import { type Bind, exactBinder, type Key, keyAmong } from '../scopes/keys.js';
+import type { Key } from '../scopes/keys.js';
+import { type Bind, exactBinder } from '../sql/binders.js';
+import { allOf, keyAmong } from '../sql/conditions.js';
 import { boundQuery } from '../typeorm/driver.js';
+import { classesOf, familyOf } from '../typeorm/inheritance.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
+import { ignore } from './atomically.js';
 import type { End } from './graph.js';
-import { familyOf } from './held-keys.js';
 
 /** A piece of SQL. It is made anew for each statement, which then has its parameters. */
 export type Sql = () => string;
@@ -140,5 +143,25 @@ export class Statements {
 
   async rows(sql: string): Promise<ObjectLiteral[]> {
     return (await this.run(sql)).records as ObjectLiteral[];
+  }
+}
+
+/** For use inside {@link atomically}. It leaves no temporary table on the connection. */
+export async function withStatements<T>(
+  runner: QueryRunner,
+  feature: string,
+  body: (sql: Statements) => Promise<T>,
+): Promise<T> {
+  const sql = new Statements(runner, feature);
+  const dropAll = async (): Promise<void> => {
+    for (const name of sql.temporaries) await sql.run(dropTemporary(sql.dialect, name));
+  };
+  try {
+    const result = await body(sql);
+    await dropAll();
+    return result;
+  } catch (error) {
+    if (!rollbackDropsTemporaries(sql.dialect)) await dropAll().catch(ignore);
+    throw error;
   }
 }

@@ -1,6 +1,6 @@
 import { comparableMoment } from '../dialects/dates.js';
 import type { Lock } from '../dialects/set-statements.js';
-import { allOf } from '../scopes/conditions.js';
+import { allOf } from '../sql/conditions.js';
 import { type Edge, markColumnOf } from './graph.js';
 import { type RowSet, RowSets } from './row-set.js';
 import type { Match, Sql, Statements } from './statements.js';

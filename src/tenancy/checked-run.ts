@@ -1,25 +1,10 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { stateOf } from '../scopes/builder-state.js';
+import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/copies.js';
-import { type Builder, dataSourceOf, type ExpressionMap } from '../typeorm/members.js';
+import type { Builder, ExpressionMap } from '../typeorm/members.js';
 import { runnerStandIn } from '../typeorm/stand-ins.js';
-import type { PersistExecutor } from '../typeorm/subjects.js';
-import { runnerOf } from '../typeorm/writes.js';
 import { cannotGuard } from './errors.js';
-
-/** Runs `body` on the builder's connection or, if it has none, on one to the primary. */
-export async function onRunner<T>(
-  builder: Builder | PersistExecutor,
-  body: (runner: QueryRunner) => Promise<T>,
-): Promise<T> {
-  const given = runnerOf(builder);
-  const runner = given ?? dataSourceOf(builder).createQueryRunner('master');
-  try {
-    return await body(runner);
-  } finally {
-    if (!given) await runner.release();
-  }
-}
 
 /** The statement of a write, as TypeORM is about to send it. */
 export interface Statement {

@@ -1,8 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import type { Choices } from '../scopes/choices.js';
-import { isJunction, linksOf } from '../scopes/links.js';
+import { linksOf } from '../scopes/links.js';
 import { dataSourceOf } from '../typeorm/members.js';
+import { isJunction } from '../typeorm/relations.js';
 import { clearOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
 

@@ -5,14 +5,9 @@ import type { Dialect } from '../dialects/dialect.js';
 import { keyStepOf } from '../dialects/generated-keys.js';
 import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
 import { markApplied, type WrittenRows } from '../scopes/builder-state.js';
-import {
-  beyondBoundary,
-  isScalar,
-  type Key,
-  keyQuery,
-  queriesFor,
-  storedValue,
-} from '../scopes/keys.js';
+import { keyQuery, queriesFor } from '../scopes/keyed-rows.js';
+import { type Key, storedValue } from '../scopes/keys.js';
+import { conflictColumns, isUpsert } from '../sql/upserts.js';
 import { type Builder, type Column, escapedColumn, type Select } from '../typeorm/members.js';
 import {
   insertedColumns,
@@ -21,11 +16,12 @@ import {
   returnsColumns,
   valueSetsOf,
 } from '../typeorm/writes.js';
+import { isScalar } from '../values.js';
 import type { Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
+import { beyondBoundary } from './look-ups.js';
 import { failedCheck, type ScopeCheck, writeAndCheck } from './scope-checks.js';
 import { canonicalKey } from './tenant-keys.js';
-import { conflictColumns, isUpsert } from './upserts.js';
 import { dialectFor, writeReturningKeys } from './written-rows.js';
 
 /** Sends an insert or an upsert, and has the rows that it wrote checked. */

@@ -1,9 +1,9 @@
 import type { EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
 import { stateOf, writeChoices } from '../scopes/builder-state.js';
-import { isPlainObject } from '../scopes/definitions.js';
 import { type Key, keyOf } from '../scopes/keys.js';
 import type { Link } from '../scopes/links.js';
 import { copyOfLoaded } from '../scopes/seen-relations.js';
+import { isUpsert } from '../sql/upserts.js';
 import { type Builder, type Column, dataSourceOf } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';
 import {
@@ -13,14 +13,16 @@ import {
   valueSetsOf,
   withChanges,
 } from '../typeorm/writes.js';
+import { isPlainObject } from '../values.js';
 import { refuseInCommonTable, runChecked, type Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
-import { type Guards, guardsOf, isGuardedColumn, isTenantColumn } from './guards.js';
-import { selectedValues, stampedSelect } from './inserted-select.js';
+import { type Guards, guardsOf, isGuarded, isGuardedColumn, isTenantColumn } from './guards.js';
 import { insertListingRows } from './inserted-rows.js';
+import { selectedValues, stampedSelect } from './inserted-select.js';
+import { keepingLoadedNulls, withoutAmbiguousNulls } from './loaded-writes.js';
 import { scopeCheckOf } from './scope-checks.js';
 import { needsStamp, stamp, type Tenant } from './tenant.js';
-import { guardedUpsertSql, isUpsert, upsertError } from './upserts.js';
+import { guardedUpsertSql, upsertError } from './upserts.js';
 import { checkLinks, writtenTo } from './written-values.js';
 
 function insertGuards(builder: Builder, entity: EntityMetadata): Guards {
@@ -61,6 +63,7 @@ export function guardedInsertSql(
   entity: EntityMetadata,
   render: (builder: Builder) => string,
 ): string {
+  if (!isGuarded(entity)) return keepingLoadedNulls(builder, entity, render(builder));
   const guards = insertGuards(builder, entity);
   const { tenant, links } = guards;
   if (tenant || links.length > 0 || scopeCheckOf(entity, guards.choices))
@@ -80,11 +83,22 @@ export function guardedInsertSql(
   const sql = withChanges(builder.expressionMap, changes, () =>
     render(isAdded ? standIn(builder, { getInsertedColumns: () => columns }) : builder),
   );
-  return isUpsert(builder) ? guardedUpsertSql(builder, guards, sql) : sql;
+  const guarded = isUpsert(builder) ? guardedUpsertSql(builder, guards, sql) : sql;
+  return keepingLoadedNulls(builder, entity, guarded);
+}
+
+export function guardedInsert(
+  builder: Builder,
+  entity: EntityMetadata,
+  execute: (builder: Builder) => Promise<InsertResult>,
+): Promise<InsertResult> {
+  return withoutAmbiguousNulls(builder, entity, () =>
+    isGuarded(entity) ? checkedInsert(builder, entity, execute) : execute(builder),
+  );
 }
 
 /** Runs an insert whose rows are stamped before listeners see them, and checked after. */
-export async function guardedInsert(
+async function checkedInsert(
   builder: Builder,
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<InsertResult>,

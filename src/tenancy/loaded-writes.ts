@@ -8,13 +8,15 @@ import {
   nullsOfLoad,
   refuseAmbiguousNulls,
 } from '../scopes/hidden-nulls.js';
-import { ambiguousNull } from '../scopes/errors.js';
-import { hasKeyAmong, isScalar, type Key, keyOf } from '../scopes/keys.js';
+import { type Key, keyOf } from '../scopes/keys.js';
+import { ambiguousNull } from '../scopes/write/errors.js';
+import { hasKeyAmong } from '../sql/conditions.js';
+import { onRunner } from '../sql/on-runner.js';
+import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
 import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';
 import { type InsertMap, valueSetsOf } from '../typeorm/writes.js';
-import { onRunner } from './checked-run.js';
+import { isScalar } from '../values.js';
 import { holdsTenant } from './composite-keys.js';
-import { aliasOfMetRow, conflictColumns } from './upserts.js';
 
 const overwrites = ({ expressionMap }: Builder): readonly string[] =>
   (expressionMap as Partial<InsertMap>).onUpdate?.overwrite ?? [];

@@ -1,9 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
 import type { Choices } from '../scopes/choices.js';
-import { isRecord } from '../scopes/definitions.js';
-import { junctionOf } from '../scopes/joins.js';
-import { isScalar } from '../scopes/keys.js';
-import { type Column, type Relation, referencedBy, shallowCopy } from '../typeorm/members.js';
+import { type Column, referencedBy, type Relation, shallowCopy } from '../typeorm/members.js';
+import { junctionOf } from '../typeorm/relations.js';
+import { isRecord, isScalar } from '../values.js';
 import { holdsTenant } from './composite-keys.js';
 import { guardsOf } from './guards.js';
 import { stamp, type Tenant } from './tenant.js';

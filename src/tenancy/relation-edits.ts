@@ -1,15 +1,17 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { type BuilderState, writeChoices } from '../scopes/builder-state.js';
 import { byKey, type Choices, relationChoices } from '../scopes/choices.js';
-import { isRecord } from '../scopes/definitions.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
 import { isBoundedJunction, junctionChoices } from '../scopes/junction-filter.js';
-import { allWithinBoundary, isScalar, type KeyedRows, keyOf, storedValue } from '../scopes/keys.js';
+import type { KeyedRows } from '../scopes/keyed-rows.js';
+import { keyOf, storedValue } from '../scopes/keys.js';
+import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/copies.js';
 import type { Builder, Column } from '../typeorm/members.js';
-import { onRunner } from './checked-run.js';
+import { isRecord, isScalar } from '../values.js';
 import { linkOutOfScope, rowOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
+import { allWithinBoundary } from './look-ups.js';
 import { keyColumnsOf, withTenant } from './related-keys.js';
 
 /** A copy of a relation builder, and the rows that it was given, with the tenant in each composite key. */

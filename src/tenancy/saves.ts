@@ -1,10 +1,13 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { choicesAbout } from '../scopes/choices.js';
 import { junctionChoices } from '../scopes/junction-filter.js';
-import { anyBeyondBoundary, isScalar, type Key, keyOf } from '../scopes/keys.js';
-import { isJunction, type Link } from '../scopes/links.js';
+import { type Key, keyOf } from '../scopes/keys.js';
+import type { Link } from '../scopes/links.js';
 import { type Persist, persistChoices } from '../scopes/persist.js';
+import { loadedEntities } from '../typeorm/relation-values.js';
+import { isJunction } from '../typeorm/relations.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
+import { isScalar } from '../values.js';
 import { compositeKeyOf, sharersOfTenant } from './composite-keys.js';
 import { rowOutOfScope } from './errors.js';
 import {
@@ -15,10 +18,10 @@ import {
   isGuardedColumn,
   isTenantColumn,
 } from './guards.js';
+import { anyBeyondBoundary } from './look-ups.js';
 import { keyColumnsOf, tenantLeftOut } from './related-keys.js';
 import { assertOwnKeys, needsStamp, stamp } from './tenant.js';
 import { checkLinks, type Written, writtenTo } from './written-values.js';
-import { loadedEntities } from '../typeorm/relation-values.js';
 
 function* guardedGroups(
   persist: Persist,

@@ -2,13 +2,13 @@ import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { stateOf, type WrittenRows } from '../scopes/builder-state.js';
 import { byKey, type Choices } from '../scopes/choices.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
-import { allWithinBoundary, anyBeyondBoundary } from '../scopes/keys.js';
 import { perEntity } from '../scopes/registry.js';
 import { atomically } from '../soft-delete/atomically.js';
 import { tableRootOf } from '../typeorm/members.js';
 import type { Statement } from './checked-run.js';
 import { failsCheck } from './errors.js';
 import { boundariesOf, boundaryNames } from './guards.js';
+import { allWithinBoundary, anyBeyondBoundary } from './look-ups.js';
 
 /** What the written rows of a table must pass: with these choices, only scopes with `check` are in force. */
 export type ScopeCheck = Pick<WrittenRows, 'entity' | 'choices'>;

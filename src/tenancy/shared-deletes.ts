@@ -3,21 +3,18 @@ import { ScopekitError } from '../errors.js';
 import { stateOf, writeChoices } from '../scopes/builder-state.js';
 import { byKey, type Choices, choicesAbout, everyRow } from '../scopes/choices.js';
 import { junctionChoices } from '../scopes/junction-filter.js';
-import {
-  anyBeyondBoundary,
-  type Key,
-  type KeyedRows,
-  keyText,
-  visibleKeys,
-} from '../scopes/keys.js';
-import { hasBoundary, isJunction, linksOf } from '../scopes/links.js';
+import { type KeyedRows, visibleKeys } from '../scopes/keyed-rows.js';
+import { type Key, keyText } from '../scopes/keys.js';
+import { hasBoundary, linksOf } from '../scopes/links.js';
 import { perEntity } from '../scopes/registry.js';
 import { filterUnder } from '../scopes/write-filter.js';
 import { atomically } from '../soft-delete/atomically.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
+import { isJunction } from '../typeorm/relations.js';
 import { refuseInCommonTable, runChecked } from './checked-run.js';
 import { cascadesOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
+import { anyBeyondBoundary } from './look-ups.js';
 import { namedRows } from './written-rows.js';
 
 type ForeignKey = EntityMetadata['foreignKeys'][number];
@@ -72,7 +69,15 @@ function boundariesInForce(builder: Builder, entity: EntityMetadata): EntityMeta
 }
 
 /** Runs a tenant's delete of shared rows, unless the database would carry it on to another tenant's. */
-export async function guardedDelete<T>(
+export function guardedDelete<T>(
+  builder: Builder,
+  entity: EntityMetadata,
+  execute: (builder: Builder) => Promise<T>,
+): Promise<T> {
+  return cascadesOverBoundary(entity) ? checkedDelete(builder, entity, execute) : execute(builder);
+}
+
+async function checkedDelete<T>(
   builder: Builder,
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<T>,

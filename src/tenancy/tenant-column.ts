@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { invalidDeclaration } from '../scopes/errors.js';
+import { invalidDeclaration } from '../scopes/registry.js';
 import type { Column } from '../typeorm/members.js';
 
 export function tenantColumn(entity: EntityMetadata, property: string): Column {

@@ -1,6 +1,6 @@
 import { isComparableInteger, keyKindOf, UUID } from '../dialects/column-kinds.js';
-import { isScalar } from '../scopes/keys.js';
 import type { Column } from '../typeorm/members.js';
+import { isScalar } from '../values.js';
 
 const INTEGER = /^[+-]?\d{1,40}$/;
 

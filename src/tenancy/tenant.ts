@@ -1,18 +1,18 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { invalidTenant, missingTenant, otherTenantValue } from '../boundaries/tenant/errors.js';
 import { getContext, type RequestContext } from '../context.js';
 import { typeNameOf } from '../dialects/column-kinds.js';
 import { distortionOf, holdsKey } from '../dialects/column-limits.js';
 import { show } from '../errors.js';
-import { declareScopes, isRecord, type ScopeFunction } from '../scopes/definitions.js';
+import { declareScopes, type ScopeFunction } from '../scopes/definitions.js';
 import { scopesOf } from '../scopes/entity-scopes.js';
-import { invalidDeclaration } from '../scopes/errors.js';
 import { keyText, storedValue } from '../scopes/keys.js';
-import { type Declarable, nameOf } from '../scopes/registry.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../scopes/registry.js';
 import { type Column, escapedColumn, shallowCopy } from '../typeorm/members.js';
 import { ownValue, replaceValue } from '../typeorm/relation-values.js';
 import { mainEntityOf } from '../typeorm/writes.js';
+import { isRecord } from '../values.js';
 import { sharersOfTenant } from './composite-keys.js';
-import { invalidTenant, missingTenant, otherTenantValue } from './errors.js';
 import { tenantColumn } from './tenant-column.js';
 import { canonicalKey } from './tenant-keys.js';
 

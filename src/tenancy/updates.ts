@@ -12,6 +12,7 @@ import {
   isTenantColumn,
   tenantsInTable,
 } from './guards.js';
+import { withoutAmbiguousNulls } from './loaded-writes.js';
 import { scopeCheckOf } from './scope-checks.js';
 import { assertOwnKeys, stamp } from './tenant.js';
 import { updateListingRows } from './written-rows.js';
@@ -69,7 +70,17 @@ export function guardedUpdateSql(
   );
 }
 
-export async function guardedUpdate<T>(
+export function guardedUpdate<T>(
+  builder: Builder,
+  entity: EntityMetadata,
+  execute: (builder: Builder) => Promise<T>,
+): Promise<T> {
+  return withoutAmbiguousNulls(builder, entity, () =>
+    isGuarded(entity) ? checkedUpdate(builder, entity, execute) : execute(builder),
+  );
+}
+
+async function checkedUpdate<T>(
   builder: Builder,
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<T>,

@@ -1,9 +1,9 @@
-import type { EntityMetadata } from 'typeorm';
-import { aliasesInsertedTable, type Dialect, requireDialect } from '../dialects/dialect.js';
+import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import { guardUpsert, incomingValue, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
 import { meetsByAnyKey } from '../dialects/written-rows.js';
 import { byKey } from '../scopes/choices.js';
 import { filterUnder } from '../scopes/write-filter.js';
+import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
 import {
   type Builder,
   type Column,
@@ -24,28 +24,6 @@ import { scopeCheckOf } from './scope-checks.js';
 import { partOfKey } from './written-values.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
-
-export function isUpsert(builder: Builder): boolean {
-  const { onUpdate, onConflict } = builder.expressionMap as Partial<InsertMap>;
-  return Boolean(onUpdate ?? onConflict);
-}
-
-/** The columns by which an upsert means to meet a row. MySQL needs none named, and then has the primary key. */
-export function conflictColumns(builder: Builder, entity: EntityMetadata): Column[] {
-  const { onUpdate } = builder.expressionMap as Partial<InsertMap>;
-  if (!onUpdate) return [];
-  const named = [onUpdate.conflict ?? []]
-    .flat()
-    .flatMap((name) => entity.findColumnWithDatabaseName(name) ?? []);
-  return named.length > 0 ? named : entity.primaryColumns;
-}
-
-/** The alias of the row that an upsert meets. */
-export function aliasOfMetRow(builder: Builder, entity: EntityMetadata): string {
-  const isAliased =
-    aliasesInsertedTable(dataSourceOf(builder)) && builder.alias !== entity.tablePath;
-  return isAliased ? builder.alias : entity.tableName;
-}
 
 /** A row that is to be checked is looked up by its conflict columns, so it must end up with their values. */
 function isMetAsMeant(builder: Builder, { entity, choices }: Guards, dialect: Dialect): string[] {

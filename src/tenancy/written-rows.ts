@@ -3,9 +3,9 @@ import { exactValue } from '../dialects/dates.js';
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import { lockClause } from '../dialects/set-statements.js';
 import { hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
-import { allOf } from '../scopes/conditions.js';
-import { hasKeyAmong, isScalar, type Key, keyOf } from '../scopes/keys.js';
+import { type Key, keyOf } from '../scopes/keys.js';
 import { writeFilter } from '../scopes/write-filter.js';
+import { allOf, hasKeyAmong } from '../sql/conditions.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { type Column, dataSourceOf, escapedTable, whereText } from '../typeorm/members.js';
 import {
@@ -15,6 +15,7 @@ import {
   returnsColumns,
   valueSetsOf,
 } from '../typeorm/writes.js';
+import { isScalar } from '../values.js';
 import type { Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
 import { type ScopeCheck, writeAndCheck } from './scope-checks.js';

@@ -1,15 +1,11 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import {
-  allWithinBoundary,
-  anyBeyondBoundary,
-  type Key,
-  keyText,
-  storedValue,
-} from '../scopes/keys.js';
-import { isDeferrable, type Link } from '../scopes/links.js';
+import { type Key, keyText, storedValue } from '../scopes/keys.js';
+import type { Link } from '../scopes/links.js';
 import type { Column } from '../typeorm/members.js';
+import { isDeferrable } from '../typeorm/relations.js';
 import { cannotGuard, linkOutOfScope } from './errors.js';
 import { boundaryNames, type Guards, isTenantColumn } from './guards.js';
+import { allWithinBoundary, anyBeyondBoundary } from './look-ups.js';
 import { assertOwnValue } from './tenant.js';
 
 /** What a write puts into some columns of one row, by their names, as it goes to the driver. */

@@ -3,7 +3,7 @@ import { typeNameOf } from '../dialects/column-kinds.js';
 import { comparableNumber, readableValue } from '../dialects/typed-values.js';
 import { valueKindOf } from '../dialects/value-kinds.js';
 import { show } from '../errors.js';
-import { isScalar, storedValue } from '../scopes/keys.js';
+import { storedValue } from '../scopes/keys.js';
 import { nearestName } from '../scopes/nearest-name.js';
 import { nextId } from '../shared-state.js';
 import {
@@ -14,6 +14,7 @@ import {
   type Select,
   sqlOfColumn,
 } from '../typeorm/members.js';
+import { isScalar } from '../values.js';
 import { type Aggregation, wrongQuery } from './plan.js';
 
 /** A piece of SQL, and how its values come out of the driver and go into it. */

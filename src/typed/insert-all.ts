@@ -11,12 +11,11 @@ import { insertInOrder } from '../insertion/insert-in-order.js';
 import { knownKey, type NewRows } from '../insertion/references.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { updateState } from '../scopes/builder-state.js';
-import { subclassesInTable } from '../scopes/entity-scopes.js';
-import { junctionOf } from '../scopes/joins.js';
 import { atomically } from '../soft-delete/atomically.js';
-import { onRunner } from '../tenancy/checked-run.js';
+import { onRunner } from '../sql/on-runner.js';
 import { guardsOf } from '../tenancy/guards.js';
 import { needsStamp, stamp } from '../tenancy/tenant.js';
+import { subclassesInTable } from '../typeorm/inheritance.js';
 import { dataSourceOf, referencedBy } from '../typeorm/members.js';
 import {
   loadedEntities,
@@ -24,6 +23,7 @@ import {
   pendingValue,
   replaceValue,
 } from '../typeorm/relation-values.js';
+import { junctionOf } from '../typeorm/relations.js';
 import { checkedRows, entityOfRow } from './owners.js';
 
 type Given = readonly object[] | ReadonlyMap<EntityTarget<ObjectLiteral>, readonly object[]>;

@@ -6,9 +6,9 @@ import { cursorPaginate, type CursorPaginateOptions } from '../pagination/cursor
 import type { CountMode, Page, PageOptions } from '../pagination/numbered-page.js';
 import { patchSelectQueryBuilder } from '../patch/install.js';
 import { takeStep } from '../scopes/builder-state.js';
-import { isRecord } from '../scopes/definitions.js';
 import * as steps from '../scopes/steps.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
+import { isRecord } from '../values.js';
 import { ConditionMethods, groupOf, type Resolve } from './conditions.js';
 import { counted } from './counted.js';
 import type { Source } from './path-types.js';
@@ -26,7 +26,7 @@ import {
   type Term,
   unwrapped,
 } from './plan.js';
-import type * as Types from './query-types.js';
+import * as Types from './query-types.js';
 import { builderOfEntities, built, entitiesOf, pageOf, rowsOf, streamOf } from './running.js';
 
 const AGGREGATIONS: readonly Aggregation[] = ['count', 'countDistinct', 'sum', 'avg', 'min', 'max'];

@@ -2,11 +2,10 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError, show } from '../errors.js';
 import { setRootChoices, updateState } from '../scopes/builder-state.js';
 import { byKey, type Choices } from '../scopes/choices.js';
-import { allOf } from '../scopes/conditions.js';
-import { subclassesInTable } from '../scopes/entity-scopes.js';
-import { junctionOf, keyMatches } from '../scopes/joins.js';
-import { hasKeyAmong, type Key, keyText, storedValue } from '../scopes/keys.js';
+import { type Key, keyText, storedValue } from '../scopes/keys.js';
 import { filterUnder } from '../scopes/write-filter.js';
+import { allOf, hasKeyAmong, keyMatches } from '../sql/conditions.js';
+import { subclassesInTable } from '../typeorm/inheritance.js';
 import {
   type Column,
   dataSourceOf,
@@ -16,6 +15,7 @@ import {
   type Relation,
   type Select,
 } from '../typeorm/members.js';
+import { junctionOf } from '../typeorm/relations.js';
 import { keyChunks, type Owners, textOfRow } from './owners.js';
 
 const [OWNER, JUNCTION, LINK, RELATED] = ['owner_row', 'junction_row', 'link_row', 'related'];

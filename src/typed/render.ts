@@ -3,10 +3,10 @@ import { dialectOf } from '../dialects/dialect.js';
 import { orderTerms } from '../dialects/ordering.js';
 import { hasDistinctOn } from '../dialects/typed-values.js';
 import { ScopekitError, show } from '../errors.js';
-import { allOf } from '../scopes/conditions.js';
-import { classesOf, subclassesInTable } from '../scopes/entity-scopes.js';
-import { selectsSummary } from '../scopes/shape.js';
 import { nextId } from '../shared-state.js';
+import { allOf } from '../sql/conditions.js';
+import { selectsSummary } from '../sql/selections.js';
+import { classesOf, subclassesInTable } from '../typeorm/inheritance.js';
 import {
   dataSourceOf,
   escapedColumn,

@@ -1,0 +1,18 @@
+import type { EntityMetadata } from 'typeorm';
+import { currentFrame, runInFrame } from '../context.js';
+import type { Choices } from '../scopes/choices.js';
+import { filterUnder } from '../scopes/write-filter.js';
+import type { Statements } from './statements.js';
+
+/** The required scopes of a table. What they join counts even if it is deleted or hidden. */
+export function boundaryFilter(
+  sql: Statements,
+  table: EntityMetadata,
+  lifted: Choices['lifted'],
+): string {
+  const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
+  const filter = runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
+    filterUnder(sql.host, table, table.tableName, undefined, { seesDeleted: true }),
+  );
+  return sql.current(filter);
+}
