@@ -13,7 +13,7 @@ const everyDay = [
     exclude: [
       'test/package/**',
       'test/deployment/**',
-      ...(name === 'postgres' ? [] : ['test/audit/**']),
+      ...(name === 'postgres' ? [] : ['test/add-ons/audit/**']),
     ],
     provide: { database: name },
   })),
@@ -40,7 +40,8 @@ export default defineConfig(({ mode }) => ({
   resolve: {
     alias: [
       { find: /^typeorm(?=$|\/)/, replacement: typeorm },
-      { find: /^typeorm-scopekit(\/\w+)?$/, replacement: `${source}$1/index.ts` },
+      { find: /^typeorm-scopekit$/, replacement: `${source}/index.ts` },
+      { find: /^typeorm-scopekit\/(\w+)$/, replacement: `${source}/add-ons/$1/index.ts` },
     ],
   },
   oxc: {

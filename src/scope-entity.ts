@@ -5,17 +5,17 @@ import {
   type Repository,
   type SaveOptions,
 } from 'typeorm';
-import type { CursorPage } from './pagination/connection.js';
-import type { CursorPaginateOptions } from './pagination/cursor-paginate.js';
-import type { IterateOptions } from './pagination/iterate.js';
-import type { CountMode, Page } from './pagination/numbered-page.js';
-import type { PaginateOptions } from './pagination/paginate.js';
+import type { CursorPage } from './pagination/cursor/connection.js';
+import type { CursorPaginateOptions } from './pagination/cursor/cursor-paginate.js';
+import type { IterateOptions } from './pagination/cursor/iterate.js';
+import type { CountMode, Page } from './pagination/numbered/numbered-page.js';
+import type { PaginateOptions } from './pagination/numbered/paginate.js';
 import { patchSelectQueryBuilder } from './patch/install.js';
 import { ScopeRepository } from './scope-repository.js';
-import { bindingOf, deriveHandle, markAsFace, originalOf } from './scopes/handle.js';
-import { chosenClass } from './scopes/handle-class.js';
-import { reload } from './scopes/reload.js';
-import * as steps from './scopes/steps.js';
+import { bindingOf, deriveHandle, markAsFace, originalOf } from './scopes/handles/handle.js';
+import { chosenClass } from './scopes/handles/entity-class.js';
+import { reload } from './scopes/handles/reload.js';
+import * as steps from './scopes/choose/scope-calls.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
@@ -24,7 +24,7 @@ import type {
   ScopeName,
   Typed,
 } from './scopes/types.js';
-import type { PurgeOptions, PurgeReport } from './soft-delete/purge.js';
+import type { PurgeOptions, PurgeReport } from './soft-delete/purge/purge.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- an entity may have any constructor
 type ClassOf<Entity = BaseEntity> = abstract new (...args: any[]) => Entity;

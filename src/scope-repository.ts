@@ -8,16 +8,16 @@ import {
   Repository,
   type UpdateResult,
 } from 'typeorm';
-import type { CursorPage } from './pagination/connection.js';
-import { cursorPaginate, type CursorPaginateOptions } from './pagination/cursor-paginate.js';
-import { iterate, type IterateOptions } from './pagination/iterate.js';
-import type { CountMode, Page } from './pagination/numbered-page.js';
-import { paginate, type PaginateOptions } from './pagination/paginate.js';
+import type { CursorPage } from './pagination/cursor/connection.js';
+import { cursorPaginate, type CursorPaginateOptions } from './pagination/cursor/cursor-paginate.js';
+import { iterate, type IterateOptions } from './pagination/cursor/iterate.js';
+import type { CountMode, Page } from './pagination/numbered/numbered-page.js';
+import { paginate, type PaginateOptions } from './pagination/numbered/paginate.js';
 import { patchSelectQueryBuilder } from './patch/install.js';
-import { rootChoices } from './scopes/builder-state.js';
-import { deriveHandle, markAsFace } from './scopes/handle.js';
-import { chosenRepository, obeyHandles, repositoryFor } from './scopes/handle-repository.js';
-import * as steps from './scopes/steps.js';
+import { rootChoices } from './scopes/choose/builder-state.js';
+import { deriveHandle, markAsFace } from './scopes/handles/handle.js';
+import { chosenRepository, obeyHandles, repositoryFor } from './scopes/handles/repository.js';
+import * as steps from './scopes/choose/scope-calls.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
@@ -26,8 +26,8 @@ import type {
   ScopeName,
   Typed,
 } from './scopes/types.js';
-import { purge, type PurgeOptions, type PurgeReport } from './soft-delete/purge.js';
-import { showingCallers } from './tenancy/callers.js';
+import { purge, type PurgeOptions, type PurgeReport } from './soft-delete/purge/purge.js';
+import { showingCallers } from './boundaries/tenant/callers.js';
 import { restore } from './soft-delete/restore.js';
 
 interface Finds<Entity> {

@@ -13,7 +13,14 @@ import { paginateQuery } from 'typeorm-scopekit/query';
 import { describe, expect, test } from 'vitest';
 import { ids, idsInOrder, useDatabase } from './support/database.js';
 import { serve } from './support/http.js';
-import { jitter, ORGS, seedTickets, Ticket, ticketRules, ticketsOf } from './support/tickets.js';
+import {
+  jitter,
+  ORGS,
+  seedTickets,
+  Ticket,
+  ticketRules,
+  ticketsOf,
+} from './support/schemas/tickets.js';
 
 const db = useDatabase([Ticket], { seed: seedTickets });
 const tickets = () => scopeRepository(db.source, Ticket);

@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
-import { stateOf } from '../scopes/builder-state.js';
-import { nullsOfLoad } from '../scopes/hidden-nulls.js';
+import { stateOf } from '../scopes/choose/builder-state.js';
+import { nullsOfLoad } from '../scopes/write/nulls-of-update.js';
 import type { Builder, Column, Relation } from '../typeorm/members.js';
 import { updatedPaths, valueSetsOf } from '../typeorm/writes.js';
-import { compositeKeysOf } from './composite-keys.js';
-import type { Tenant } from './tenant.js';
+import { compositeKeysOf } from './tenant/composite-keys.js';
+import type { Tenant } from './tenant/tenant.js';
 
 /**
  * The paths that an update sets, if they are not those that TypeORM would set. It leaves alone a

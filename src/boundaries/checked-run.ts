@@ -1,7 +1,7 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
-import { stateOf } from '../scopes/builder-state.js';
+import { stateOf } from '../scopes/choose/builder-state.js';
 import { onRunner } from '../sql/on-runner.js';
-import { workingCopy } from '../typeorm/copies.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Builder, ExpressionMap } from '../typeorm/members.js';
 import { runnerStandIn } from '../typeorm/stand-ins.js';
 import { cannotGuard } from './errors.js';

@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import type { Choices } from '../scopes/choices.js';
-import { linksOf } from '../scopes/links.js';
+import type { Choices } from '../scopes/choose/choices.js';
+import { linksOf } from '../scopes/declare/boundary-keys.js';
 import { dataSourceOf } from '../typeorm/members.js';
-import { isJunction } from '../typeorm/relations.js';
+import { isJunction } from '../typeorm/metadata/relations.js';
 import { clearOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
 

@@ -1,12 +1,12 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { type Key, keyText, storedValue } from '../scopes/keys.js';
-import type { Link } from '../scopes/links.js';
+import { type Key, keyText, storedValue } from '../sql/keys.js';
+import type { Link } from '../scopes/declare/boundary-keys.js';
 import type { Column } from '../typeorm/members.js';
-import { isDeferrable } from '../typeorm/relations.js';
+import { isDeferrable } from '../typeorm/metadata/relations.js';
 import { cannotGuard, linkOutOfScope } from './errors.js';
 import { boundaryNames, type Guards, isTenantColumn } from './guards.js';
 import { allWithinBoundary, anyBeyondBoundary } from './look-ups.js';
-import { assertOwnValue } from './tenant.js';
+import { assertOwnValue } from './tenant/tenant.js';
 
 /** What a write puts into some columns of one row, by their names, as it goes to the driver. */
 export type Written = ReadonlyMap<string, unknown>;

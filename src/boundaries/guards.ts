@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame } from '../context.js';
-import { type Choices, isLifted } from '../scopes/choices.js';
-import { type DefaultScope, scopesOf } from '../scopes/entity-scopes.js';
-import { hasBoundary, type Link, linksOf } from '../scopes/links.js';
+import { type Choices, isLifted } from '../scopes/choose/choices.js';
+import { type DefaultScope, scopesOf } from '../scopes/declare/entity-scopes.js';
+import { hasBoundary, type Link, linksOf } from '../scopes/declare/boundary-keys.js';
 import { type Column, tableRootOf } from '../typeorm/members.js';
-import { currentTenant, type Tenant } from './tenant.js';
+import { currentTenant, type Tenant } from './tenant/tenant.js';
 
 /** What the values of a write must obey, in the current context. */
 export interface Guards {

@@ -1,14 +1,14 @@
 import type { EntityMetadata } from 'typeorm';
 import { requireDialect } from '../dialects/dialect.js';
 import { keepStoredValue } from '../dialects/upsert-guard.js';
-import { stateOf, writeChoices } from '../scopes/builder-state.js';
+import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
 import {
   columnsOnlyOf,
   doubtfulNulls,
   nullsOfLoad,
   refuseAmbiguousNulls,
-} from '../scopes/hidden-nulls.js';
-import { type Key, keyOf } from '../scopes/keys.js';
+} from '../scopes/write/nulls-of-update.js';
+import { type Key, keyOf } from '../sql/keys.js';
 import { ambiguousNull } from '../scopes/write/errors.js';
 import { hasKeyAmong } from '../sql/conditions.js';
 import { onRunner } from '../sql/on-runner.js';
@@ -16,7 +16,7 @@ import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
 import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';
 import { type InsertMap, valueSetsOf } from '../typeorm/writes.js';
 import { isScalar } from '../values.js';
-import { holdsTenant } from './composite-keys.js';
+import { holdsTenant } from './tenant/composite-keys.js';
 
 const overwrites = ({ expressionMap }: Builder): readonly string[] =>
   (expressionMap as Partial<InsertMap>).onUpdate?.overwrite ?? [];

@@ -1,9 +1,9 @@
 import type { QueryRunner } from 'typeorm';
-import { markApplied } from '../scopes/builder-state.js';
-import { byKey } from '../scopes/choices.js';
-import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/keyed-rows.js';
-import { distinctKeys, type Key, keyText } from '../scopes/keys.js';
-import { filterUnder } from '../scopes/write-filter.js';
+import { markApplied } from '../scopes/choose/builder-state.js';
+import { byKey } from '../scopes/choose/choices.js';
+import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/keyed-rows.js';
+import { distinctKeys, type Key, keyText } from '../sql/keys.js';
+import { filterUnder } from '../scopes/write/write-filter.js';
 import { allOf } from '../sql/conditions.js';
 import type { Select } from '../typeorm/members.js';
 import { isScalar } from '../values.js';

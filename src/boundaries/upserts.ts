@@ -1,8 +1,8 @@
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import { guardUpsert, incomingValue, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
 import { meetsByAnyKey } from '../dialects/written-rows.js';
-import { byKey } from '../scopes/choices.js';
-import { filterUnder } from '../scopes/write-filter.js';
+import { byKey } from '../scopes/choose/choices.js';
+import { filterUnder } from '../scopes/write/write-filter.js';
 import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
 import {
   type Builder,
@@ -20,8 +20,8 @@ import {
   isTenantColumn,
   tenantsInTable,
 } from './guards.js';
-import { scopeCheckOf } from './scope-checks.js';
-import { partOfKey } from './written-values.js';
+import { scopeCheckOf } from './check/passing-rows.js';
+import { partOfKey } from './foreign-keys.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
 

@@ -1,7 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
 import { patchSelectQueryBuilder } from '../patch/install.js';
-import { declareScopes } from '../scopes/definitions.js';
-import type { Declarable } from '../scopes/registry.js';
+import { declareScopes } from '../scopes/declare/definitions.js';
+import type { Declarable } from '../typeorm/metadata/registry.js';
 import type { DefaultScopeMap, ScopeMap } from '../scopes/types.js';
 
 /** Decorates a class, or is called with an `EntitySchema`. */

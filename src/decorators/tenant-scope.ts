@@ -1,5 +1,5 @@
 import { patchSelectQueryBuilder } from '../patch/install.js';
-import { declareTenant } from '../tenancy/tenant.js';
+import { declareTenant } from '../boundaries/tenant/tenant.js';
 import type { EntityDecorator } from './scopes.js';
 
 export interface TenantScopeOptions {

@@ -1,4 +1,4 @@
-import type { Query } from '../typeorm/second-connection.js';
+import type { Query } from '../typeorm/runners/second-connection.js';
 
 // All but `withCurrentSubqueries` is for PostgreSQL, where no statement can look past its snapshot.
 

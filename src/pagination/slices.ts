@@ -1,10 +1,10 @@
 import type { ObjectLiteral } from 'typeorm';
-import { textRead } from '../dialects/key-codecs.js';
-import { type Key, keyText } from '../scopes/keys.js';
-import { PARAMETER_PREFIX } from '../scopes/parameters.js';
-import { perEntity } from '../scopes/registry.js';
+import { textRead } from '../dialects/values/key-codecs.js';
+import { type Key, keyText } from '../sql/keys.js';
+import { PARAMETER_PREFIX } from '../scopes/filter/parameters.js';
+import { perEntity } from '../typeorm/metadata/registry.js';
 import { allOf, keyAmong } from '../sql/conditions.js';
-import { workingCopy } from '../typeorm/copies.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
 import { gatherSideLoads } from '../typeorm/side-loads.js';
 import { cannotPage } from './errors.js';

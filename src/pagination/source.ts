@@ -7,12 +7,12 @@ import {
   type SelectQueryBuilder,
 } from 'typeorm';
 import { invalidArgument } from '../errors.js';
-import { markApplied, stateOf, takeStep } from '../scopes/builder-state.js';
-import { SCOPED } from '../scopes/parameters.js';
-import { scopedSelect } from '../scopes/scoped-select.js';
-import type { Purpose } from '../scopes/shape.js';
-import * as steps from '../scopes/steps.js';
-import { withFindOptions, workingCopy } from '../typeorm/copies.js';
+import { markApplied, stateOf, takeStep } from '../scopes/choose/builder-state.js';
+import { SCOPED } from '../scopes/filter/parameters.js';
+import { scopedSelect } from '../scopes/select/scoped-select.js';
+import type { Purpose } from '../scopes/select/selection-and-order.js';
+import * as steps from '../scopes/choose/scope-calls.js';
+import { withFindOptions, workingCopy } from '../typeorm/builder-copies.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { cannotPage } from './errors.js';

@@ -1,7 +1,7 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
-import { stateOf } from '../scopes/builder-state.js';
+import { stateOf } from '../scopes/choose/builder-state.js';
 import { loadsColumn } from '../sql/selections.js';
-import { workingCopy } from '../typeorm/copies.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import { columnAlias } from '../typeorm/driver.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

@@ -1,8 +1,8 @@
 import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { type PageNumber, selectPage } from '../pagination/page-numbers.js';
-import { takeStep } from '../scopes/builder-state.js';
-import * as steps from '../scopes/steps.js';
+import { takeStep } from '../scopes/choose/builder-state.js';
+import * as steps from '../scopes/choose/scope-calls.js';
 import type {
   ChooseRelation,
   DefaultScopeName,

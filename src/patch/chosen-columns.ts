@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { clearColumns, fillColumns } from '../typeorm/initializers.js';
+import { clearColumns, fillColumns } from '../typeorm/metadata/initializers.js';
 import type { Column, ExpressionMap } from '../typeorm/members.js';
 import { replace } from './replace.js';
 

@@ -1,5 +1,5 @@
-import { takeHandedOver } from '../scopes/handover.js';
-import { assertMayClear } from '../tenancy/clearing.js';
+import { takeHandedOver } from '../scopes/choose/pending-choices.js';
+import { assertMayClear } from '../boundaries/clearing.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { replace } from './replace.js';

@@ -1,6 +1,6 @@
 import { selectPage } from '../pagination/page-numbers.js';
-import { takeStep } from '../scopes/builder-state.js';
-import * as steps from '../scopes/steps.js';
+import { takeStep } from '../scopes/choose/builder-state.js';
+import * as steps from '../scopes/choose/scope-calls.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

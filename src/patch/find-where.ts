@@ -1,6 +1,6 @@
-import type { CountClause } from '../scopes/builder-notes.js';
-import { markApplied } from '../scopes/builder-state.js';
-import { relationCountsIn } from '../scopes/relation-counts.js';
+import type { CountClause } from '../scopes/filter/builder-notes.js';
+import { markApplied } from '../scopes/choose/builder-state.js';
+import { relationCountsIn } from '../scopes/filter/relation-counts.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

@@ -1,7 +1,7 @@
 import { SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { type PaginationDefaults, setPaginationDefaults } from '../pagination/defaults.js';
-import { INSTALLED } from '../scopes/enforcement.js';
+import { INSTALLED } from '../typeorm/enforcement.js';
 import { missingMembers } from '../typeorm/hook-points.js';
 import { addBuilderMethods } from './builder-methods.js';
 import { hookClear } from './clear.js';

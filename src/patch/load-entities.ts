@@ -1,8 +1,8 @@
 import { takeEntities } from '../pagination/take.js';
-import { setRootChoices, stateOf, updateState } from '../scopes/builder-state.js';
-import { type Choices, relationChoices } from '../scopes/choices.js';
-import { rememberLazyChoices } from '../scopes/lazy-choices.js';
-import { mayHideRows, rememberSeenRelations } from '../scopes/seen-relations.js';
+import { setRootChoices, stateOf, updateState } from '../scopes/choose/builder-state.js';
+import { type Choices, relationChoices } from '../scopes/choose/choices.js';
+import { rememberLazyChoices } from '../scopes/select/lazy-choices.js';
+import { mayHideRows, rememberSeenRelations } from '../scopes/select/seen-relations.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { type Select, shallowCopy } from '../typeorm/members.js';
 import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';

@@ -1,11 +1,11 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { runInFrame } from '../context.js';
-import { type Declarable, Registry } from '../scopes/registry.js';
-import { scopedSelect } from '../scopes/scoped-select.js';
-import { validateScopes } from '../scopes/validation.js';
+import { type Declarable, Registry } from '../typeorm/metadata/registry.js';
+import { scopedSelect } from '../scopes/select/scoped-select.js';
+import { validateScopes } from '../scopes/declare/validation.js';
 import { cascadeOf } from '../soft-delete/graph.js';
-import { prepareCompositeKeys } from '../tenancy/composite-keys.js';
-import { validateTenant } from '../tenancy/tenant.js';
+import { prepareCompositeKeys } from '../boundaries/tenant/composite-keys.js';
+import { validateTenant } from '../boundaries/tenant/tenant.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

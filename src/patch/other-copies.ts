@@ -1,7 +1,12 @@
 import { DataSource, InstanceChecker } from 'typeorm';
-import { staticScopesOf } from '../scopes/definitions.js';
-import { INSTALL, requirePatch, twoCopies } from '../scopes/enforcement.js';
-import { beforeDeclaring, type Declarable, declaredTargets, nameOf } from '../scopes/registry.js';
+import { staticScopesOf } from '../scopes/declare/definitions.js';
+import { INSTALL, requirePatch, twoCopies } from '../typeorm/enforcement.js';
+import {
+  beforeDeclaring,
+  type Declarable,
+  declaredTargets,
+  nameOf,
+} from '../typeorm/metadata/registry.js';
 import { shared } from '../shared-state.js';
 import { placeOfOwnCopy, placeOfStrayFiles } from '../typeorm/installations.js';
 import {
@@ -10,7 +15,7 @@ import {
   partsOf,
   revealingAsker,
   type Storage,
-} from '../typeorm/metadata-storage.js';
+} from '../typeorm/metadata/storage.js';
 import { addMethod, replace } from './replace.js';
 
 const watched = shared('watchedStorages', () => new WeakSet<Storage>());

@@ -1,5 +1,5 @@
 import { missingScopeParameters } from '../scopes/filter/errors.js';
-import { lacksScopeValues } from '../scopes/unbound-values.js';
+import { lacksScopeValues } from '../scopes/filter/unbound-values.js';
 import { hookPoints, statementSenders } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { replace } from './replace.js';

@@ -1,12 +1,12 @@
-import { rootChoices, updateState } from '../scopes/builder-state.js';
-import { handOver } from '../scopes/handover.js';
-import { hasBoundary } from '../scopes/links.js';
+import { rootChoices, updateState } from '../scopes/choose/builder-state.js';
+import { handOver } from '../scopes/choose/pending-choices.js';
+import { hasBoundary } from '../scopes/declare/boundary-keys.js';
 import {
   checkRelationEdit,
   ownersAreWithin,
   relationEditState,
   withWholeKeys,
-} from '../tenancy/relation-edits.js';
+} from '../boundaries/relation-edits.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { stateOf, updateState, writeChoices } from '../scopes/builder-state.js';
-import { byKey, everyRow } from '../scopes/choices.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { keyTextOf } from '../scopes/keys.js';
+import { stateOf, updateState, writeChoices } from '../scopes/choose/builder-state.js';
+import { byKey, everyRow } from '../scopes/choose/choices.js';
+import { scopesOf } from '../scopes/declare/entity-scopes.js';
+import { keyTextOf } from '../sql/keys.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
 import { markingRunner, standIn } from '../typeorm/stand-ins.js';

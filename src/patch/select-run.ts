@@ -1,6 +1,6 @@
-import { outsideHandleCalls } from '../scopes/handle-calls.js';
-import { scopedSelect } from '../scopes/scoped-select.js';
-import type { Purpose } from '../scopes/shape.js';
+import { outsideHandleCalls } from '../scopes/handles/running-calls.js';
+import { scopedSelect } from '../scopes/select/scoped-select.js';
+import type { Purpose } from '../scopes/select/selection-and-order.js';
 import { type HookPoint, hookPoints, type Runs } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

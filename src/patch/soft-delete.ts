@@ -1,8 +1,8 @@
-import { takeHandedOver } from '../scopes/handover.js';
+import { takeHandedOver } from '../scopes/choose/pending-choices.js';
 import { deleterColumnsOf, type Direction } from '../soft-delete/assignments.js';
 import { directionOf, isManaged, managedSql } from '../soft-delete/by-criteria.js';
 import { assertCriteria } from '../soft-delete/criteria.js';
-import { declaresAnything } from '../soft-delete/declarations.js';
+import { declaresAnything } from '../scopes/declare/soft-deletion.js';
 import { type HookPoint, hookPoints, type WritesByCriteria } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { shared } from '../shared-state.js';
 import { dataSourceOf } from '../typeorm/members.js';
-import { appending, postgresQuery } from '../typeorm/postgres-runner.js';
+import { appending, postgresQuery } from '../typeorm/runners/postgres-runner.js';
 import { replace } from './replace.js';
 
 const INSTALLED = Symbol.for('typeorm-scopekit.statement-notes');

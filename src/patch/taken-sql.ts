@@ -1,7 +1,7 @@
-import { writeChoices } from '../scopes/builder-state.js';
-import { isScopeParameter, pick, ScopeParameters } from '../scopes/parameters.js';
-import { mayNeedScopeValues, withValueCount } from '../scopes/unbound-values.js';
-import { guardsOf, isGuarded } from '../tenancy/guards.js';
+import { writeChoices } from '../scopes/choose/builder-state.js';
+import { isScopeParameter, pick, ScopeParameters } from '../scopes/filter/parameters.js';
+import { mayNeedScopeValues, withValueCount } from '../scopes/filter/unbound-values.js';
+import { guardsOf, isGuarded } from '../boundaries/guards.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { type Builder, parentOf } from '../typeorm/members.js';

@@ -1,6 +1,6 @@
-import { writeChoices } from '../scopes/builder-state.js';
-import { handOver, takeHandedOver } from '../scopes/handover.js';
-import { showingCallers } from '../tenancy/callers.js';
+import { writeChoices } from '../scopes/choose/builder-state.js';
+import { handOver, takeHandedOver } from '../scopes/choose/pending-choices.js';
+import { showingCallers } from '../boundaries/tenant/callers.js';
 import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
 import { persistedEntities } from '../typeorm/subjects.js';
 import { mainEntityOf } from '../typeorm/writes.js';

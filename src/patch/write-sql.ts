@@ -1,10 +1,10 @@
-import { updateState } from '../scopes/builder-state.js';
-import { isScopeParameter, pick } from '../scopes/parameters.js';
-import { refuseUnresolvedTable } from '../scopes/unresolved-tables.js';
-import { writeFilter } from '../scopes/write-filter.js';
-import { guardedInsertSql } from '../tenancy/inserts.js';
-import { refuseDeleteInCommonTable } from '../tenancy/shared-deletes.js';
-import { guardedUpdateSql } from '../tenancy/updates.js';
+import { updateState } from '../scopes/choose/builder-state.js';
+import { isScopeParameter, pick } from '../scopes/filter/parameters.js';
+import { refuseUnresolvedTable } from '../scopes/filter/unresolved-tables.js';
+import { writeFilter } from '../scopes/write/write-filter.js';
+import { guardedInsertSql } from '../boundaries/inserts.js';
+import { refuseDeleteInCommonTable } from '../boundaries/shared-deletes.js';
+import { guardedUpdateSql } from '../boundaries/updates.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { insertedSelectOf, mainEntityOf, withChanges } from '../typeorm/writes.js';

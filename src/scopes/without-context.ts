@@ -1,6 +1,6 @@
 import { OUTERMOST, runInFrame } from '../context.js';
 import { invalidArgument } from '../errors.js';
-import { outsideHandleCalls } from './handle-calls.js';
+import { outsideHandleCalls } from './handles/running-calls.js';
 
 /**
  * Runs `body` with an empty context and no scope lifted. A timer, a worker or a connection keeps the

@@ -1,21 +1,21 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { stateOf, writeChoices } from '../scopes/builder-state.js';
-import { PARAMETER_PREFIX } from '../scopes/parameters.js';
-import { writeFilter } from '../scopes/write-filter.js';
+import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
+import { PARAMETER_PREFIX } from '../scopes/filter/parameters.js';
+import { writeFilter } from '../scopes/write/write-filter.js';
 import { allOf } from '../sql/conditions.js';
 import { onRunner } from '../sql/on-runner.js';
-import { workingCopy } from '../typeorm/copies.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import { type Builder, resolveProperties, tableRootOf, whereText } from '../typeorm/members.js';
 import { runnerStandIn } from '../typeorm/stand-ins.js';
 import { orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes.js';
 import { deleterValues, type Direction } from './assignments.js';
-import { atomically } from './atomically.js';
+import { atomically } from '../sql/atomically.js';
 import { callOf } from './criteria.js';
-import { declaresAnything } from './declarations.js';
+import { declaresAnything } from '../scopes/declare/soft-deletion.js';
 import { emptyCriteria } from './errors.js';
 import { type Cascade, cascadeOf } from './graph.js';
-import { runCascade } from './run-cascade.js';
+import { runCascade } from './cascade/run-cascade.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
 
 /** Whether our rules hold for this soft delete or restore, or it is left to TypeORM as it is. */

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { invalidDeclaration, perEntity } from '../scopes/registry.js';
-import { familyOf, subclassesInTable } from '../typeorm/inheritance.js';
+import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
+import { familyOf, subclassesInTable } from '../typeorm/metadata/inheritance.js';
 import { type Column, type Relation, tableRootOf } from '../typeorm/members.js';
 
 /** A relation with join columns, as the rows of exactly one class have it. */

@@ -1,4 +1,4 @@
-import { exactValue } from '../dialects/dates.js';
+import { exactValue } from '../dialects/values/dates.js';
 import {
   amongJson,
   type Question,
@@ -8,7 +8,7 @@ import {
 } from '../dialects/snapshots.js';
 import { allOf } from '../sql/conditions.js';
 import { dataSourceOf } from '../typeorm/members.js';
-import { onSecondConnection } from '../typeorm/second-connection.js';
+import { onSecondConnection } from '../typeorm/runners/second-connection.js';
 import { staleSnapshot } from './errors.js';
 import type { Edge } from './graph.js';
 import { namesOf } from './held-keys.js';

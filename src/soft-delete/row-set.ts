@@ -1,13 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
-import { exactValue } from '../dialects/dates.js';
-import { exactKey } from '../dialects/key-literals.js';
+import { exactValue } from '../dialects/values/dates.js';
+import { exactKey } from '../dialects/values/key-literals.js';
 import {
   analyzeTemporary,
   createTemporary,
   dropTemporary,
   type Lock,
 } from '../dialects/set-statements.js';
-import { type Key, keyText } from '../scopes/keys.js';
+import { type Key, keyText } from '../sql/keys.js';
 import { nextId } from '../shared-state.js';
 import type { Match, Sql, Statements } from './statements.js';
 

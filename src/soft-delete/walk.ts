@@ -1,4 +1,4 @@
-import { comparableMoment } from '../dialects/dates.js';
+import { comparableMoment } from '../dialects/values/dates.js';
 import type { Lock } from '../dialects/set-statements.js';
 import { allOf } from '../sql/conditions.js';
 import { type Edge, markColumnOf } from './graph.js';

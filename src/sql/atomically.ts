@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
 import { rethrowWithCallers } from '../errors.js';
 import { nextId, shared } from '../shared-state.js';
-import { rollBackWhole } from '../typeorm/transactions.js';
+import { rollBackWhole } from '../typeorm/runners/transactions.js';
 
 /** The last operation that was started on a connection, or inside another operation. */
 const latest = shared('latestOperations', () => new WeakMap<object, Promise<unknown>>());

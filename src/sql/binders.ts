@@ -1,5 +1,5 @@
 import type { Dialect } from '../dialects/dialect.js';
-import { literalOf } from '../dialects/key-literals.js';
+import { literalOf } from '../dialects/values/key-literals.js';
 import type { Builder } from '../typeorm/members.js';
 
 /** Makes a value a parameter, and returns its placeholder. `spread` is `...` for a list. */

@@ -1,4 +1,4 @@
-import { isComparableInteger, keyKindOf, UUID } from '../dialects/column-kinds.js';
+import { isComparableInteger, keyKindOf, UUID } from '../dialects/values/column-kinds.js';
 import type { Column } from '../typeorm/members.js';
 import { isScalar } from '../values.js';
 

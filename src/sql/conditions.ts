@@ -1,6 +1,6 @@
 import { dialectOf } from '../dialects/dialect.js';
-import { exactKey } from '../dialects/key-literals.js';
-import type { Key } from '../scopes/keys.js';
+import { exactKey } from '../dialects/values/key-literals.js';
+import type { Key } from './keys.js';
 import {
   type Builder,
   type Column,

@@ -1,5 +1,5 @@
 import type { ObjectLiteral } from 'typeorm';
-import { ignoresCaseOfUuid, keyKindOf } from '../dialects/column-kinds.js';
+import { ignoresCaseOfUuid, keyKindOf } from '../dialects/values/column-kinds.js';
 import { type Column, dataSourceOf } from '../typeorm/members.js';
 
 /** The values of some columns of one row, as they go to the driver. */

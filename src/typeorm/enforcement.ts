@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { placeOfCopyOf, placeOfOwnCopy } from '../typeorm/installations.js';
+import { placeOfCopyOf, placeOfOwnCopy } from './installations.js';
 
 /** On TypeORM's class and not in our state, since a test runner may load TypeORM anew. */
 export const INSTALLED = Symbol.for('typeorm-scopekit.installed');

@@ -1,7 +1,7 @@
 import { withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, isTypeorm1 } from '../support/database.js';
-import { asOrg, Label, Project, Task, useTenants } from '../support/tenants.js';
+import { asOrg, Label, Project, Task, useTenants } from '../support/schemas/tenants.js';
 
 const db = useTenants();
 const into = (entity, columns) => db.manager.createQueryBuilder().insert().into(entity, columns);

@@ -1,7 +1,7 @@
 import { MoreThan } from 'typeorm';
 import { withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { asOrg, Org, Project, Task, useTenants } from '../support/tenants.js';
+import { asOrg, Org, Project, Task, useTenants } from '../support/schemas/tenants.js';
 
 const db = useTenants();
 

@@ -2,7 +2,7 @@ import { EntitySchema, In } from 'typeorm';
 import { TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 const id = { type: 'int', primary: true };
 const to = (target, onDelete) => ({ type: 'many-to-one', target, onDelete });

@@ -4,7 +4,7 @@ import { SoftDeleteQueryBuilder } from 'typeorm/query-builder/SoftDeleteQueryBui
 import { withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database } from '../support/database.js';
-import { asOrg, Task, useTenants } from '../support/tenants.js';
+import { asOrg, Task, useTenants } from '../support/schemas/tenants.js';
 
 const db = useTenants();
 const words = (text) => text.trim().split(/\s+/);

@@ -2,7 +2,7 @@ import { Column, Entity, PrimaryGeneratedColumn, Tree, TreeChildren, TreeParent 
 import { TenantScope } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { refused, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 describe.each(['closure-table', 'materialized-path'])('a %s tree of each tenant', (type) => {
   @TenantScope('orgId')

@@ -2,7 +2,7 @@ import { MoreThan } from 'typeorm';
 import { withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, isTypeorm1 } from '../support/database.js';
-import { asOrg, Label, Org, Project, Task, useTenants } from '../support/tenants.js';
+import { asOrg, Label, Org, Project, Task, useTenants } from '../support/schemas/tenants.js';
 
 const db = useTenants();
 const builder = () => db.manager.createQueryBuilder();

@@ -3,11 +3,11 @@ import { runWithContext, scopeRepository } from 'typeorm-scopekit';
 import { installAudit } from 'typeorm-scopekit/audit';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ids, refused, useDatabase } from '../support/database.js';
-import { ledger, withRunner } from '../support/ledger.js';
+import { ledger, withRunner } from '../support/schemas/ledger.js';
 import { startPgBouncer } from '../support/postgres-servers.js';
 import { run } from '../support/programs.js';
-import { shop, ShopItem, ShopShelf } from '../support/shop.js';
-import { asOrg } from '../support/tenants.js';
+import { shop, ShopItem, ShopShelf } from '../support/schemas/shop.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 const ORGS = [1, 2, 3, 4, 5, 6, 7, 8];
 

@@ -5,8 +5,8 @@ import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { startPostgres } from '../../examples/embedded-postgres.js';
 import { ids, refused } from '../support/database.js';
 import { connect, startReplica } from '../support/postgres-servers.js';
-import { seedShop, shop, ShopItem, ShopShelf } from '../support/shop.js';
-import { asOrg } from '../support/tenants.js';
+import { seedShop, shop, ShopItem, ShopShelf } from '../support/schemas/shop.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 let primary, replica, source, direct, shelves, items;
 let replicaUses = 0;

@@ -3,8 +3,8 @@ import { In } from 'typeorm';
 import { runWithContext, scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { ids, useDatabase } from '../support/database.js';
-import { asAdmin, seedShop, shop, ShopShelf } from '../support/shop.js';
-import { asOrg } from '../support/tenants.js';
+import { asAdmin, seedShop, shop, ShopShelf } from '../support/schemas/shop.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 const db = useDatabase(shop, { seed: seedShop, cache: { duration: 60_000 } });
 const shelves = () => scopeRepository(db.source, ShopShelf);

@@ -3,7 +3,7 @@ import { runWithContext, scopeRepository } from 'typeorm-scopekit';
 import { paginateQuery } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
 import { ids, refused, tableRows, useDatabase } from '../support/database.js';
-import { seedShop, shop, ShopShelf } from '../support/shop.js';
+import { seedShop, shop, ShopShelf } from '../support/schemas/shop.js';
 
 const db = useDatabase(shop, {
   seed: seedShop,

@@ -3,8 +3,8 @@ import { paginate, paginateRaw } from 'nestjs-typeorm-paginate';
 import { scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { ids, idsInOrder, useDatabase } from '../support/database.js';
-import { seedShop, shop, ShopShelf } from '../support/shop.js';
-import { asOrg } from '../support/tenants.js';
+import { seedShop, shop, ShopShelf } from '../support/schemas/shop.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 const db = useDatabase(shop, { seed: seedShop });
 const shelves = () => scopeRepository(db.source, ShopShelf);

@@ -8,8 +8,8 @@ import {
 } from 'typeorm-transactional';
 import { expect, test } from 'vitest';
 import { database, ids, refused, tableRows, useDatabase } from '../support/database.js';
-import { seedShop, shop, ShopItem, ShopShelf } from '../support/shop.js';
-import { asOrg } from '../support/tenants.js';
+import { seedShop, shop, ShopItem, ShopShelf } from '../support/schemas/shop.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 initializeTransactionalContext({ storageDriver: StorageDriver.ASYNC_LOCAL_STORAGE });
 

@@ -1,7 +1,7 @@
 import { patchSelectQueryBuilder } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
 import { idsInOrder, refused } from '../support/database.js';
-import { useMusic } from '../support/music.js';
+import { useMusic } from '../support/schemas/music.js';
 
 const db = useMusic();
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { cursorPaginate, iterate, paginate } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { related } from '../support/blog.js';
+import { related } from '../support/schemas/blog.js';
 import { database, emptyTables, idsInOrder, insertRows } from '../support/database.js';
-import { allCursorPages, allPages, useMusic } from '../support/music.js';
+import { allCursorPages, allPages, useMusic } from '../support/schemas/music.js';
 
 const db = useMusic({ seed: undefined });
 const LABELS = [undefined, 'b', 'a', 'b'];

@@ -1,7 +1,7 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { cursorPaginate } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { insertMany } from '../support/club.js';
+import { insertMany } from '../support/schemas/club.js';
 import { database, useDatabase } from '../support/database.js';
 
 @Entity('score')

@@ -3,9 +3,9 @@ import { cursorPaginate, iterate, paginate } from 'typeorm-scopekit';
 import { paginateQuery } from 'typeorm-scopekit/query';
 import { loadRelations, typedQuery } from 'typeorm-scopekit/typed';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { encodeCursor } from '../../src/pagination/cursor-format.js';
+import { encodeCursor } from '../../src/pagination/cursor/cursor-format.js';
 import { database, ids, idsInOrder, refused, useDatabase } from '../support/database.js';
-import { allCursorPages } from '../support/music.js';
+import { allCursorPages } from '../support/schemas/music.js';
 
 const isPostgres = database === 'postgres';
 const TEXTS = ['', "it's", 'a\\b', 'a\nb', 'z'];

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Post, useBlog } from '../support/blog.js';
+import { Post, useBlog } from '../support/schemas/blog.js';
 import { ids } from '../support/database.js';
 
 const db = useBlog({ reset: true });

@@ -2,9 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { DataSource } from 'typeorm';
 import { DefaultScopes, scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { Comment, insertMany, Member, OF_MEMBER_1, useClub, View } from '../support/club.js';
+import {
+  Comment,
+  insertMany,
+  Member,
+  OF_MEMBER_1,
+  useClub,
+  View,
+} from '../support/schemas/club.js';
 import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { deletedIn, family, schemasOf, soon } from '../support/families.js';
+import { deletedIn, family, schemasOf, soon } from '../support/schemas/families.js';
 
 const LONG_AGO = '2020-01-01 00:00:00';
 const LEVELS = ['REPEATABLE READ', 'SERIALIZABLE'];

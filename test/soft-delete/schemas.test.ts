@@ -23,8 +23,8 @@ import {
 } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { deletedIn, family, soon } from '../support/families.js';
-import { asOrg } from '../support/tenants.js';
+import { deletedIn, family, soon } from '../support/schemas/families.js';
+import { asOrg } from '../support/schemas/tenants.js';
 
 describe('a restore is exact for each type of column, in any time zone', () => {
   const types = {

@@ -13,7 +13,7 @@ import {
 import { CascadeSoftDelete, scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { deletedIn, soon } from '../support/families.js';
+import { deletedIn, soon } from '../support/schemas/families.js';
 
 const LONG_AGO = '2020-01-01 00:00:00';
 const loose = { createForeignKeyConstraints: false };

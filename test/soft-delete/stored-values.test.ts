@@ -2,7 +2,7 @@ import { DataSource } from 'typeorm';
 import { scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { deletedIn, family, schemasOf, soon } from '../support/families.js';
+import { deletedIn, family, schemasOf, soon } from '../support/schemas/families.js';
 
 const plain = { cascades: false };
 const moved = (by) => (date) => date && new Date(Number(date) + by);

@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { DataSource } from 'typeorm';
 import { cursorPaginate, runWithContext } from 'typeorm-scopekit';
-import { shop, ShopShelf } from './shop.js';
+import { shop, ShopShelf } from './schemas/shop.js';
 
 // A program that prints the page of shelves that the variable PAGE asks for.
 const { url, ...options } = JSON.parse(process.env.PAGE);

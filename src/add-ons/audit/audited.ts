@@ -1,7 +1,7 @@
-import { show } from '../errors.js';
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { hookStatementNotes } from '../patch/statement-notes.js';
-import { type Declarable, invalidDeclaration, nameOf } from '../scopes/registry.js';
+import { show } from '../../errors.js';
+import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { hookStatementNotes } from '../../patch/statement-notes.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { contextNote } from './context-note.js';
 import { auditRegistry } from './tables.js';
 

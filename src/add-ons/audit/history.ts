@@ -1,11 +1,14 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { missingSetup } from '../errors.js';
-import type { CursorPage } from '../pagination/connection.js';
-import { cursorPaginate, type CursorPaginateOptions } from '../pagination/cursor-paginate.js';
-import { takeStep } from '../scopes/builder-state.js';
-import * as steps from '../scopes/steps.js';
-import { binderOn } from '../sql/binders.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { missingSetup } from '../../errors.js';
+import type { CursorPage } from '../../pagination/cursor/connection.js';
+import {
+  cursorPaginate,
+  type CursorPaginateOptions,
+} from '../../pagination/cursor/cursor-paginate.js';
+import { takeStep } from '../../scopes/choose/builder-state.js';
+import * as steps from '../../scopes/choose/scope-calls.js';
+import { binderOn } from '../../sql/binders.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 import { Change } from './change.js';
 import { isRecorded } from './periods.js';
 import {
@@ -17,7 +20,7 @@ import {
   readingOf,
   subjectOf,
   unreadableDates,
-} from './subject.js';
+} from './asked-row.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,

@@ -1,7 +1,7 @@
-import { typeNameOf } from '../dialects/column-kinds.js';
-import type { Bind } from '../sql/binders.js';
-import type { Column } from '../typeorm/members.js';
-import type { Site } from './site.js';
+import { typeNameOf } from '../../dialects/values/column-kinds.js';
+import type { Bind } from '../../sql/binders.js';
+import type { Column } from '../../typeorm/members.js';
+import type { Site } from './installer.js';
 import { tableOf } from './storage.js';
 import type { AuditedTable, TableBounds } from './tables.js';
 

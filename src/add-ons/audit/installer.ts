@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
-import { invalidArgument, missingSetup, ScopekitError } from '../errors.js';
-import { atomically } from '../soft-delete/atomically.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { invalidArgument, missingSetup, ScopekitError } from '../../errors.js';
+import { atomically } from '../../sql/atomically.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 import { FORMAT, functionNameOf, qualified, type Storage, storageOf } from './storage.js';
 import { requirePostgres } from './tables.js';
 

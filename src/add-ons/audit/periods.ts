@@ -1,8 +1,8 @@
 import type { EntityManager } from 'typeorm';
-import type { Bind } from '../sql/binders.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import type { Bind } from '../../sql/binders.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 import { followIdentity, identityOf, positionSql } from './identity.js';
-import type { Site } from './site.js';
+import type { Site } from './installer.js';
 import { FIRES_FOR_ROWS, functionNameOf, NOW, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, type TableBounds, tenantKeyOf } from './tables.js';
 

@@ -1,7 +1,7 @@
 import type { EntityManager } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import { momentOf } from '../soft-delete/moment.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import { momentOf } from '../../sql/moments.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 import { NOW, storageOf } from './storage.js';
 import { requirePostgres } from './tables.js';
 import { isTenantLifted } from './visibility.js';

@@ -1,5 +1,5 @@
-import { typeNameOf } from '../dialects/column-kinds.js';
-import type { Column } from '../typeorm/members.js';
+import { typeNameOf } from '../../dialects/values/column-kinds.js';
+import type { Column } from '../../typeorm/members.js';
 import { literal } from './storage.js';
 import type { AuditedTable } from './tables.js';
 

@@ -1,9 +1,9 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { momentOf } from '../soft-delete/moment.js';
-import { dataSourceOf } from '../typeorm/members.js';
-import { entityFrom } from './entities.js';
-import { tenantIn } from './images.js';
+import { ScopekitError } from '../../errors.js';
+import { momentOf } from '../../sql/moments.js';
+import { dataSourceOf } from '../../typeorm/members.js';
+import { entityFrom } from './recorded-entity.js';
+import { tenantIn } from './recorded-rows.js';
 import { periodsSql } from './periods.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import {
@@ -15,7 +15,7 @@ import {
   readingOf,
   type Subject,
   subjectOf,
-} from './subject.js';
+} from './asked-row.js';
 
 /** In place of an image that the reader may not see. To skip its change would give an older state. */
 const WITHHELD = 'withheld';

@@ -1,10 +1,10 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
-import { missingSetup, ScopekitError, show } from '../errors.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { invalidDeclaration, perEntity, Registry } from '../scopes/registry.js';
-import { tenantColumn } from '../tenancy/tenant-column.js';
-import { subclassesInTable } from '../typeorm/inheritance.js';
-import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
+import { missingSetup, ScopekitError, show } from '../../errors.js';
+import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { invalidDeclaration, perEntity, Registry } from '../../typeorm/metadata/registry.js';
+import { tenantColumn } from '../../boundaries/tenant/tenant-column.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { type Column, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
 
 export const auditRegistry = new Registry<{
   exclude: readonly string[];

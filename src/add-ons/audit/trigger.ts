@@ -1,5 +1,5 @@
 import { NOTE_START } from './context-note.js';
-import { keyIn, recorded, tenantIn, without } from './images.js';
+import { keyIn, recorded, tenantIn, without } from './recorded-rows.js';
 import { literal, type Storage } from './storage.js';
 import { type AuditedTable, tenantKeyOf } from './tables.js';
 

@@ -1,9 +1,9 @@
-import { missingTenant } from '../boundaries/tenant/errors.js';
-import { currentFrame, type RequestContext } from '../context.js';
-import { type ScopeFunction, scopeRegistry } from '../scopes/definitions.js';
-import { binderOn } from '../sql/binders.js';
-import { currentTenant } from '../tenancy/tenant.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { missingTenant } from '../../boundaries/tenant/errors.js';
+import { currentFrame, type RequestContext } from '../../context.js';
+import { type ScopeFunction, scopeRegistry } from '../../scopes/declare/definitions.js';
+import { binderOn } from '../../sql/binders.js';
+import { currentTenant } from '../../boundaries/tenant/tenant.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 import { staleTenantsSql } from './identity.js';
 import { presentTablesSql } from './periods.js';
 import { CHANGE_TABLE, storageOf } from './storage.js';

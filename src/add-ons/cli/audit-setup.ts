@@ -3,7 +3,7 @@ import { installAudit } from '../audit/install.js';
 import { isRecorded } from '../audit/periods.js';
 import { storageOf } from '../audit/storage.js';
 import { auditedTables } from '../audit/tables.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 
 async function warnOfUnrecorded({ manager }: QueryRunner): Promise<void> {
   const dataSource = dataSourceOf(manager);

@@ -2,7 +2,7 @@ import type { DataSource } from 'typeorm';
 import { requirePostgres } from '../audit/tables.js';
 import { createDatabase } from '../database/create-and-drop.js';
 import { buildSchema } from '../database/schema.js';
-import { databaseOf } from '../dialects/database-servers.js';
+import { databaseOf } from '../../dialects/servers/database-servers.js';
 import { configured } from '../seeding/files.js';
 import { writeAuditMigration } from './audit-migration.js';
 import { setUpAudit } from './audit-setup.js';

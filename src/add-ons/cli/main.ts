@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { nearestName } from '../scopes/nearest-name.js';
+import { nearestName } from '../../nearest-name.js';
 import { COMMANDS, type Flags, FLAGS } from './commands.js';
 import { loadDataSource } from './data-source.js';
 

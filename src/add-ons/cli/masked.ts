@@ -1,5 +1,5 @@
 import { InstanceChecker } from 'typeorm';
-import { isPlainObject } from '../values.js';
+import { isPlainObject } from '../../values.js';
 
 const MASK = '***';
 const SECRET = 'pass|pwd|secret|token|key|cert|pfx|credential|auth';

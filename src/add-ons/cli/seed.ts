@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import { dialectOf } from '../dialects/dialect.js';
+import { dialectOf } from '../../dialects/dialect.js';
 import { seedRandom } from '../seeding/faker.js';
 import { configured, loadFactories } from '../seeding/files.js';
 import { runInOrder, seedersIn } from '../seeding/run.js';

@@ -1,7 +1,7 @@
 import { DataSource, type DataSourceOptions } from 'typeorm';
-import { UNTOUCHED } from '../dialects/database.js';
-import { databaseOf } from '../dialects/database-servers.js';
-import { ScopekitError } from '../errors.js';
+import { UNTOUCHED } from '../../dialects/servers/database.js';
+import { databaseOf } from '../../dialects/servers/database-servers.js';
+import { ScopekitError } from '../../errors.js';
 
 interface CreateOptions {
   /** Leaves a database that is there alone, where it would otherwise be an error. */

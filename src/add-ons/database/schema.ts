@@ -1,5 +1,5 @@
 import type { DataSource, DataSourceOptions } from 'typeorm';
-import { missingSetup } from '../errors.js';
+import { missingSetup } from '../../errors.js';
 
 /** `synchronize` drops each column that the entities lack. */
 async function assertChangesNoTable(dataSource: DataSource): Promise<void> {

@@ -1,6 +1,6 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { Relation } from '../typeorm/members.js';
-import { loadedEntities, replaceValue } from '../typeorm/relation-values.js';
+import type { Relation } from '../../typeorm/members.js';
+import { loadedEntities, replaceValue } from '../../typeorm/relation-values.js';
 import { batchesOf } from './batches.js';
 import { insertLinks, type Pair } from './junctions.js';
 import { orderOf } from './order.js';

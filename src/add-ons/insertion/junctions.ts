@@ -1,7 +1,7 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
-import { keyTextOf } from '../scopes/keys.js';
-import type { Column, Relation } from '../typeorm/members.js';
-import { junctionOf } from '../typeorm/relations.js';
+import { keyTextOf } from '../../sql/keys.js';
+import type { Column, Relation } from '../../typeorm/members.js';
+import { junctionOf } from '../../typeorm/metadata/relations.js';
 import { batchesOf } from './batches.js';
 
 /** Two rows that a many-to-many is to link. */

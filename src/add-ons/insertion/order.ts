@@ -1,6 +1,6 @@
 import type { ObjectLiteral } from 'typeorm';
-import { circularDependency } from '../errors.js';
-import { referencedBy } from '../typeorm/members.js';
+import { circularDependency } from '../../errors.js';
+import { referencedBy } from '../../typeorm/members.js';
 import { knownKey, type Reference } from './references.js';
 
 export interface Order {

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { keyOf, keyText } from '../scopes/keys.js';
-import { type Column, referencedBy, type Relation } from '../typeorm/members.js';
-import { loadedEntities } from '../typeorm/relation-values.js';
+import { ScopekitError } from '../../errors.js';
+import { keyOf, keyText } from '../../sql/keys.js';
+import { type Column, referencedBy, type Relation } from '../../typeorm/members.js';
+import { loadedEntities } from '../../typeorm/relation-values.js';
 
 /** Rows that are not stored yet, each with its entity. */
 export type NewRows = ReadonlyMap<ObjectLiteral, EntityMetadata>;

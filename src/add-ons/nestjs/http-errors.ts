@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { type ArgumentsHost, Catch, HttpException } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
-import { ScopekitError } from '../errors.js';
+import { ScopekitError } from '../../errors.js';
 
 /** The response for an error that the request caused. Any other error stays as it is, and so is a 500. */
 export function asHttpException(error: unknown): unknown {

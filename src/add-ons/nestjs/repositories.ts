@@ -1,10 +1,10 @@
 import { Inject, type Provider } from '@nestjs/common';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import { type DataSource, type EntitySchema, InstanceChecker, type ObjectType } from 'typeorm';
-import { invalidArgument } from '../errors.js';
-import { scopeRepository } from '../scope-repository.js';
-import { nameOf } from '../scopes/registry.js';
-import { shared } from '../shared-state.js';
+import { invalidArgument } from '../../errors.js';
+import { scopeRepository } from '../../scope-repository.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
+import { shared } from '../../shared-state.js';
 
 export type EntityClassOrSchema = ObjectType<object> | EntitySchema;
 

@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { ContextInterceptor, type ContextOfRequest } from './context-interceptor.js';
 import { EmptyStart } from './empty-start.js';
 import { ScopekitErrorFilter } from './http-errors.js';

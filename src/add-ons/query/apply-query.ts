@@ -1,9 +1,9 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import { pagedEntities } from '../pagination/source.js';
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { takeStep } from '../scopes/builder-state.js';
-import * as steps from '../scopes/steps.js';
-import type { Select } from '../typeorm/members.js';
+import { pagedEntities } from '../../pagination/source.js';
+import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { takeStep } from '../../scopes/choose/builder-state.js';
+import * as steps from '../../scopes/choose/scope-calls.js';
+import type { Select } from '../../typeorm/members.js';
 import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
 import { applyRequest, readRequest } from './request.js';

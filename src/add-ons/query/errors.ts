@@ -1,5 +1,5 @@
-import { ScopekitError, show } from '../errors.js';
-import { nearestName } from '../scopes/nearest-name.js';
+import { ScopekitError, show } from '../../errors.js';
+import { nearestName } from '../../nearest-name.js';
 
 export function invalidQuery(parameter: string, problem: string, cause?: unknown): ScopekitError {
   const options = cause === undefined ? { status: 400 } : { status: 400, cause };

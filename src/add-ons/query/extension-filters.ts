@@ -1,6 +1,6 @@
-import { likeIgnoresCase } from '../dialects/text-matches.js';
-import { dataSourceOf } from '../typeorm/members.js';
-import { type Filter, filtersOf } from './filters.js';
+import { likeIgnoresCase } from '../../dialects/values/text-matches.js';
+import { dataSourceOf } from '../../typeorm/members.js';
+import { type Filter, filtersOf } from './filters/filters.js';
 import type { Parameter } from './input.js';
 import type { Field } from './paths.js';
 

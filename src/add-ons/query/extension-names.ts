@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { firstRelation, type Select } from '../typeorm/members.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { firstRelation, type Select } from '../../typeorm/members.js';
+import { isRecord } from '../../values.js';
 import { pathsByAlias } from './joins.js';
 import { entityOf } from './request.js';
 

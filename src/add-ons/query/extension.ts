@@ -1,8 +1,8 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import { maxLimitOf } from '../pagination/defaults.js';
-import { isRecord } from '../values.js';
+import { maxLimitOf } from '../../pagination/defaults.js';
+import { isRecord } from '../../values.js';
 import { sortFieldAt } from './allowed.js';
-import { addFilters } from './conditions.js';
+import { addFilters } from './filters/conditions.js';
 import { signedFilters, type SignedValue } from './extension-filters.js';
 import { type AppliedRelation, type ApplyOptions, namesFor } from './extension-names.js';
 import { loadedColumns, loadOnly } from './fields.js';

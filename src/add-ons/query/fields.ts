@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
-import { chosenColumns } from '../patch/chosen-columns.js';
-import { updateState } from '../scopes/builder-state.js';
-import { selectedKey } from '../sql/selections.js';
-import { columnAlias } from '../typeorm/driver.js';
-import type { Column, Select } from '../typeorm/members.js';
+import { chosenColumns } from '../../patch/chosen-columns.js';
+import { updateState } from '../../scopes/choose/builder-state.js';
+import { selectedKey } from '../../sql/selections.js';
+import { columnAlias } from '../../typeorm/driver.js';
+import type { Column, Select } from '../../typeorm/members.js';
 import type { Allowed } from './allowed.js';
 import { alternatives, invalidQuery, notAllowed } from './errors.js';
 import { namesIn, type Parameter } from './input.js';

@@ -1,6 +1,6 @@
 import qs from 'qs';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import { isRecord } from '../../values.js';
 import { invalidQuery } from './errors.js';
 
 /** A query string, `URLSearchParams`, or the `query` of a request from Express or Fastify. */

@@ -1,5 +1,5 @@
-import { copyJoin } from '../typeorm/copies.js';
-import type { Join, Relation, Select } from '../typeorm/members.js';
+import { copyJoin } from '../../typeorm/builder-copies.js';
+import type { Join, Relation, Select } from '../../typeorm/members.js';
 
 const PREFIX = 'query_join_';
 

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
-import { show } from '../errors.js';
-import { nearestName } from '../scopes/nearest-name.js';
-import { type Column, firstRelation, type Relation } from '../typeorm/members.js';
+import { show } from '../../errors.js';
+import { nearestName } from '../../nearest-name.js';
+import { type Column, firstRelation, type Relation } from '../../typeorm/members.js';
 import { invalidRule } from './errors.js';
 
 /** A column, and the relations that lead to it from the queried entity. */

@@ -1,7 +1,7 @@
-import { invalidArgument, show } from '../errors.js';
-import type { PaginationDefaults } from '../pagination/defaults.js';
-import type { Item, Keys, Leaf } from '../typeorm/property-types.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, show } from '../../errors.js';
+import type { PaginationDefaults } from '../../pagination/defaults.js';
+import type { Item, Keys, Leaf } from '../../typeorm/metadata/property-types.js';
+import { isRecord } from '../../values.js';
 import { invalidRule } from './errors.js';
 
 /** Checked for three steps. Listing longer paths would take the compiler too long on a large schema. */

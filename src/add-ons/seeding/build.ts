@@ -1,12 +1,12 @@
 import type { ObjectLiteral } from 'typeorm';
-import { invalidArgument, missingSetup, ScopekitError } from '../errors.js';
-import { type Declarable, invalidDeclaration, nameOf } from '../scopes/registry.js';
-import { isPlainObject, isRecord } from '../values.js';
+import { invalidArgument, missingSetup, ScopekitError } from '../../errors.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
+import { isPlainObject, isRecord } from '../../values.js';
 import { type Ancestor, ancestorFor, assertShallow, leadsBack } from './ancestors.js';
 import type { PropertySeed } from './definitions.js';
 import { faker } from './faker.js';
 import { type Blueprint, type Graph, instanceOf } from './graph.js';
-import { runWaiting, settled, type Steps } from './steps.js';
+import { runWaiting, settled, type Steps } from './sync-or-async.js';
 
 /** What to make. Both spellings come down to this. */
 export interface Recipe {

@@ -1,13 +1,13 @@
 import type { DataSource, ObjectLiteral, SaveOptions } from 'typeorm';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { insertInOrder } from '../insertion/insert-in-order.js';
 import type { NewRows, Reference } from '../insertion/references.js';
-import { nameOf } from '../scopes/registry.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
 import { buildMany, type Recipe } from './build.js';
 import { isAmount, MAX_ROWS } from './definitions.js';
 import { Graph, metadataOf } from './graph.js';
 import { currentDataSource, inOneTransaction, session } from './session.js';
-import { runWaiting, type Steps } from './steps.js';
+import { runWaiting, type Steps } from './sync-or-async.js';
 
 export function making(
   recipe: Recipe,

@@ -1,11 +1,11 @@
 import type { ObjectLiteral, SaveOptions } from 'typeorm';
-import { invalidArgument } from '../errors.js';
-import { nameOf } from '../scopes/registry.js';
-import { isRecord } from '../values.js';
+import { invalidArgument } from '../../errors.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
+import { isRecord } from '../../values.js';
 import { RECIPE, type Recipe } from './build.js';
 import type { Target, Values } from './definitions.js';
 import { creating, making } from './engine.js';
-import { runWaiting } from './steps.js';
+import { runWaiting } from './sync-or-async.js';
 
 /** Makes entities of one kind. Overrides win over the definition and over each map. */
 export interface EntityFactory<Entity> {

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { Faker } from '@faker-js/faker';
-import { invalidArgument, missingSetup } from '../errors.js';
-import { shared } from '../shared-state.js';
+import { invalidArgument, missingSetup } from '../../errors.js';
+import { shared } from '../../shared-state.js';
 
 const chosen = shared('faker', (): { faker?: Faker } => ({}));
 

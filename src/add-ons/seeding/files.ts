@@ -2,10 +2,10 @@ import { existsSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { DataSource } from 'typeorm';
-import { invalidArgument, missingSetup } from '../errors.js';
-import { shared } from '../shared-state.js';
-import { importAsTypeorm } from '../typeorm/files.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, missingSetup } from '../../errors.js';
+import { shared } from '../../shared-state.js';
+import { importAsTypeorm } from '../../typeorm/files.js';
+import { isRecord } from '../../values.js';
 
 /**
  * Where seeders and factories are, for the options of a data source.

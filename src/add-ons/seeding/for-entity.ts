@@ -1,10 +1,10 @@
-import { invalidArgument } from '../errors.js';
-import { nameOf } from '../scopes/registry.js';
-import { declaredMember } from '../typeorm/declared-members.js';
+import { invalidArgument } from '../../errors.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
+import { declaredMember } from '../../typeorm/metadata/declared-members.js';
 import type { Recipe } from './build.js';
 import { seedsOf, type Target } from './definitions.js';
 import { creating, making } from './engine.js';
-import { runAtOnce } from './steps.js';
+import { runAtOnce } from './sync-or-async.js';
 
 interface Options<Entity> {
   /** Properties of this entity that stay empty. */

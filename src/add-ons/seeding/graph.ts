@@ -1,8 +1,8 @@
 import { type DataSource, type EntityMetadata, InstanceChecker, type ObjectLiteral } from 'typeorm';
-import { missingSetup, ScopekitError } from '../errors.js';
-import { type Declarable, nameOf } from '../scopes/registry.js';
-import { guardsOf, isTenantColumn } from '../tenancy/guards.js';
-import { type DeclaredLink, declaredMember } from '../typeorm/declared-members.js';
+import { missingSetup, ScopekitError } from '../../errors.js';
+import { type Declarable, nameOf } from '../../typeorm/metadata/registry.js';
+import { guardsOf, isTenantColumn } from '../../boundaries/guards.js';
+import { type DeclaredLink, declaredMember } from '../../typeorm/metadata/declared-members.js';
 import {
   type Definition,
   definitionOf,

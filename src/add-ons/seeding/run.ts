@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import { invalidArgument, missingSetup } from '../errors.js';
+import { invalidArgument, missingSetup } from '../../errors.js';
 import { factory } from './factory.js';
 import { seedRandom } from './faker.js';
 import { loadFactories, loadFiles } from './files.js';

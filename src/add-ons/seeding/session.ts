@@ -1,13 +1,13 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import { missingSetup } from '../errors.js';
-import { shared } from '../shared-state.js';
-import { atomically } from '../soft-delete/atomically.js';
+import { missingSetup } from '../../errors.js';
+import { shared } from '../../shared-state.js';
+import { atomically } from '../../sql/atomically.js';
 import {
   ambientDataSource,
   ambientRunner,
   prepareForAmbientUse,
   withAmbientRunner,
-} from '../typeorm/ambient-runner.js';
+} from '../../typeorm/runners/ambient-runner.js';
 
 /** What `useSeeding` chose, and how many rows the factories have saved, for reports of progress. */
 export const session = shared(

@@ -1,4 +1,4 @@
-import { ScopekitError } from '../errors.js';
+import { ScopekitError } from '../../errors.js';
 
 /** Work that yields each promise that it waits for, so the same code can run with or without waiting. */
 export type Steps<Result> = Generator<PromiseLike<unknown>, Result, unknown>;

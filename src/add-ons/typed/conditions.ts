@@ -1,4 +1,4 @@
-import { invalidArgument } from '../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { type Condition, planOf, type Term } from './plan.js';
 
 /** Gives the callback of a subquery its tools. */

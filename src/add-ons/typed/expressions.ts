@@ -1,11 +1,11 @@
 import { type EntityMetadata, InstanceChecker } from 'typeorm';
-import { typeNameOf } from '../dialects/column-kinds.js';
-import { comparableNumber, readableValue } from '../dialects/typed-values.js';
-import { valueKindOf } from '../dialects/value-kinds.js';
-import { show } from '../errors.js';
-import { storedValue } from '../scopes/keys.js';
-import { nearestName } from '../scopes/nearest-name.js';
-import { nextId } from '../shared-state.js';
+import { typeNameOf } from '../../dialects/values/column-kinds.js';
+import { comparableNumber, readableValue } from '../../dialects/values/typed-values.js';
+import { valueKindOf } from '../../dialects/values/value-kinds.js';
+import { show } from '../../errors.js';
+import { storedValue } from '../../sql/keys.js';
+import { nearestName } from '../../nearest-name.js';
+import { nextId } from '../../shared-state.js';
 import {
   type Column,
   copyOperator,
@@ -13,8 +13,8 @@ import {
   predicateText,
   type Select,
   sqlOfColumn,
-} from '../typeorm/members.js';
-import { isScalar } from '../values.js';
+} from '../../typeorm/members.js';
+import { isScalar } from '../../values.js';
 import { type Aggregation, wrongQuery } from './plan.js';
 
 /** A piece of SQL, and how its values come out of the driver and go into it. */

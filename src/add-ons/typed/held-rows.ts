@@ -1,12 +1,12 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { byKey } from '../scopes/choices.js';
-import { perEntity } from '../scopes/registry.js';
-import { subclassesInTable } from '../typeorm/inheritance.js';
-import { initializersOf } from '../typeorm/initializers.js';
-import { type Column, type Relation, shallowCopy } from '../typeorm/members.js';
-import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
-import { isRecord, isScalar } from '../values.js';
+import { ScopekitError } from '../../errors.js';
+import { byKey } from '../../scopes/choose/choices.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { initializersOf } from '../../typeorm/metadata/initializers.js';
+import { type Column, type Relation, shallowCopy } from '../../typeorm/members.js';
+import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
+import { isRecord, isScalar } from '../../values.js';
 import type { Owners } from './owners.js';
 import { rowsAgain } from './related-rows.js';
 

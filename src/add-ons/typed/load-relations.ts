@@ -1,13 +1,13 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import { relationChoices } from '../scopes/choices.js';
-import { unknownRelation } from '../scopes/choose/errors.js';
-import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/seen-relations.js';
-import { subclassesInTable } from '../typeorm/inheritance.js';
-import { isList, type Relation, tableRootOf } from '../typeorm/members.js';
-import type { Item } from '../typeorm/property-types.js';
-import { fillRelation } from '../typeorm/relation-values.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import { relationChoices } from '../../scopes/choose/choices.js';
+import { unknownRelation } from '../../scopes/choose/errors.js';
+import { frameOfLoad, mayHideRows, rememberSeen } from '../../scopes/select/seen-relations.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { isList, type Relation, tableRootOf } from '../../typeorm/members.js';
+import type { Item } from '../../typeorm/metadata/property-types.js';
+import { fillRelation } from '../../typeorm/relation-values.js';
+import { isRecord } from '../../values.js';
 import {
   checkedRows,
   entityOfRow,

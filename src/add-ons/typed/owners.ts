@@ -1,11 +1,11 @@
 import { type EntityManager, type EntityMetadata, type ObjectLiteral, Repository } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { rootChoices } from '../scopes/builder-state.js';
-import type { Choices } from '../scopes/choices.js';
-import { type Key, keyOf, keyText, PARAMETERS_PER_QUERY } from '../scopes/keys.js';
-import { dataSourceOf } from '../typeorm/members.js';
-import { isRecord, isScalar } from '../values.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { rootChoices } from '../../scopes/choose/builder-state.js';
+import type { Choices } from '../../scopes/choose/choices.js';
+import { type Key, keyOf, keyText, PARAMETERS_PER_QUERY } from '../../sql/keys.js';
+import { dataSourceOf } from '../../typeorm/members.js';
+import { isRecord, isScalar } from '../../values.js';
 
 /** A repository also says which entity the rows are of, and a handle which scopes their relations get. */
 export type Origin<Entity extends ObjectLiteral> = EntityManager | Repository<Entity>;

@@ -1,4 +1,4 @@
-import type { Item, Keys, Leaf, Present } from '../typeorm/property-types.js';
+import type { Item, Keys, Leaf, Present } from '../../typeorm/metadata/property-types.js';
 
 export type RelationKeys<Row> = {
   [Key in Keys<Row>]: [Item<Row[Key]>] extends [Leaf] ? never : Key;

@@ -1,7 +1,7 @@
 import type { EntityTarget, ObjectLiteral } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import type { Select } from '../typeorm/members.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import type { Select } from '../../typeorm/members.js';
+import { isRecord } from '../../values.js';
 
 // A typed query is this data. It becomes a builder only when it runs, so its subqueries too get
 // the scopes of that moment.

@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { invalidArgument, ScopekitError, show } from '../errors.js';
-import { nearestName } from '../scopes/nearest-name.js';
-import type { Column, Relation } from '../typeorm/members.js';
-import { isRecord } from '../values.js';
+import { invalidArgument, ScopekitError, show } from '../../errors.js';
+import { nearestName } from '../../nearest-name.js';
+import type { Column, Relation } from '../../typeorm/members.js';
+import { isRecord } from '../../values.js';
 import { assertRecursive, relationNamed } from './load-relations.js';
 
 export type Change = (value: unknown) => unknown;

@@ -1,5 +1,5 @@
 import type { ObjectLiteral } from 'typeorm';
-import type { Item, Keys, Leaf, Present } from '../typeorm/property-types.js';
+import type { Item, Keys, Leaf, Present } from '../../typeorm/metadata/property-types.js';
 import type { Origin } from './owners.js';
 import type { Recursive, Stored } from './path-types.js';
 

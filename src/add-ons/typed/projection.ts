@@ -1,9 +1,9 @@
 import type { EntityMetadata, EntitySchema, ObjectLiteral } from 'typeorm';
-import { circularDependency, invalidArgument } from '../errors.js';
-import { relationChoices } from '../scopes/choices.js';
-import { nameOf } from '../scopes/registry.js';
-import { dataSourceOf, isList } from '../typeorm/members.js';
-import { loadedEntities } from '../typeorm/relation-values.js';
+import { circularDependency, invalidArgument } from '../../errors.js';
+import { relationChoices } from '../../scopes/choose/choices.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
+import { dataSourceOf, isList } from '../../typeorm/members.js';
+import { loadedEntities } from '../../typeorm/relation-values.js';
 import { columnReader, holdsRelation, visibleAmong } from './held-rows.js';
 import { checkedRows, originOf, type Owners, textOfRow } from './owners.js';
 import type { Exact, Projected, Projection, Shape as GivenShape } from './projection-types.js';
@@ -17,7 +17,7 @@ import {
   type Part,
   type Shape,
   shapeOf,
-} from './shapes.js';
+} from './projection-parts.js';
 
 export type { Projection };
 

@@ -1,15 +1,15 @@
 import type { EntitySchema, FindOperator, ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import type { CursorPage } from '../pagination/connection.js';
-import type { CursorPaginateOptions } from '../pagination/cursor-paginate.js';
-import type { CountMode, Page, PageOptions } from '../pagination/numbered-page.js';
+import type { CursorPage } from '../../pagination/cursor/connection.js';
+import type { CursorPaginateOptions } from '../../pagination/cursor/cursor-paginate.js';
+import type { CountMode, Page, PageOptions } from '../../pagination/numbered/numbered-page.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
   PlainScopeName,
   ScopeArguments,
   ScopeName,
-} from '../scopes/types.js';
-import type { Item } from '../typeorm/property-types.js';
+} from '../../scopes/types.js';
+import type { Item } from '../../typeorm/metadata/property-types.js';
 import type {
   Path,
   PathOf,

@@ -1,14 +1,17 @@
 import type { EntityManager, ObjectLiteral } from 'typeorm';
-import { currentFrame, runInFrame } from '../context.js';
-import { invalidArgument } from '../errors.js';
-import type { CursorPage } from '../pagination/connection.js';
-import { cursorPaginate, type CursorPaginateOptions } from '../pagination/cursor-paginate.js';
-import type { CountMode, Page, PageOptions } from '../pagination/numbered-page.js';
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { takeStep } from '../scopes/builder-state.js';
-import * as steps from '../scopes/steps.js';
-import { dataSourceOf, type Select } from '../typeorm/members.js';
-import { isRecord } from '../values.js';
+import { currentFrame, runInFrame } from '../../context.js';
+import { invalidArgument } from '../../errors.js';
+import type { CursorPage } from '../../pagination/cursor/connection.js';
+import {
+  cursorPaginate,
+  type CursorPaginateOptions,
+} from '../../pagination/cursor/cursor-paginate.js';
+import type { CountMode, Page, PageOptions } from '../../pagination/numbered/numbered-page.js';
+import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { takeStep } from '../../scopes/choose/builder-state.js';
+import * as steps from '../../scopes/choose/scope-calls.js';
+import { dataSourceOf, type Select } from '../../typeorm/members.js';
+import { isRecord } from '../../values.js';
 import { ConditionMethods, groupOf, type Resolve } from './conditions.js';
 import { counted } from './counted.js';
 import type { Source } from './path-types.js';

@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { ScopekitError, show } from '../errors.js';
-import { setRootChoices, updateState } from '../scopes/builder-state.js';
-import { byKey, type Choices } from '../scopes/choices.js';
-import { type Key, keyText, storedValue } from '../scopes/keys.js';
-import { filterUnder } from '../scopes/write-filter.js';
-import { allOf, hasKeyAmong, keyMatches } from '../sql/conditions.js';
-import { subclassesInTable } from '../typeorm/inheritance.js';
+import { ScopekitError, show } from '../../errors.js';
+import { setRootChoices, updateState } from '../../scopes/choose/builder-state.js';
+import { byKey, type Choices } from '../../scopes/choose/choices.js';
+import { type Key, keyText, storedValue } from '../../sql/keys.js';
+import { filterUnder } from '../../scopes/write/write-filter.js';
+import { allOf, hasKeyAmong, keyMatches } from '../../sql/conditions.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import {
   type Column,
   dataSourceOf,
@@ -14,8 +14,8 @@ import {
   referencedBy,
   type Relation,
   type Select,
-} from '../typeorm/members.js';
-import { junctionOf } from '../typeorm/relations.js';
+} from '../../typeorm/members.js';
+import { junctionOf } from '../../typeorm/metadata/relations.js';
 import { keyChunks, type Owners, textOfRow } from './owners.js';
 
 const [OWNER, JUNCTION, LINK, RELATED] = ['owner_row', 'junction_row', 'link_row', 'related'];

@@ -1,19 +1,19 @@
 import { In, InstanceChecker, type ObjectLiteral } from 'typeorm';
-import { dialectOf } from '../dialects/dialect.js';
-import { orderTerms } from '../dialects/ordering.js';
-import { hasDistinctOn } from '../dialects/typed-values.js';
-import { ScopekitError, show } from '../errors.js';
-import { nextId } from '../shared-state.js';
-import { allOf } from '../sql/conditions.js';
-import { selectsSummary } from '../sql/selections.js';
-import { classesOf, subclassesInTable } from '../typeorm/inheritance.js';
+import { dialectOf } from '../../dialects/dialect.js';
+import { orderTerms } from '../../dialects/ordering.js';
+import { hasDistinctOn } from '../../dialects/values/typed-values.js';
+import { ScopekitError, show } from '../../errors.js';
+import { nextId } from '../../shared-state.js';
+import { allOf } from '../../sql/conditions.js';
+import { selectsSummary } from '../../sql/selections.js';
+import { classesOf, subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import {
   dataSourceOf,
   escapedColumn,
   predicateText,
   type Relation,
   type Select,
-} from '../typeorm/members.js';
+} from '../../typeorm/members.js';
 import {
   aggregate,
   type Expression,

@@ -1,13 +1,17 @@
 import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import type { EntityManager, ObjectLiteral } from 'typeorm';
-import { canStream } from '../dialects/typed-values.js';
-import { valueKindOf } from '../dialects/value-kinds.js';
-import { type CountMode, type Page, type PageOptions } from '../pagination/numbered-page.js';
-import { paginate } from '../pagination/paginate.js';
-import { pageOfRows } from '../pagination/paginate-raw.js';
-import { dataSourceOf, type Select } from '../typeorm/members.js';
-import { runnerOf } from '../typeorm/writes.js';
+import { canStream } from '../../dialects/values/typed-values.js';
+import { valueKindOf } from '../../dialects/values/value-kinds.js';
+import {
+  type CountMode,
+  type Page,
+  type PageOptions,
+} from '../../pagination/numbered/numbered-page.js';
+import { paginate } from '../../pagination/numbered/paginate.js';
+import { pageOfRows } from '../../pagination/numbered/paginate-raw.js';
+import { dataSourceOf, type Select } from '../../typeorm/members.js';
+import { runnerOf } from '../../typeorm/writes.js';
 import { isPlan, type Plan, wrongQuery } from './plan.js';
 import { render, type Use } from './render.js';
 

@@ -1,28 +1,28 @@
 import type { ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
-import { distortionOf } from '../dialects/column-limits.js';
-import { exactValue } from '../dialects/dates.js';
-import type { Dialect } from '../dialects/dialect.js';
-import { keyStepOf } from '../dialects/generated-keys.js';
-import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
-import { markApplied, type WrittenRows } from '../scopes/builder-state.js';
-import { keyQuery, queriesFor } from '../scopes/keyed-rows.js';
-import { type Key, storedValue } from '../scopes/keys.js';
-import { conflictColumns, isUpsert } from '../sql/upserts.js';
-import { type Builder, type Column, escapedColumn, type Select } from '../typeorm/members.js';
+import { distortionOf } from '../../dialects/values/column-limits.js';
+import { exactValue } from '../../dialects/values/dates.js';
+import type { Dialect } from '../../dialects/dialect.js';
+import { keyStepOf } from '../../dialects/generated-keys.js';
+import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
+import { markApplied, type WrittenRows } from '../../scopes/choose/builder-state.js';
+import { keyQuery, queriesFor } from '../../scopes/select/keyed-rows.js';
+import { type Key, storedValue } from '../../sql/keys.js';
+import { conflictColumns, isUpsert } from '../../sql/upserts.js';
+import { type Builder, type Column, escapedColumn, type Select } from '../../typeorm/members.js';
 import {
   insertedColumns,
   insertedSelectOf,
   insertedValue,
   returnsColumns,
   valueSetsOf,
-} from '../typeorm/writes.js';
-import { isScalar } from '../values.js';
-import type { Statement } from './checked-run.js';
-import { cannotGuard } from './errors.js';
-import { beyondBoundary } from './look-ups.js';
-import { failedCheck, type ScopeCheck, writeAndCheck } from './scope-checks.js';
-import { canonicalKey } from './tenant-keys.js';
-import { dialectFor, writeReturningKeys } from './written-rows.js';
+} from '../../typeorm/writes.js';
+import { isScalar } from '../../values.js';
+import type { Statement } from '../checked-run.js';
+import { cannotGuard } from '../errors.js';
+import { beyondBoundary } from '../look-ups.js';
+import { failedCheck, type ScopeCheck, writeAndCheck } from './passing-rows.js';
+import { canonicalKey } from '../../sql/canonical-keys.js';
+import { dialectFor, writeReturningKeys } from './updated-rows.js';
 
 /** Sends an insert or an upsert, and has the rows that it wrote checked. */
 export function insertListingRows(statement: Statement, check: ScopeCheck): Promise<QueryResult> {

@@ -1,14 +1,14 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
-import { stateOf, type WrittenRows } from '../scopes/builder-state.js';
-import { byKey, type Choices } from '../scopes/choices.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { perEntity } from '../scopes/registry.js';
-import { atomically } from '../soft-delete/atomically.js';
-import { tableRootOf } from '../typeorm/members.js';
-import type { Statement } from './checked-run.js';
-import { failsCheck } from './errors.js';
-import { boundariesOf, boundaryNames } from './guards.js';
-import { allWithinBoundary, anyBeyondBoundary } from './look-ups.js';
+import { stateOf, type WrittenRows } from '../../scopes/choose/builder-state.js';
+import { byKey, type Choices } from '../../scopes/choose/choices.js';
+import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
+import { atomically } from '../../sql/atomically.js';
+import { tableRootOf } from '../../typeorm/members.js';
+import type { Statement } from '../checked-run.js';
+import { failsCheck } from '../errors.js';
+import { boundariesOf, boundaryNames } from '../guards.js';
+import { allWithinBoundary, anyBeyondBoundary } from '../look-ups.js';
 
 /** What the written rows of a table must pass: with these choices, only scopes with `check` are in force. */
 export type ScopeCheck = Pick<WrittenRows, 'entity' | 'choices'>;

@@ -1,24 +1,24 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult } from 'typeorm';
-import { exactValue } from '../dialects/dates.js';
-import { type Dialect, requireDialect } from '../dialects/dialect.js';
-import { lockClause } from '../dialects/set-statements.js';
-import { hasOtherWriters, returnsWrittenKeys } from '../dialects/written-rows.js';
-import { type Key, keyOf } from '../scopes/keys.js';
-import { writeFilter } from '../scopes/write-filter.js';
-import { allOf, hasKeyAmong } from '../sql/conditions.js';
-import { boundQuery } from '../typeorm/driver.js';
-import { type Column, dataSourceOf, escapedTable, whereText } from '../typeorm/members.js';
+import { exactValue } from '../../dialects/values/dates.js';
+import { type Dialect, requireDialect } from '../../dialects/dialect.js';
+import { lockClause } from '../../dialects/set-statements.js';
+import { hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
+import { type Key, keyOf } from '../../sql/keys.js';
+import { writeFilter } from '../../scopes/write/write-filter.js';
+import { allOf, hasKeyAmong } from '../../sql/conditions.js';
+import { boundQuery } from '../../typeorm/driver.js';
+import { type Column, dataSourceOf, escapedTable, whereText } from '../../typeorm/members.js';
 import {
   criteriaOf,
   mainEntityOf,
   orderClauseOf,
   returnsColumns,
   valueSetsOf,
-} from '../typeorm/writes.js';
-import { isScalar } from '../values.js';
-import type { Statement } from './checked-run.js';
-import { cannotGuard } from './errors.js';
-import { type ScopeCheck, writeAndCheck } from './scope-checks.js';
+} from '../../typeorm/writes.js';
+import { isScalar } from '../../values.js';
+import type { Statement } from '../checked-run.js';
+import { cannotGuard } from '../errors.js';
+import { type ScopeCheck, writeAndCheck } from './passing-rows.js';
 
 export function dialectFor({ builder }: Statement, entity: EntityMetadata): Dialect {
   return requireDialect(dataSourceOf(builder), `Checking this write to ${entity.name}`);

@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
-import { currentFrame, getContext } from '../context.js';
-import { rethrowWithCallers } from '../errors.js';
-import { type Choices, isLifted } from '../scopes/choices.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { currentFrames } from '../stack-traces.js';
+import { currentFrame, getContext } from '../../context.js';
+import { rethrowWithCallers } from '../../errors.js';
+import { type Choices, isLifted } from '../../scopes/choose/choices.js';
+import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { currentFrames } from '../../stack-traces.js';
 
 function lacksTenant(entity: EntityMetadata, choices: () => Choices | undefined): boolean {
   return scopesOf(entity).defaults.some(

@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { hasBoundary } from '../scopes/links.js';
-import { perEntity } from '../scopes/registry.js';
-import { readByOwnProperty } from '../typeorm/key-columns.js';
-import { type Column, type Relation, tableRootOf } from '../typeorm/members.js';
-import type { Subject } from '../typeorm/subjects.js';
+import { ScopekitError } from '../../errors.js';
+import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { hasBoundary } from '../../scopes/declare/boundary-keys.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
+import { readByOwnProperty } from '../../typeorm/metadata/key-columns.js';
+import { type Column, type Relation, tableRootOf } from '../../typeorm/members.js';
+import type { Subject } from '../../typeorm/subjects.js';
 import { tenantColumn } from './tenant-column.js';
 
 /** A foreign key of several columns, with a boundary at one of its ends. */

@@ -1,20 +1,20 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { invalidTenant, missingTenant, otherTenantValue } from '../boundaries/tenant/errors.js';
-import { getContext, type RequestContext } from '../context.js';
-import { typeNameOf } from '../dialects/column-kinds.js';
-import { distortionOf, holdsKey } from '../dialects/column-limits.js';
-import { show } from '../errors.js';
-import { declareScopes, type ScopeFunction } from '../scopes/definitions.js';
-import { scopesOf } from '../scopes/entity-scopes.js';
-import { keyText, storedValue } from '../scopes/keys.js';
-import { type Declarable, invalidDeclaration, nameOf } from '../scopes/registry.js';
-import { type Column, escapedColumn, shallowCopy } from '../typeorm/members.js';
-import { ownValue, replaceValue } from '../typeorm/relation-values.js';
-import { mainEntityOf } from '../typeorm/writes.js';
-import { isRecord } from '../values.js';
+import { invalidTenant, missingTenant, otherTenantValue } from './errors.js';
+import { getContext, type RequestContext } from '../../context.js';
+import { typeNameOf } from '../../dialects/values/column-kinds.js';
+import { distortionOf, holdsKey } from '../../dialects/values/column-limits.js';
+import { show } from '../../errors.js';
+import { declareScopes, type ScopeFunction } from '../../scopes/declare/definitions.js';
+import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { keyText, storedValue } from '../../sql/keys.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
+import { type Column, escapedColumn, shallowCopy } from '../../typeorm/members.js';
+import { ownValue, replaceValue } from '../../typeorm/relation-values.js';
+import { mainEntityOf } from '../../typeorm/writes.js';
+import { isRecord } from '../../values.js';
 import { sharersOfTenant } from './composite-keys.js';
 import { tenantColumn } from './tenant-column.js';
-import { canonicalKey } from './tenant-keys.js';
+import { canonicalKey } from '../../sql/canonical-keys.js';
 
 /** The context's tenant, for one entity. */
 export interface Tenant {

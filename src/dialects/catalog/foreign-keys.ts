@@ -1,5 +1,5 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import type { Dialect } from './dialect.js';
+import type { Dialect } from '../dialect.js';
 
 export interface StoredForeignKey {
   readonly schema: string | null;

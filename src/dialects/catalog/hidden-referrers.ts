@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import type { Dialect } from './dialect.js';
+import type { Dialect } from '../dialect.js';
 import type { StoredForeignKey } from './foreign-keys.js';
 
 /** The bits of InnoDB's TYPE for ON DELETE CASCADE and SET NULL. */

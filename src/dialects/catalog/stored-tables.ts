@@ -1,6 +1,6 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import type { Column } from '../typeorm/members.js';
-import type { Dialect } from './dialect.js';
+import type { Column } from '../../typeorm/members.js';
+import type { Dialect } from '../dialect.js';
 
 export interface StoredColumn {
   readonly type: string;

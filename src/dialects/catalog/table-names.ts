@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { dataSourceOf } from '../typeorm/members.js';
-import { dialectOf } from './dialect.js';
+import { dataSourceOf } from '../../typeorm/members.js';
+import { dialectOf } from '../dialect.js';
 
 /** Whether the database takes a name, perhaps with a schema before it, for an entity's table. */
 export function namesTableOf(entity: EntityMetadata, path: string): boolean {

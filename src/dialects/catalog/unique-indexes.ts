@@ -1,4 +1,4 @@
-import type { Dialect } from './dialect.js';
+import type { Dialect } from '../dialect.js';
 
 /** MySQL has no partial index, so there the index ends in a column that is NULL for deleted rows. */
 export function hasPartialIndexes(dialect: Dialect): boolean {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, open, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { ScopekitError } from '../errors.js';
+import { ScopekitError } from '../../errors.js';
 import type { Database } from './database.js';
 
 const HEADER = 'SQLite format 3\0';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { DataSource, type DataSourceOptions } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
 import { type Creation, type Database, UNTOUCHED } from './database.js';
 import { fileDatabase } from './database-files.js';
 

@@ -1,5 +1,5 @@
-import { type Column, dataSourceOf } from '../typeorm/members.js';
-import { dialectOf } from './dialect.js';
+import { type Column, dataSourceOf } from '../../typeorm/members.js';
+import { dialectOf } from '../dialect.js';
 
 export type KeyKind = 'integer' | 'uuid' | 'text' | 'other';
 

@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import { dialectOf, requireDialect } from './dialect.js';
+import { dialectOf, requireDialect } from '../dialect.js';
 import { type Bind, letterForLetter, mysqlText, unicode } from './operands.js';
 
 export interface TextMatch {

@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
-import { type Column, dataSourceOf } from '../typeorm/members.js';
-import { dialectOf } from './dialect.js';
+import { type Column, dataSourceOf } from '../../typeorm/members.js';
+import { dialectOf } from '../dialect.js';
 
 /** SQLite keeps jsonb in a binary form of its own. */
 export function readableValue(column: Column, sql: string): string {

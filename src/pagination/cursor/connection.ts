@@ -1,5 +1,5 @@
-import { ScopekitError } from '../errors.js';
-import { shared } from '../shared-state.js';
+import { ScopekitError } from '../../errors.js';
+import { shared } from '../../shared-state.js';
 
 export interface PageInfo {
   hasNextPage: boolean;

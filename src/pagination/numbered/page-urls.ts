@@ -1,4 +1,4 @@
-import { invalidArgument } from '../errors.js';
+import { invalidArgument } from '../../errors.js';
 
 /** A link is empty where there is no such page. */
 export interface PageLinks {

@@ -1,10 +1,10 @@
 import type { ObjectLiteral } from 'typeorm';
-import type { Ordering } from '../dialects/ordering.js';
-import { selectsSummary } from '../sql/selections.js';
-import { workingCopy } from '../typeorm/copies.js';
-import type { Select } from '../typeorm/members.js';
-import { multiplies, summarizes } from './joins.js';
-import { stripped } from './key-queries.js';
+import type { Ordering } from '../../dialects/ordering.js';
+import { selectsSummary } from '../../sql/selections.js';
+import { workingCopy } from '../../typeorm/builder-copies.js';
+import type { Select } from '../../typeorm/members.js';
+import { multiplies, summarizes } from '../joins.js';
+import { stripped } from '../key-queries.js';
 import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
 import {
   completed,
@@ -13,8 +13,8 @@ import {
   type SortKey,
   sortKeyOf,
   sortKeysOf,
-} from './sort-keys.js';
-import { pagedRows, type PageSource } from './source.js';
+} from '../sort-keys.js';
+import { pagedRows, type PageSource } from '../source.js';
 import type { Countable } from './totals.js';
 
 /**

@@ -1,9 +1,9 @@
 import type { ObjectLiteral } from 'typeorm';
-import { dialectOf } from '../dialects/dialect.js';
-import { plannedRows } from '../dialects/estimates.js';
-import { dataSourceOf, type Select } from '../typeorm/members.js';
-import { runnerOf } from '../typeorm/writes.js';
-import { selectFrom } from './key-queries.js';
+import { dialectOf } from '../../dialects/dialect.js';
+import { plannedRows } from '../../dialects/estimates.js';
+import { dataSourceOf, type Select } from '../../typeorm/members.js';
+import { runnerOf } from '../../typeorm/writes.js';
+import { selectFrom } from '../key-queries.js';
 
 /** A query with one row for each item. `isPlain` says that its selection can make way for a count. */
 export interface Countable {

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { nextId } from '../shared-state.js';
+import { ScopekitError } from '../../errors.js';
+import { nextId } from '../../shared-state.js';
 import type {
   Alias,
   Builder,
@@ -8,9 +8,9 @@ import type {
   ExpressionMap,
   Relation,
   Select,
-} from '../typeorm/members.js';
+} from '../../typeorm/members.js';
 import { type Choices, noChoices } from './choices.js';
-import type { Step } from './steps.js';
+import type { Step } from './scope-calls.js';
 
 /** Rows that a statement wrote, by their values in some unique columns. */
 export interface WrittenRows {

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError, show } from '../../errors.js';
-import { nearestName } from '../nearest-name.js';
+import { nearestName } from '../../nearest-name.js';
 
 function suggestion(name: string, known: readonly string[]): string {
   const nearest = nearestName(name, known);

@@ -1,4 +1,4 @@
-import { shared } from '../shared-state.js';
+import { shared } from '../../shared-state.js';
 import type { Choices } from './choices.js';
 
 const slot = shared('handover', (): { choices?: Choices | undefined } => ({}));

@@ -1,4 +1,4 @@
-import { ScopekitError } from '../errors.js';
+import { ScopekitError } from '../../errors.js';
 
 /** A scope as an error names it. */
 export interface Culprit {

@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
-import { usesBuilders } from '../dialects/dialect.js';
-import { ScopekitError } from '../errors.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { usesBuilders } from '../../dialects/dialect.js';
+import { ScopekitError } from '../../errors.js';
+import { dataSourceOf } from '../../typeorm/members.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 import { scopesOf } from './entity-scopes.js';
-import { invalidDeclaration, nameOf } from './registry.js';
+import { invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 
 /** Once an entity's metadata is built. */
 export function validateScopes(entity: EntityMetadata): void {

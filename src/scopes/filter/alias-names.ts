@@ -1,4 +1,4 @@
-import { type Select, whereText } from '../typeorm/members.js';
+import { type Select, whereText } from '../../typeorm/members.js';
 import type { CountClause, NotedJoin } from './builder-notes.js';
 import type { Rename } from './parameters.js';
 

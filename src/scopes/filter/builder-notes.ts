@@ -1,4 +1,4 @@
-import type { Join, Relation, WhereClause } from '../typeorm/members.js';
+import type { Join, Relation, WhereClause } from '../../typeorm/members.js';
 
 /** A join with our notes. They have string keys because TypeORM's `clone()` copies only those. */
 export type NotedJoin = Join & {

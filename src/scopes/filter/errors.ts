@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
-import { type Culprit, describe } from '../errors.js';
+import { type Culprit, describe } from '../declare/errors.js';
 
 export function undefinedInScope(culprit: Culprit, what: string): ScopekitError {
   return new ScopekitError(

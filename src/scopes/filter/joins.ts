@@ -1,11 +1,11 @@
-import { allOf, keyMatches } from '../sql/conditions.js';
-import { copyJoin } from '../typeorm/copies.js';
-import { type Builder, escapedTable, type Join, type Relation } from '../typeorm/members.js';
-import { junctionOf } from '../typeorm/relations.js';
+import { allOf, keyMatches } from '../../sql/conditions.js';
+import { copyJoin } from '../../typeorm/builder-copies.js';
+import { type Builder, escapedTable, type Join, type Relation } from '../../typeorm/members.js';
+import { junctionOf } from '../../typeorm/metadata/relations.js';
 import type { NotedJoin } from './builder-notes.js';
-import { stateOf } from './builder-state.js';
-import { type Choices, everyRow, noChoices, relationChoices } from './choices.js';
-import { deletionTest, type Rendering } from './conditions.js';
+import { stateOf } from '../choose/builder-state.js';
+import { type Choices, everyRow, noChoices, relationChoices } from '../choose/choices.js';
+import { deletionTest, type Rendering } from './rendering.js';
 
 /**
  * Puts each joined entity's row filter into its ON. `choicesByAlias` starts with the roots and

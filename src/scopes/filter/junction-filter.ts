@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
-import { allOf, keyMatches } from '../sql/conditions.js';
-import { escapedTable, resolveProperties } from '../typeorm/members.js';
-import { isJunction } from '../typeorm/relations.js';
-import { byKey, type Choices, noChoices } from './choices.js';
-import type { Rendering } from './conditions.js';
-import { type Link, linksOf } from './links.js';
+import { allOf, keyMatches } from '../../sql/conditions.js';
+import { escapedTable, resolveProperties } from '../../typeorm/members.js';
+import { isJunction } from '../../typeorm/metadata/relations.js';
+import { byKey, type Choices, noChoices } from '../choose/choices.js';
+import type { Rendering } from './rendering.js';
+import { type Link, linksOf } from '../declare/boundary-keys.js';
 import { builderFor } from './scope-builder.js';
 
 export function isBoundedJunction(entity: EntityMetadata): boolean {

@@ -1,8 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
-import { currentFrame } from '../context.js';
-import type { Builder } from '../typeorm/members.js';
-import { renameParameters } from '../typeorm/placeholders.js';
-import { lineageOf } from './builder-state.js';
+import { currentFrame } from '../../context.js';
+import type { Builder } from '../../typeorm/members.js';
+import { renameParameters } from '../../typeorm/placeholders.js';
+import { lineageOf } from '../choose/builder-state.js';
 
 export const PARAMETER_PREFIX = 'scopekit_';
 

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { currentFrame, type RequestContext } from '../context.js';
-import type { Builder } from '../typeorm/members.js';
-import { isLifted } from './choices.js';
-import type { ScopeDefinition } from './definitions.js';
-import { pastedInAnotherContext } from './filter/errors.js';
+import { currentFrame, type RequestContext } from '../../context.js';
+import type { Builder } from '../../typeorm/members.js';
+import { isLifted } from '../choose/choices.js';
+import type { ScopeDefinition } from '../declare/definitions.js';
+import { pastedInAnotherContext } from './errors.js';
 import { PARAMETER_PREFIX, SCOPED, type ScopeParameters } from './parameters.js';
 
 /** Notes are parameters that no SQL uses, so they go wherever the SQL is pasted. */

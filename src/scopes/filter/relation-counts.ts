@@ -1,19 +1,19 @@
 import { type EntityMetadata, InstanceChecker, SelectQueryBuilder } from 'typeorm';
-import { allOf, keyMatches } from '../sql/conditions.js';
+import { allOf, keyMatches } from '../../sql/conditions.js';
 import {
   type Builder,
   dataSourceOf,
   isList,
   type WhereClause,
   whereText,
-} from '../typeorm/members.js';
-import { junctionOf } from '../typeorm/relations.js';
-import { isRecord } from '../values.js';
+} from '../../typeorm/members.js';
+import { junctionOf } from '../../typeorm/metadata/relations.js';
+import { isRecord } from '../../values.js';
 import type { CountClause, RelationCount } from './builder-notes.js';
-import { markApplied } from './builder-state.js';
-import { type Choices, relationChoices } from './choices.js';
-import { deletionTest, type Rendering } from './conditions.js';
-import { scopesOf } from './entity-scopes.js';
+import { markApplied } from '../choose/builder-state.js';
+import { type Choices, relationChoices } from '../choose/choices.js';
+import { deletionTest, type Rendering } from './rendering.js';
+import { scopesOf } from '../declare/entity-scopes.js';
 import { nestingDepth } from './scope-builder.js';
 
 const COMPARISONS = ['moreThan', 'moreThanOrEqual', 'lessThan', 'lessThanOrEqual'];

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import type { Builder } from '../typeorm/members.js';
-import type { Choices } from './choices.js';
+import type { Builder } from '../../typeorm/members.js';
+import type { Choices } from '../choose/choices.js';
 import type { ScopeParameters } from './parameters.js';
 
 export interface RowFilter {

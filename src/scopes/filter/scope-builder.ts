@@ -5,14 +5,19 @@ import {
   type ObjectLiteral,
   SelectQueryBuilder,
 } from 'typeorm';
-import { shared } from '../shared-state.js';
-import { type Builder, dataSourceOf, type ExpressionMap, type Select } from '../typeorm/members.js';
-import { isRecord } from '../values.js';
+import { shared } from '../../shared-state.js';
+import {
+  type Builder,
+  dataSourceOf,
+  type ExpressionMap,
+  type Select,
+} from '../../typeorm/members.js';
+import { isRecord } from '../../values.js';
 import { avoidAliases, renameAlias } from './alias-names.js';
-import { rootChoices, setRootChoices } from './builder-state.js';
-import type { ScopeDefinition, ScopeFunction } from './definitions.js';
-import { asyncScope, type Culprit } from './errors.js';
-import { undefinedInScope, unsupportedScope } from './filter/errors.js';
+import { rootChoices, setRootChoices } from '../choose/builder-state.js';
+import type { ScopeDefinition, ScopeFunction } from '../declare/definitions.js';
+import { asyncScope, type Culprit } from '../declare/errors.js';
+import { undefinedInScope, unsupportedScope } from './errors.js';
 import { strictWhere } from './where-object.js';
 
 export interface ScopeUse {

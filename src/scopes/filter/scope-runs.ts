@@ -1,11 +1,11 @@
-import { currentFrame } from '../context.js';
-import { type Builder, escapedColumn, type Select } from '../typeorm/members.js';
-import { rootChoices } from './builder-state.js';
-import { type Choices, isLifted, type NamedUse, noChoices } from './choices.js';
-import type { Subject } from './conditions.js';
-import { type DefaultScope, scopesOf } from './entity-scopes.js';
+import { currentFrame } from '../../context.js';
+import { type Builder, escapedColumn, type Select } from '../../typeorm/members.js';
+import { rootChoices } from '../choose/builder-state.js';
+import { type Choices, isLifted, type NamedUse, noChoices } from '../choose/choices.js';
+import type { Subject } from './rendering.js';
+import { type DefaultScope, scopesOf } from '../declare/entity-scopes.js';
 import { equalitiesOf } from './equalities.js';
-import { readOnly, unsupportedScope } from './filter/errors.js';
+import { readOnly, unsupportedScope } from './errors.js';
 import type { ScopeParameters } from './parameters.js';
 import { contextFor } from './pasted-context.js';
 import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';

@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import { matchesInCode } from '../dialects/sql-text.js';
+import { matchesInCode } from '../../dialects/sql-text.js';
 import { PARAMETER_PREFIX } from './parameters.js';
 
 /** A placeholder of ours that can leave a builder, or the note of {@link withValueCount}. */

@@ -1,9 +1,9 @@
-import { currentFrame } from '../context.js';
-import { namesTableOf } from '../dialects/table-names.js';
-import { ScopekitError, show } from '../errors.js';
-import { type Alias, type Builder, dataSourceOf } from '../typeorm/members.js';
-import { isLifted } from './choices.js';
-import { scopesOf } from './entity-scopes.js';
+import { currentFrame } from '../../context.js';
+import { namesTableOf } from '../../dialects/catalog/table-names.js';
+import { ScopekitError, show } from '../../errors.js';
+import { type Alias, type Builder, dataSourceOf } from '../../typeorm/members.js';
+import { isLifted } from '../choose/choices.js';
+import { scopesOf } from '../declare/entity-scopes.js';
 
 /** TypeORM finds no entity for a name such as `public.post`, so the table would be used without its scopes. */
 export function refuseUnresolvedTable(builder: Builder, alias: Alias | undefined): void {

@@ -1,8 +1,8 @@
 import { type EntityMetadata, Equal, InstanceChecker, IsNull, type ObjectLiteral } from 'typeorm';
-import { copyOperator, type Relation } from '../typeorm/members.js';
-import { isPlainObject, isRecord } from '../values.js';
-import type { Culprit } from './errors.js';
-import { undefinedInScope, unsupportedScope } from './filter/errors.js';
+import { copyOperator, type Relation } from '../../typeorm/members.js';
+import { isPlainObject, isRecord } from '../../values.js';
+import type { Culprit } from '../declare/errors.js';
+import { undefinedInScope, unsupportedScope } from './errors.js';
 
 /**
  * Copies a `where` object into a form that every TypeORM version enforces. Left to itself, TypeORM

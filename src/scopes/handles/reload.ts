@@ -1,6 +1,6 @@
 import type { ObjectLiteral, Repository } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { rememberSeenRelations } from './seen-relations.js';
+import { ScopekitError } from '../../errors.js';
+import { rememberSeenRelations } from '../select/seen-relations.js';
 
 /** Reads an entity's row again, into the same object. */
 export async function reload(

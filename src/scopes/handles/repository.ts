@@ -1,11 +1,11 @@
 import { type EntityManager, type EntityTarget, type ObjectLiteral, Repository } from 'typeorm';
-import { dataSourceOf, type Select } from '../typeorm/members.js';
-import { markingManager, repositoryOn, standIn, withDataSource } from '../typeorm/stand-ins.js';
-import { setRootChoices, updateState } from './builder-state.js';
-import { type Choices, choicesAbout, noChoices } from './choices.js';
+import { dataSourceOf, type Select } from '../../typeorm/members.js';
+import { markingManager, repositoryOn, standIn, withDataSource } from '../../typeorm/stand-ins.js';
+import { setRootChoices, updateState } from '../choose/builder-state.js';
+import { type Choices, choicesAbout, noChoices } from '../choose/choices.js';
 import { bindingOf, choicesOf, chosenHandle } from './handle.js';
-import { handOver } from './handover.js';
-import type { Step } from './steps.js';
+import { handOver } from '../choose/pending-choices.js';
+import type { Step } from '../choose/scope-calls.js';
 
 type AnyRepository = Repository<ObjectLiteral>;
 

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
-import { shared } from '../shared-state.js';
-import type { Step } from './steps.js';
+import { shared } from '../../shared-state.js';
+import type { Step } from '../choose/scope-calls.js';
 
 /** What sets a handle apart from the repository or entity class that it was made from. */
 export interface Binding {

@@ -1,8 +1,8 @@
 import { createHash, randomUUID } from 'node:crypto';
 import type { DataSource, QueryRunner } from 'typeorm';
-import type { Select } from '../typeorm/members.js';
-import { standIn } from '../typeorm/stand-ins.js';
-import { isScopeParameter, SCOPED } from './parameters.js';
+import type { Select } from '../../typeorm/members.js';
+import { standIn } from '../../typeorm/stand-ins.js';
+import { isScopeParameter, SCOPED } from '../filter/parameters.js';
 
 type Cache = NonNullable<DataSource['queryResultCache']>;
 type Entry = Parameters<Cache['getFromCache']>[0];

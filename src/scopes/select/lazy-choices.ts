@@ -1,8 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
-import { shared } from '../shared-state.js';
-import type { Relation } from '../typeorm/members.js';
-import { loadedEntities } from '../typeorm/relation-values.js';
-import { type Choices, relationChoices } from './choices.js';
+import { shared } from '../../shared-state.js';
+import type { Relation } from '../../typeorm/members.js';
+import { loadedEntities } from '../../typeorm/relation-values.js';
+import { type Choices, relationChoices } from '../choose/choices.js';
 
 const loadedWith = shared('lazyChoices', () => new WeakMap<object, Choices>());
 

@@ -1,5 +1,5 @@
-import { isList, type Join, type Relation, type Select } from '../typeorm/members.js';
-import type { NotedJoin } from './builder-notes.js';
+import { isList, type Join, type Relation, type Select } from '../../typeorm/members.js';
+import type { NotedJoin } from '../filter/builder-notes.js';
 import { settleSeparateLoads } from './separate-loads.js';
 
 /** TypeORM fills no property from a join that is mapped to an alias which the query lacks. */

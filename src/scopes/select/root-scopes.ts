@@ -1,13 +1,19 @@
-import { copyJoin } from '../typeorm/copies.js';
-import type { Select } from '../typeorm/members.js';
-import { avoidAliases, mayRedeclare, mentions, referringText, rewriteSql } from './alias-names.js';
-import { updateState } from './builder-state.js';
-import type { Choices } from './choices.js';
-import type { Rendering } from './conditions.js';
-import { unsupportedScope } from './filter/errors.js';
-import { settleRepeatedLoads } from './repeated-loads.js';
-import { conditionOf, groups, onlyLoads, settle } from './row-filter.js';
-import type { ScopeRun } from './scope-runs.js';
+import { copyJoin } from '../../typeorm/builder-copies.js';
+import type { Select } from '../../typeorm/members.js';
+import {
+  avoidAliases,
+  mayRedeclare,
+  mentions,
+  referringText,
+  rewriteSql,
+} from '../filter/alias-names.js';
+import { updateState } from '../choose/builder-state.js';
+import type { Choices } from '../choose/choices.js';
+import type { Rendering } from '../filter/rendering.js';
+import { unsupportedScope } from '../filter/errors.js';
+import { settleRepeatedLoads } from './rival-joins.js';
+import { conditionOf, groups, onlyLoads, settle } from '../filter/row-filter.js';
+import type { ScopeRun } from '../filter/scope-runs.js';
 import {
   addShapes,
   FILTER_ONLY,
@@ -16,8 +22,8 @@ import {
   type Purpose,
   shapeRules,
   type ShapeRules,
-} from './shape.js';
-import { trimmedRelations } from './trimmed-loads.js';
+} from './selection-and-order.js';
+import { trimmedRelations } from './trimmed-relations.js';
 
 /**
  * Merges the scopes of the root into a working copy and returns their conditions. A scope's joins

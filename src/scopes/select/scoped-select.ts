@@ -1,23 +1,23 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
-import { allOf } from '../sql/conditions.js';
-import { countByKey, workingCopy } from '../typeorm/copies.js';
-import { type Alias, type Select, whereText } from '../typeorm/members.js';
-import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';
-import { declaresSideLoads, gatherSideLoads, sideLoadListsOf } from '../typeorm/side-loads.js';
-import { mentions } from './alias-names.js';
-import { choicesOfAlias, stateOf, updateState } from './builder-state.js';
-import type { Choices } from './choices.js';
-import { deletionTest, type Rendering } from './conditions.js';
-import { scopesOf } from './entity-scopes.js';
-import { scopeJoins } from './joins.js';
-import { isBoundedJunction, junctionConditions } from './junction-filter.js';
-import { SCOPED, ScopeParameters } from './parameters.js';
-import { countsScopedRows, scopedClauses } from './relation-counts.js';
+import { allOf } from '../../sql/conditions.js';
+import { countByKey, workingCopy } from '../../typeorm/builder-copies.js';
+import { type Alias, type Select, whereText } from '../../typeorm/members.js';
+import { separatelyLoadedRelations } from '../../typeorm/separate-loads.js';
+import { declaresSideLoads, gatherSideLoads, sideLoadListsOf } from '../../typeorm/side-loads.js';
+import { mentions } from '../filter/alias-names.js';
+import { choicesOfAlias, stateOf, updateState } from '../choose/builder-state.js';
+import type { Choices } from '../choose/choices.js';
+import { deletionTest, type Rendering } from '../filter/rendering.js';
+import { scopesOf } from '../declare/entity-scopes.js';
+import { scopeJoins } from '../filter/joins.js';
+import { isBoundedJunction, junctionConditions } from '../filter/junction-filter.js';
+import { SCOPED, ScopeParameters } from '../filter/parameters.js';
+import { countsScopedRows, scopedClauses } from '../filter/relation-counts.js';
 import { mergeRootScopes } from './root-scopes.js';
-import { rowFilter } from './row-filter.js';
-import { runScopes } from './scope-runs.js';
-import type { Purpose } from './shape.js';
-import { refuseUnresolvedTable } from './unresolved-tables.js';
+import { rowFilter } from '../filter/row-filter.js';
+import { runScopes } from '../filter/scope-runs.js';
+import type { Purpose } from './selection-and-order.js';
+import { refuseUnresolvedTable } from '../filter/unresolved-tables.js';
 
 /**
  * A copy of the builder that has its scopes written in, as of now and in the current context; or

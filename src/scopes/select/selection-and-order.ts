@@ -1,7 +1,7 @@
-import { selectedKey, selectsSummary } from '../sql/selections.js';
-import { type ExpressionMap, isList, type Join, type Select } from '../typeorm/members.js';
-import { gatherSideLoads, sideLoadListsOf } from '../typeorm/side-loads.js';
-import { updateState } from './builder-state.js';
+import { selectedKey, selectsSummary } from '../../sql/selections.js';
+import { type ExpressionMap, isList, type Join, type Select } from '../../typeorm/members.js';
+import { gatherSideLoads, sideLoadListsOf } from '../../typeorm/side-loads.js';
+import { updateState } from '../choose/builder-state.js';
 
 /** What a select is run for. A count or an existence test needs no more than the row filter. */
 export type Purpose = 'entities' | 'rows' | 'count';

@@ -1,8 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
-import { isList, type Relation, type Select, shallowCopy } from '../typeorm/members.js';
-import { fillRelation } from '../typeorm/relation-values.js';
-import { choosesColumnsAt, mapSeparateLoads } from '../typeorm/separate-loads.js';
-import { isRecord } from '../values.js';
+import { isList, type Relation, type Select, shallowCopy } from '../../typeorm/members.js';
+import { fillRelation } from '../../typeorm/relation-values.js';
+import { choosesColumnsAt, mapSeparateLoads } from '../../typeorm/separate-loads.js';
+import { isRecord } from '../../values.js';
 
 /**
  * With `relationLoadStrategy: 'query'` the caller's load of a relation comes after a scope's. TypeORM would

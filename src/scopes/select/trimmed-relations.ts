@@ -1,6 +1,6 @@
-import type { Join, Relation } from '../typeorm/members.js';
-import { mentions } from './alias-names.js';
-import type { NotedJoin } from './builder-notes.js';
+import type { Join, Relation } from '../../typeorm/members.js';
+import { mentions } from '../filter/alias-names.js';
+import type { NotedJoin } from '../filter/builder-notes.js';
 
 /** The relations that the joins of scopes may load in part: by their own condition, by `where`, or by a join below. */
 export function trimmedRelations(joins: readonly Join[], where: string): Set<Relation> {

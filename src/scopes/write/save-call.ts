@@ -1,9 +1,9 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import type { WrittenRows } from './builder-state.js';
-import { byKey, type Choices, choicesAbout, everyRow, relationChoices } from './choices.js';
-import { scopesOf } from './entity-scopes.js';
-import { isBoundedJunction } from './junction-filter.js';
-import { mayHideRows } from './seen-relations.js';
+import type { WrittenRows } from '../choose/builder-state.js';
+import { byKey, type Choices, choicesAbout, everyRow, relationChoices } from '../choose/choices.js';
+import { scopesOf } from '../declare/entity-scopes.js';
+import { isBoundedJunction } from '../filter/junction-filter.js';
+import { mayHideRows } from '../select/seen-relations.js';
 
 /** One call of `save`, `remove`, `softRemove` or `recover`. */
 export interface Persist {

@@ -4,18 +4,18 @@ import {
   type QueryRunner,
   SelectQueryBuilder,
 } from 'typeorm';
-import { type Frame, runInFrame } from '../context.js';
-import { ScopekitError } from '../errors.js';
-import { allOf } from '../sql/conditions.js';
-import { type Column, dataSourceOf, referencedBy, type Relation } from '../typeorm/members.js';
-import { loadedEntities, ownValue } from '../typeorm/relation-values.js';
-import { setRootChoices, stateOf } from './builder-state.js';
-import { type Choices, noChoices, relationChoices } from './choices.js';
-import { scopesOf } from './entity-scopes.js';
-import { queriesFor, visibleKeys } from './keyed-rows.js';
-import { type Key, keyOf, keyText, keyTextOf } from './keys.js';
-import { scopedSelect } from './scoped-select.js';
-import type { Seen } from './seen-relations.js';
+import { type Frame, runInFrame } from '../../context.js';
+import { ScopekitError } from '../../errors.js';
+import { allOf } from '../../sql/conditions.js';
+import { type Column, dataSourceOf, referencedBy, type Relation } from '../../typeorm/members.js';
+import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
+import { setRootChoices, stateOf } from '../choose/builder-state.js';
+import { type Choices, noChoices, relationChoices } from '../choose/choices.js';
+import { scopesOf } from '../declare/entity-scopes.js';
+import { queriesFor, visibleKeys } from '../select/keyed-rows.js';
+import { type Key, keyOf, keyText, keyTextOf } from '../../sql/keys.js';
+import { scopedSelect } from '../select/scoped-select.js';
+import type { Seen } from '../select/seen-relations.js';
 
 /** One relation of an entity that is being written, and the stored rows that it lacks and was not loaded with. */
 export interface Lacking {

@@ -1,21 +1,21 @@
 import type { EntityMetadata } from 'typeorm';
-import { readsWrittenTable } from '../dialects/dialect.js';
-import { allOf } from '../sql/conditions.js';
+import { readsWrittenTable } from '../../dialects/dialect.js';
+import { allOf } from '../../sql/conditions.js';
 import {
   type Builder,
   dataSourceOf,
   escapedColumn,
   escapedTable,
   resolveProperties,
-} from '../typeorm/members.js';
-import { writeChoices } from './builder-state.js';
-import { type Choices, noChoices } from './choices.js';
-import { deletionTest, type Rendering } from './conditions.js';
-import { scopesOf } from './entity-scopes.js';
-import { isBoundedJunction, junctionConditions } from './junction-filter.js';
-import { ScopeParameters } from './parameters.js';
-import { rowFilter } from './row-filter.js';
-import { builderFor } from './scope-builder.js';
+} from '../../typeorm/members.js';
+import { writeChoices } from '../choose/builder-state.js';
+import { type Choices, noChoices } from '../choose/choices.js';
+import { deletionTest, type Rendering } from '../filter/rendering.js';
+import { scopesOf } from '../declare/entity-scopes.js';
+import { isBoundedJunction, junctionConditions } from '../filter/junction-filter.js';
+import { ScopeParameters } from '../filter/parameters.js';
+import { rowFilter } from '../filter/row-filter.js';
+import { builderFor } from '../filter/scope-builder.js';
 
 /**
  * The finished SQL of the row filter that guards a write, or nothing if every row passes. Its

@@ -1,10 +1,10 @@
 import type { EntityMetadata, QueryResult } from 'typeorm';
-import type { Sight } from '../dialects/stored-tables.js';
-import type { Choices } from '../scopes/choices.js';
-import { allOf } from '../sql/conditions.js';
-import { deleterValues, type Direction } from './assignments.js';
-import { boundaryFilter } from './boundary-filter.js';
-import { unchangeableRows } from './errors.js';
+import type { Sight } from '../../dialects/catalog/stored-tables.js';
+import type { Choices } from '../../scopes/choose/choices.js';
+import { allOf } from '../../sql/conditions.js';
+import { deleterValues, type Direction } from '../assignments.js';
+import { boundaryFilter } from '../boundary-filter.js';
+import { unchangeableRows } from '../errors.js';
 import {
   type Cascade,
   type Edge,
@@ -12,11 +12,11 @@ import {
   isPlainLeaf,
   markColumnOf,
   reversed,
-} from './graph.js';
-import { failOnNewerRows } from './newer-rows.js';
-import { type AddOptions, type RowSet, RowSets } from './row-set.js';
-import type { Match, Sql, Statements } from './statements.js';
-import { across } from './walk.js';
+} from '../graph.js';
+import { failOnNewerRows } from '../newer-rows.js';
+import { type AddOptions, type RowSet, RowSets } from '../row-set.js';
+import type { Match, Sql, Statements } from '../statements.js';
+import { across } from '../walk.js';
 
 /** Rows that the caller named. */
 export interface Roots extends AddOptions {

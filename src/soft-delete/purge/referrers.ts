@@ -1,12 +1,16 @@
 import type { EntityMetadata } from 'typeorm';
-import { foreignKeysTo, liesIn, type StoredForeignKey } from '../dialects/foreign-keys.js';
-import { allOf } from '../sql/conditions.js';
-import { familyOf } from '../typeorm/inheritance.js';
-import { referencedBy } from '../typeorm/members.js';
-import { isJunction } from '../typeorm/relations.js';
-import { cascadeOf, type Edge, endOf, tablesBeside } from './graph.js';
-import { type HeldKey, keysHeldIn, namesOf, referencedIn, sameNames } from './held-keys.js';
-import type { Statements } from './statements.js';
+import {
+  foreignKeysTo,
+  liesIn,
+  type StoredForeignKey,
+} from '../../dialects/catalog/foreign-keys.js';
+import { allOf } from '../../sql/conditions.js';
+import { familyOf } from '../../typeorm/metadata/inheritance.js';
+import { referencedBy } from '../../typeorm/members.js';
+import { isJunction } from '../../typeorm/metadata/relations.js';
+import { cascadeOf, type Edge, endOf, tablesBeside } from '../graph.js';
+import { type HeldKey, keysHeldIn, namesOf, referencedIn, sameNames } from '../held-keys.js';
+import type { Statements } from '../statements.js';
 
 /** Columns by which the rows of some table refer to `target`. */
 export interface Referrer {

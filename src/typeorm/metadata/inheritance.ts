@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { tableRootOf } from './members.js';
+import { tableRootOf } from '../members.js';
 
 export function subclassesInTable(entity: EntityMetadata): EntityMetadata[] {
   if (!entity.discriminatorColumn) return [];

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { RawSqlResultsToEntityTransformer } from 'typeorm/query-builder/transformer/RawSqlResultsToEntityTransformer.js';
-import type { HookPoint } from './hook-points.js';
-import type { Alias, Column, ExpressionMap } from './members.js';
-import { ownValue } from './relation-values.js';
+import type { HookPoint } from '../hook-points.js';
+import type { Alias, Column, ExpressionMap } from '../members.js';
+import { ownValue } from '../relation-values.js';
 
 // TypeORM constructs each entity, so a column that it does not fill keeps its initializer: `status = 'draft'`.
 

@@ -1,6 +1,6 @@
 import type { ObjectLiteral } from 'typeorm';
-import type { Column } from './members.js';
-import { ownValue } from './relation-values.js';
+import type { Column } from '../members.js';
+import { ownValue } from '../relation-values.js';
 
 /**
  * Mends how TypeORM reads a column that has a property and is part of a composite foreign key. It

@@ -1,7 +1,7 @@
 import { type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
-import { invalidArgument, ScopekitError } from '../errors.js';
-import { shared } from '../shared-state.js';
-import { dataSourceOf } from '../typeorm/members.js';
+import { invalidArgument, ScopekitError } from '../../errors.js';
+import { shared } from '../../shared-state.js';
+import { dataSourceOf } from '../members.js';
 
 /** What a declaration is made on: an entity class, a base class of one, or an `EntitySchema`. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as in TypeORM's decorators

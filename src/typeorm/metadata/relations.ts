@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import type { Column, Relation } from './members.js';
+import type { Column, Relation } from '../members.js';
 
 /** The columns of a many-to-many's junction table that point to each side of `relation`. */
 export function junctionOf(relation: Relation): {

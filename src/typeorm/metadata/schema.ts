@@ -1,7 +1,7 @@
 import type { ColumnType, EntityMetadata } from 'typeorm';
 import { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata.js';
 import { IndexMetadata } from 'typeorm/metadata/IndexMetadata.js';
-import { type Column, dataSourceOf } from './members.js';
+import { type Column, dataSourceOf } from '../members.js';
 
 export function generatedColumn(
   entity: EntityMetadata,

@@ -4,8 +4,8 @@ import {
   type getMetadataArgsStorage,
   InstanceChecker,
 } from 'typeorm';
-import type { HookPoint } from './hook-points.js';
-import { dataSourceOf } from './members.js';
+import type { HookPoint } from '../hook-points.js';
+import { dataSourceOf } from '../members.js';
 
 /** What TypeORM's decorators record. All copies of TypeORM in a process share one. */
 export type Storage = ReturnType<typeof getMetadataArgsStorage>;

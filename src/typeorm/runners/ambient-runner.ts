@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, QueryRunner } from 'typeorm';
-import { ScopekitError } from '../errors.js';
-import { shared } from '../shared-state.js';
+import { ScopekitError } from '../../errors.js';
+import { shared } from '../../shared-state.js';
 
 interface Ambient {
   readonly dataSource: DataSource;

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import { PostgresQueryRunner } from 'typeorm/driver/postgres/PostgresQueryRunner.js';
-import type { HookPoint } from './hook-points.js';
-import { standIn } from './stand-ins.js';
+import type { HookPoint } from '../hook-points.js';
+import { standIn } from '../stand-ins.js';
 
 type Query = (
   this: QueryRunner,

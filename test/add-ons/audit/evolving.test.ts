@@ -2,8 +2,8 @@ import { DefaultNamingStrategy, EntitySchema } from 'typeorm';
 import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { Change, historyOf, installAudit, stateAt, uninstallAudit } from 'typeorm-scopekit/audit';
 import { describe, expect, test } from 'vitest';
-import { refused } from '../support/database.js';
-import { audited, momentBetween, useLedger, withRunner } from '../support/ledger.js';
+import { refused } from '../../support/database.js';
+import { audited, momentBetween, useLedger, withRunner } from '../../support/schemas/ledger.js';
 
 const db = useLedger();
 const { installed, sourceWith } = db;

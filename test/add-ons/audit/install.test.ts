@@ -19,7 +19,7 @@ import {
   uninstallAudit,
 } from 'typeorm-scopekit/audit';
 import { expect, test } from 'vitest';
-import { refused } from '../support/database.js';
+import { refused } from '../../support/database.js';
 import {
   Account,
   asTenant,
@@ -27,7 +27,7 @@ import {
   momentBetween,
   useLedger,
   withRunner,
-} from '../support/ledger.js';
+} from '../../support/schemas/ledger.js';
 
 const db = useLedger();
 const { sourceWith } = db;

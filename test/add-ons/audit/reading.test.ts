@@ -10,7 +10,7 @@ import {
   uninstallAudit,
 } from 'typeorm-scopekit/audit';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { refused } from '../support/database.js';
+import { refused } from '../../support/database.js';
 import {
   Account,
   asTenant,
@@ -19,7 +19,7 @@ import {
   Rate,
   useLedger,
   withRunner,
-} from '../support/ledger.js';
+} from '../../support/schemas/ledger.js';
 
 const db = useLedger();
 const manager = () => db.source.manager;

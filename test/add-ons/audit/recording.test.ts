@@ -2,8 +2,8 @@ import pg from 'pg';
 import { runWithContext, withoutScopes } from 'typeorm-scopekit';
 import { configureAudit } from 'typeorm-scopekit/audit';
 import { expect, onTestFinished, test } from 'vitest';
-import { refused, tableRows } from '../support/database.js';
-import { Account, asTenant, Entry, useLedger } from '../support/ledger.js';
+import { refused, tableRows } from '../../support/database.js';
+import { Account, asTenant, Entry, useLedger } from '../../support/schemas/ledger.js';
 
 const db = useLedger(undefined, { poolSize: 2 });
 const manager = () => db.source.manager;

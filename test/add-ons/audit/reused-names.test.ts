@@ -1,8 +1,8 @@
 import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { Change, historyOf, stateAt, uninstallAudit } from 'typeorm-scopekit/audit';
 import { expect, test } from 'vitest';
-import { refused } from '../support/database.js';
-import { audited, momentBetween, useLedger, withRunner } from '../support/ledger.js';
+import { refused } from '../../support/database.js';
+import { audited, momentBetween, useLedger, withRunner } from '../../support/schemas/ledger.js';
 
 const db = useLedger();
 const sql = (text) => db.source.query(text);

@@ -1,8 +1,8 @@
 import { withoutScopes } from 'typeorm-scopekit';
 import { Change, historyOf, pruneChanges, stateAt } from 'typeorm-scopekit/audit';
 import { expect, test } from 'vitest';
-import { refused } from '../support/database.js';
-import { audited, momentBetween, useLedger } from '../support/ledger.js';
+import { refused } from '../../support/database.js';
+import { audited, momentBetween, useLedger } from '../../support/schemas/ledger.js';
 
 const Reading = audited('reading', {
   id: { type: 'int', primary: true },

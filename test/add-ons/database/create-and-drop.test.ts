@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { DataSource, EntitySchema } from 'typeorm';
 import { createDatabase, dropDatabase } from 'typeorm-scopekit/database';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { database, refused } from '../support/database.js';
+import { database, refused } from '../../support/database.js';
 
 const Note = new EntitySchema({ name: 'note', columns: { id: { type: 'int', primary: true } } });
 const folder = mkdtempSync(join(tmpdir(), 'scopekit-databases-'));

@@ -46,9 +46,16 @@ import {
   refused,
   tableRows,
   useDatabase,
-} from '../support/database.js';
-import { clientOf } from '../support/http.js';
-import { jitter, ORGS, seedTickets, Ticket, ticketRules, ticketsOf } from '../support/tickets.js';
+} from '../../support/database.js';
+import { clientOf } from '../../support/http.js';
+import {
+  jitter,
+  ORGS,
+  seedTickets,
+  Ticket,
+  ticketRules,
+  ticketsOf,
+} from '../../support/schemas/tickets.js';
 
 const db = useDatabase([Ticket], { seed: seedTickets, reset: true });
 const archive = useDatabase([Ticket], {

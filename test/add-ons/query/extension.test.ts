@@ -6,8 +6,8 @@ import {
   applyQuerySort,
 } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
-import { ids, idsInOrder, refused } from '../support/database.js';
-import { useStaff } from '../support/staff.js';
+import { ids, idsInOrder, refused } from '../../support/database.js';
+import { useStaff } from '../../support/schemas/staff.js';
 
 const { users } = useStaff();
 const builder = () => users().createQueryBuilder('user');

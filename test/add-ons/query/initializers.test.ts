@@ -3,7 +3,7 @@ import { DefaultScopes } from 'typeorm-scopekit';
 import { applyQuery, applyQueryFields, paginateQuery } from 'typeorm-scopekit/query';
 import { projection } from 'typeorm-scopekit/typed';
 import { expect, test } from 'vitest';
-import { insertRows, refused, tableRows, useDatabase } from '../support/database.js';
+import { insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
 
 class Place {
   @Column('varchar', { name: 'city' }) city = 'nowhere';

@@ -1,8 +1,8 @@
 import { iterate } from 'typeorm-scopekit';
 import { applyQuery, applyQuerySort, paginateQuery } from 'typeorm-scopekit/query';
 import { describe, expect, test } from 'vitest';
-import { database, ids, idsInOrder, refused, tableRows } from '../support/database.js';
-import { rules, User, useStaff } from '../support/staff.js';
+import { database, ids, idsInOrder, refused, tableRows } from '../../support/database.js';
+import { rules, User, useStaff } from '../../support/schemas/staff.js';
 
 const { db, users, page, found } = useStaff();
 const builder = () => users().createQueryBuilder('u');

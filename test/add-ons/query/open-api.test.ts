@@ -2,8 +2,8 @@ import { Validator } from '@seriousme/openapi-schema-validator';
 import { EntitySchema } from 'typeorm';
 import { openApiParameters } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
-import { refused } from '../support/database.js';
-import { rules, TOKEN, User, useStaff } from '../support/staff.js';
+import { refused } from '../../support/database.js';
+import { rules, TOKEN, User, useStaff } from '../../support/schemas/staff.js';
 
 // Before there is a data source, as in a decorator.
 const parameters = openApiParameters(User, rules);

@@ -3,8 +3,8 @@ import express4 from 'express-4';
 import fc from 'fast-check';
 import { applyQuery, paginateQuery } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
-import { serve } from '../support/http.js';
-import { rules, TOKEN, useStaff } from '../support/staff.js';
+import { serve } from '../../support/http.js';
+import { rules, TOKEN, useStaff } from '../../support/schemas/staff.js';
 
 const { users } = useStaff();
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { ChildEntity, Column, Entity, ManyToOne, PrimaryColumn, TableInheritance } from 'typeorm';
 import { paginateQuery } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
-import { database, ids, refused, useDatabase } from '../support/database.js';
+import { database, ids, refused, useDatabase } from '../../support/database.js';
 
 const keepingNull = (to, from) => ({
   to: (value) => (value == null ? value : to(value)),

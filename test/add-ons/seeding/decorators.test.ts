@@ -2,7 +2,7 @@ import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { runWithContext, withoutScopes } from 'typeorm-scopekit';
 import { factory, forEntity, Seed, useSeeding } from 'typeorm-scopekit/seeding';
 import { expect, test } from 'vitest';
-import { ids, refused, tableRows, useDatabase } from '../support/database.js';
+import { ids, refused, tableRows, useDatabase } from '../../support/database.js';
 import {
   Course,
   Desk,
@@ -12,7 +12,7 @@ import {
   School,
   school,
   Teacher,
-} from '../support/school.js';
+} from '../../support/schemas/school.js';
 
 const db = useDatabase(school, { reset: true, before: (dataSource) => useSeeding({ dataSource }) });
 const counts = () => rowCounts(db.source, 'teacher', 'desk', 'course', 'pupil', 'enrolment');

@@ -13,8 +13,8 @@ import {
 import { DefaultScopes } from 'typeorm-scopekit';
 import { define, factory, useSeeding } from 'typeorm-scopekit/seeding';
 import { expect, test } from 'vitest';
-import { database, ids, refused, tableRows, useDatabase } from '../support/database.js';
-import { rowCounts } from '../support/school.js';
+import { database, ids, refused, tableRows, useDatabase } from '../../support/database.js';
+import { rowCounts } from '../../support/schemas/school.js';
 
 @DefaultScopes({ visible: { role: 'member' } })
 @Entity('owner')

@@ -13,9 +13,9 @@ import {
   useSeeding,
 } from 'typeorm-scopekit/seeding';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import { database, refused, tableRows, useDatabase } from '../support/database.js';
-import { writeFiles } from '../support/programs.js';
-import { Desk, rowCounts, school } from '../support/school.js';
+import { database, refused, tableRows, useDatabase } from '../../support/database.js';
+import { writeFiles } from '../../support/programs.js';
+import { Desk, rowCounts, school } from '../../support/schemas/school.js';
 
 const db = useDatabase(school, { reset: true });
 beforeEach(() => useSeeding({ dataSource: db.source }));

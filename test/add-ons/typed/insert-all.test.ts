@@ -15,8 +15,8 @@ import {
 import { TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { insertAll } from 'typeorm-scopekit/typed';
 import { expect, test } from 'vitest';
-import { database, emptyTables, refused, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { database, emptyTables, refused, tableRows, useDatabase } from '../../support/database.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 @TenantScope('orgId')
 @Entity('team')

@@ -11,11 +11,11 @@ import {
 import { scopeRepository } from 'typeorm-scopekit';
 import { insertAll, loadRelations, projection } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
-import { ids, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { Article, usePress } from '../support/press.js';
-import { seedShop, shop, ShopShelf } from '../support/shop.js';
-import { Note, User, useStaff } from '../support/staff.js';
-import { asOrg } from '../support/tenants.js';
+import { ids, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
+import { Article, usePress } from '../../support/schemas/press.js';
+import { seedShop, shop, ShopShelf } from '../../support/schemas/shop.js';
+import { Note, User, useStaff } from '../../support/schemas/staff.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 const plain = (value) => JSON.parse(JSON.stringify(value));
 

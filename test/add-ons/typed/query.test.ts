@@ -20,10 +20,10 @@ import {
 import { DefaultScopes, Scopes } from 'typeorm-scopekit';
 import { typedQuery } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
-import { database, ids, idsInOrder, refused, useDatabase } from '../support/database.js';
-import { seedShop, shop, ShopItem, ShopShelf } from '../support/shop.js';
-import { Note, Profile, User, useStaff } from '../support/staff.js';
-import { asOrg } from '../support/tenants.js';
+import { database, ids, idsInOrder, refused, useDatabase } from '../../support/database.js';
+import { seedShop, shop, ShopItem, ShopShelf } from '../../support/schemas/shop.js';
+import { Note, Profile, User, useStaff } from '../../support/schemas/staff.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 const { db } = useStaff({ poolSize: 2 });
 const users = () => typedQuery(db.source.manager, User, 'u');

@@ -8,7 +8,7 @@ import {
   refused,
   tableRows,
   useDatabase,
-} from '../support/database.js';
+} from '../../support/database.js';
 
 const checked = { required: true, check: true };
 const mine = (qb, alias, { userId }) => qb.where({ ownerId: userId });

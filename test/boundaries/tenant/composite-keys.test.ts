@@ -1,8 +1,8 @@
 import { EntitySchema } from 'typeorm';
 import { TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 const keyTo = (name) => [
   { name: 'orgId', referencedColumnName: 'orgId' },

@@ -1,7 +1,7 @@
 import { ChildEntity, Column, DataSource, Entity, PrimaryColumn, TableInheritance } from 'typeorm';
 import { DefaultScopes, runWithContext, TenantScope } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { ids, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
+import { ids, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
 
 const ofTeam = (qb, alias, { teamId }) => qb.where({ teamId });
 

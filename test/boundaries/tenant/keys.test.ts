@@ -1,8 +1,15 @@
 import { EntitySchema } from 'typeorm';
 import { TenantScope } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { database, ids, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import {
+  database,
+  ids,
+  insertRows,
+  refused,
+  tableRows,
+  useDatabase,
+} from '../../support/database.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 const id = { type: 'int', primary: true };
 const only = (name, value, otherwise) => (database === name ? value : otherwise);

@@ -1,8 +1,8 @@
 import { runWithContext, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { related } from '../support/blog.js';
-import { ids, refused } from '../support/database.js';
-import { asOrg, Label, Org, Project, Task, useTenants } from '../support/tenants.js';
+import { related } from '../../support/schemas/blog.js';
+import { ids, refused } from '../../support/database.js';
+import { asOrg, Label, Org, Project, Task, useTenants } from '../../support/schemas/tenants.js';
 
 const db = useTenants({ cache: true });
 

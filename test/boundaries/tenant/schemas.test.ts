@@ -13,8 +13,8 @@ import {
 } from 'typeorm';
 import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { ids, refused, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { ids, refused, tableRows, useDatabase } from '../../support/database.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 const keyed = (name, column) => {
   const schema = new EntitySchema({

@@ -9,7 +9,7 @@ import {
 } from 'typeorm-scopekit';
 import { insertAll, typedQuery } from 'typeorm-scopekit/typed';
 import { expect, test, vi } from 'vitest';
-import { database, insertRows, refused, useDatabase } from '../support/database.js';
+import { database, insertRows, refused, useDatabase } from '../../support/database.js';
 
 @TenantScope('orgId')
 @UniqueAmongLive(['code'])

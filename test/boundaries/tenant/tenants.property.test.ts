@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { Column, Entity, ManyToMany, JoinTable, ManyToOne, MoreThan, PrimaryColumn } from 'typeorm';
 import { TenantScope } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { database, emptyTables, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { database, emptyTables, tableRows, useDatabase } from '../../support/database.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 @TenantScope('orgId')
 @Entity('item')

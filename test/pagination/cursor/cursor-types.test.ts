@@ -1,9 +1,9 @@
 import { EntitySchema } from 'typeorm';
 import { cursorPaginate } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { encodeCursor } from '../../src/pagination/cursor-format.js';
-import { database, idsInOrder, refused, useDatabase } from '../support/database.js';
-import { allCursorPages } from '../support/music.js';
+import { encodeCursor } from '../../../src/pagination/cursor/cursor-format.js';
+import { database, idsInOrder, refused, useDatabase } from '../../support/database.js';
+import { allCursorPages } from '../../support/schemas/music.js';
 
 const pick = (choices) => choices[database] ?? choices.other;
 const quoted = (...texts) => texts.map((text) => `'${text}'`);

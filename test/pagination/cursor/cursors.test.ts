@@ -1,8 +1,8 @@
 import { cursorPaginate, iterate, patchSelectQueryBuilder, toConnection } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { related } from '../support/blog.js';
-import { database, idsInOrder, insertRows, refused } from '../support/database.js';
-import { Album, allCursorPages, Track, useMusic } from '../support/music.js';
+import { related } from '../../support/schemas/blog.js';
+import { database, idsInOrder, insertRows, refused } from '../../support/database.js';
+import { Album, allCursorPages, Track, useMusic } from '../../support/schemas/music.js';
 
 const db = useMusic({ reset: true });
 const walk = (source, options) =>

@@ -1,7 +1,7 @@
 import { DataSource, EntitySchema } from 'typeorm';
 import { cursorPaginate } from 'typeorm-scopekit';
 import { test } from 'vitest';
-import { refused } from '../support/database.js';
+import { refused } from '../../support/database.js';
 
 test('on a database that is not supported, cursors are refused by its name before any query', async () => {
   const Row = new EntitySchema({ name: 'row', columns: { id: { type: 'int', primary: true } } });

@@ -1,9 +1,9 @@
 import { In } from 'typeorm';
 import { paginate, paginateRaw } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { related } from '../support/blog.js';
-import { database, ids, idsInOrder, refused } from '../support/database.js';
-import { Album, allPages, Track, useMusic } from '../support/music.js';
+import { related } from '../../support/schemas/blog.js';
+import { database, ids, idsInOrder, refused } from '../../support/database.js';
+import { Album, allPages, Track, useMusic } from '../../support/schemas/music.js';
 
 const db = useMusic({ cache: true });
 const pagesOf = (source, options) => allPages((page) => paginate(source, { ...options, ...page }));

@@ -1,8 +1,8 @@
 import { withoutScopes } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { Post, related, useBlog } from '../support/blog.js';
-import { idsInOrder, refused } from '../support/database.js';
-import { allCursorPages } from '../support/music.js';
+import { Post, related, useBlog } from '../../support/schemas/blog.js';
+import { idsInOrder, refused } from '../../support/database.js';
+import { allCursorPages } from '../../support/schemas/music.js';
 
 const db = useBlog();
 

@@ -1,8 +1,8 @@
 import { Brackets, In, IsNull, Not } from 'typeorm';
 import { DefaultScopes, ScopekitError, Scopes, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { adHoc, Post, useBlog } from '../support/blog.js';
-import { ids, refused } from '../support/database.js';
+import { adHoc, Post, useBlog } from '../../support/schemas/blog.js';
+import { ids, refused } from '../../support/database.js';
 
 const db = useBlog();
 const find = (body) => db.posts.scoped(adHoc(Post, body)).find();

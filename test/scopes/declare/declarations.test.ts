@@ -13,8 +13,8 @@ import {
 } from 'typeorm';
 import { DefaultScopes, scopeRepository, Scopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { related } from '../support/blog.js';
-import { ids, insertRows, tableRows, useDatabase } from '../support/database.js';
+import { related } from '../../support/schemas/blog.js';
+import { ids, insertRows, tableRows, useDatabase } from '../../support/database.js';
 
 @DefaultScopes({
   visible: { rank: In([1, 2, 3]) },

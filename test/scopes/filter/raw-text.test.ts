@@ -23,7 +23,7 @@ import {
   refused,
   tableRows,
   useDatabase,
-} from '../support/database.js';
+} from '../../support/database.js';
 
 @DefaultScopes({ live: { state: 'live' } })
 @Scopes({ listed: { state: In(['live', 'old']) } })

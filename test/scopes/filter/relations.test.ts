@@ -1,7 +1,7 @@
 import { LessThan, MoreThan, MoreThanOrEqual } from 'typeorm';
 import { describe, expect, test } from 'vitest';
-import { Author, Comment, Post, related, useBlog } from '../support/blog.js';
-import { ids, idsInOrder, isTypeorm1, refused } from '../support/database.js';
+import { Author, Comment, Post, related, useBlog } from '../../support/schemas/blog.js';
+import { ids, idsInOrder, isTypeorm1, refused } from '../../support/database.js';
 
 const db = useBlog();
 const query = () => db.source.createQueryBuilder(Post, 'p');

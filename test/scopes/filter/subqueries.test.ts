@@ -1,8 +1,8 @@
 import { SelectQueryBuilder } from 'typeorm';
 import { runWithContext } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { adHoc, Author, Comment, Post, useBlog } from '../support/blog.js';
-import { ids, refused } from '../support/database.js';
+import { adHoc, Author, Comment, Post, useBlog } from '../../support/schemas/blog.js';
+import { ids, refused } from '../../support/database.js';
 
 const db = useBlog();
 const query = (alias = 'p') => db.source.createQueryBuilder(Post, alias);

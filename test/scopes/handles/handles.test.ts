@@ -1,8 +1,8 @@
 import { EventSubscriber } from 'typeorm';
 import { ScopeEntity, ScopeRepository, scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { Post, useBlog } from '../support/blog.js';
-import { database, ids, refused, tableRows } from '../support/database.js';
+import { Post, useBlog } from '../../support/schemas/blog.js';
+import { database, ids, refused, tableRows } from '../../support/database.js';
 
 let onLoad;
 

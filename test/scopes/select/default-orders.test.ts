@@ -1,7 +1,7 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { DefaultScopes, ScopeEntity, Scopes } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { related } from '../support/blog.js';
+import { related } from '../../support/schemas/blog.js';
 import {
   database,
   ids,
@@ -9,7 +9,7 @@ import {
   insertRows,
   refused,
   useDatabase,
-} from '../support/database.js';
+} from '../../support/database.js';
 
 @DefaultScopes({
   employed: (qb, alias) => qb.leftJoinAndSelect(`${alias}.boss`, 'b').where({ employed: true }),

@@ -11,8 +11,8 @@ import {
 } from 'typeorm';
 import { DefaultScopes, scopeRepository, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { related } from '../support/blog.js';
-import { ids, insertRows, useDatabase } from '../support/database.js';
+import { related } from '../../support/schemas/blog.js';
+import { ids, insertRows, useDatabase } from '../../support/database.js';
 
 @DefaultScopes({ shown: { shown: true }, first: (qb, alias) => qb.orderBy(`${alias}.id`).limit(1) })
 @Entity('team')

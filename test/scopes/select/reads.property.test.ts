@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { useBlog } from '../support/blog.js';
-import { ids } from '../support/database.js';
+import { useBlog } from '../../support/schemas/blog.js';
+import { ids } from '../../support/database.js';
 
 const db = useBlog();
 

@@ -1,8 +1,8 @@
 import { Brackets, In, MoreThan } from 'typeorm';
 import { withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { Author, Post, useBlog } from '../support/blog.js';
-import { database, ids, idsInOrder, refused } from '../support/database.js';
+import { Author, Post, useBlog } from '../../support/schemas/blog.js';
+import { database, ids, idsInOrder, refused } from '../../support/database.js';
 
 const db = useBlog();
 const query = () => db.source.createQueryBuilder(Post, 'p');

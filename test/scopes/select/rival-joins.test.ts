@@ -1,8 +1,8 @@
 import { scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { adHoc, Post, related, useBlog } from '../support/blog.js';
-import { ids, tableRows } from '../support/database.js';
-import { Article, Letter, usePress } from '../support/press.js';
+import { adHoc, Post, related, useBlog } from '../../support/schemas/blog.js';
+import { ids, tableRows } from '../../support/database.js';
+import { Article, Letter, usePress } from '../../support/schemas/press.js';
 
 describe('a scope that loads a relation', () => {
   const db = useBlog();

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { adHoc, Post, related, useBlog } from '../support/blog.js';
-import { ids, idsInOrder, refused } from '../support/database.js';
+import { adHoc, Post, related, useBlog } from '../../support/schemas/blog.js';
+import { ids, idsInOrder, refused } from '../../support/database.js';
 
 const db = useBlog();
 const query = (alias = 'p') => db.source.createQueryBuilder(Post, alias);

@@ -1,8 +1,8 @@
 import { EntitySchema } from 'typeorm';
 import { cursorPaginate, paginate, scopeRepository } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { adHoc } from '../support/blog.js';
-import { ids, insertRows, tableRows, useDatabase } from '../support/database.js';
+import { adHoc } from '../../support/schemas/blog.js';
+import { ids, insertRows, tableRows, useDatabase } from '../../support/database.js';
 
 const id = { type: 'int', primary: true };
 const Brand = new EntitySchema({ name: 'brand', columns: { id } });

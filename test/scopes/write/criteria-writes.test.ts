@@ -1,7 +1,7 @@
 import { Column, DataSource, Entity, In, MoreThan, PrimaryColumn } from 'typeorm';
 import { DefaultScopes, scopeRepository, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { adHoc, Comment, Post, useBlog } from '../support/blog.js';
+import { adHoc, Comment, Post, useBlog } from '../../support/schemas/blog.js';
 import {
   database,
   insertRows,
@@ -9,7 +9,7 @@ import {
   refused,
   tableRows,
   useDatabase,
-} from '../support/database.js';
+} from '../../support/database.js';
 
 const db = useBlog({ reset: true });
 const anyPost = { id: MoreThan(0) };

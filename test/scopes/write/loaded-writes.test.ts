@@ -1,8 +1,8 @@
 import { EntitySchema } from 'typeorm';
 import { DefaultScopes, scopeRepository, Scopes, TenantScope } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { ids, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
-import { asOrg } from '../support/tenants.js';
+import { ids, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
+import { asOrg } from '../../support/schemas/tenants.js';
 
 const id = { type: 'int', primary: true };
 const title = { type: 'varchar', default: '' };

@@ -1,7 +1,7 @@
 import { withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { Author, Post, useBlog } from '../support/blog.js';
-import { refused, tableRows } from '../support/database.js';
+import { Author, Post, useBlog } from '../../support/schemas/blog.js';
+import { refused, tableRows } from '../../support/database.js';
 
 const db = useBlog({ reset: true });
 const linked = async (table, owner, ownerId, key) =>

@@ -1,7 +1,15 @@
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
-import { Comment, insertMany, Member, OF_MEMBER_1, Post, useClub, View } from '../support/club.js';
-import { database, insertRows, refused } from '../support/database.js';
+import {
+  Comment,
+  insertMany,
+  Member,
+  OF_MEMBER_1,
+  Post,
+  useClub,
+  View,
+} from '../../support/schemas/club.js';
+import { database, insertRows, refused } from '../../support/database.js';
 
 const db = useClub();
 

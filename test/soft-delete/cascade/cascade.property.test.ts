@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { CascadeSoftDelete } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { emptyTables, insertRows, tableRows, useDatabase } from '../support/database.js';
+import { emptyTables, insertRows, tableRows, useDatabase } from '../../support/database.js';
 
 /** In whole seconds where the database has them, so that nearly all of a run is one tick. */
 class Row {

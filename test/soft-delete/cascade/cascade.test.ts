@@ -1,7 +1,7 @@
 import { In } from 'typeorm';
 import { runWithContext } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
-import { related } from '../support/blog.js';
+import { related } from '../../support/schemas/blog.js';
 import {
   Comment,
   insertMany,
@@ -11,8 +11,8 @@ import {
   Tag,
   useClub,
   View,
-} from '../support/club.js';
-import { database, ids, refused } from '../support/database.js';
+} from '../../support/schemas/club.js';
+import { database, ids, refused } from '../../support/database.js';
 
 const db = useClub();
 const builder = () => db.manager.createQueryBuilder();

@@ -1,7 +1,7 @@
 import { EntitySchema } from 'typeorm';
 import { describe, expect, test } from 'vitest';
-import { Invoice, insertMany, Member, Tag, useClub } from '../support/club.js';
-import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
+import { Invoice, insertMany, Member, Tag, useClub } from '../../support/schemas/club.js';
+import { database, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
 import { scopeRepository } from 'typeorm-scopekit';
 
 const db = useClub();

@@ -11,7 +11,7 @@ import {
   PrimaryColumn,
 } from 'typeorm';
 import { DefaultScopes, ScopeEntity, scopeRepository, Scopes } from 'typeorm-scopekit';
-import { insertRows, useDatabase } from './database.js';
+import { insertRows, useDatabase } from '../database.js';
 
 @DefaultScopes({ active: (qb, alias) => qb.where(`${alias}.active = :value`, { value: true }) })
 @Scopes({ named: (qb, alias, { name }) => qb.where({ name }) })

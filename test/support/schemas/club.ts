@@ -23,7 +23,7 @@ import {
   Scopes,
   UniqueAmongLive,
 } from 'typeorm-scopekit';
-import { insertRows, tableRows, useDatabase } from './database.js';
+import { insertRows, tableRows, useDatabase } from '../database.js';
 
 class Row extends ScopeEntity {
   @PrimaryColumn('int') id;

@@ -1,6 +1,6 @@
 import { EntitySchema } from 'typeorm';
 import { CascadeSoftDelete } from 'typeorm-scopekit';
-import { tableRows } from './database.js';
+import { tableRows } from '../database.js';
 
 export const soon = () => ({ deletedBefore: new Date(Date.now() + 60_000) });
 

@@ -11,7 +11,7 @@ import {
 import { CascadeSoftDelete, DefaultScopes, runWithContext, TenantScope } from 'typeorm-scopekit';
 import { Audited, Change, installAudit } from 'typeorm-scopekit/audit';
 import { beforeEach, onTestFinished } from 'vitest';
-import { useDatabase } from './database.js';
+import { useDatabase } from '../database.js';
 
 @Audited({ exclude: ['views'], include: ['memo'] })
 @TenantScope('orgId')

@@ -9,7 +9,7 @@ import {
   VirtualColumn,
 } from 'typeorm';
 import { scopeRepository } from 'typeorm-scopekit';
-import { insertRows, useDatabase } from './database.js';
+import { insertRows, useDatabase } from '../database.js';
 
 @Entity('label')
 export class Label {

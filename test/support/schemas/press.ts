@@ -6,7 +6,7 @@ import {
   PrimaryColumn,
   PrimaryGeneratedColumn,
 } from 'typeorm';
-import { insertRows, useDatabase } from './database.js';
+import { insertRows, useDatabase } from '../database.js';
 
 @Entity('writer')
 export class Writer {

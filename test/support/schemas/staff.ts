@@ -13,7 +13,7 @@ import {
 } from 'typeorm';
 import { DefaultScopes, Scopes, scopeRepository } from 'typeorm-scopekit';
 import { paginateQuery } from 'typeorm-scopekit/query';
-import { database, idsInOrder, insertRows, useDatabase } from './database.js';
+import { database, idsInOrder, insertRows, useDatabase } from '../database.js';
 
 const moment = database === 'postgres' ? 'timestamptz' : 'datetime';
 const precision = database === 'sqlite' ? undefined : 6;

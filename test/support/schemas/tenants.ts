@@ -13,7 +13,7 @@ import {
 } from 'typeorm';
 import { runWithContext, ScopeEntity, scopeRepository, TenantScope } from 'typeorm-scopekit';
 import { expect } from 'vitest';
-import { insertRows, refused, tableRows, useDatabase } from './database.js';
+import { insertRows, refused, tableRows, useDatabase } from '../database.js';
 
 @TenantScope('id', { from: 'orgId' })
 @Entity('org')

@@ -1,6 +1,6 @@
 import { Column, DeleteDateColumn, Entity, PrimaryColumn } from 'typeorm';
 import { TenantScope, UniqueAmongLive } from 'typeorm-scopekit';
-import { insertRows } from './database.js';
+import { insertRows } from '../database.js';
 
 @TenantScope('orgId')
 @UniqueAmongLive(['orgId', 'title'])

@@ -1,5 +1,5 @@
-import type { TextMatch } from '../dialects/text-matches.js';
-import type { ValueKind } from '../dialects/value-kinds.js';
+import type { TextMatch } from '../../../dialects/values/text-matches.js';
+import type { ValueKind } from '../../../dialects/values/value-kinds.js';
 
 type Matching = Omit<TextMatch, 'text'>;
 

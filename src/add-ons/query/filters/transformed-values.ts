@@ -1,6 +1,6 @@
-import { valueKindOf } from '../dialects/value-kinds.js';
-import type { Column } from '../typeorm/members.js';
-import { periodOf } from './moments.js';
+import { valueKindOf } from '../../../dialects/values/value-kinds.js';
+import type { Column } from '../../../typeorm/members.js';
+import { periodOf } from './periods.js';
 import { booleanOf, numberOf, storedValueOf, type Value } from './values.js';
 
 /** A date is the same date whichever class the entity holds it in. */

@@ -1,8 +1,12 @@
-import { UUID } from '../dialects/column-kinds.js';
-import { integerRangeOf, isSinglePrecision, type Operand } from '../dialects/operands.js';
-import { type ValueKind, valueKindOf } from '../dialects/value-kinds.js';
-import type { Column } from '../typeorm/members.js';
-import { periodOf, timeOfDay } from './moments.js';
+import { UUID } from '../../../dialects/values/column-kinds.js';
+import {
+  integerRangeOf,
+  isSinglePrecision,
+  type Operand,
+} from '../../../dialects/values/operands.js';
+import { type ValueKind, valueKindOf } from '../../../dialects/values/value-kinds.js';
+import type { Column } from '../../../typeorm/members.js';
+import { periodOf, timeOfDay } from './periods.js';
 
 /** All that lies from one stored value up to, but without, another. */
 export interface Span {

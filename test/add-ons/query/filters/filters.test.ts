@@ -1,8 +1,8 @@
 import querystring from 'node:querystring';
 import qs from 'qs';
 import { describe, expect, test } from 'vitest';
-import { database, refused } from '../support/database.js';
-import { TOKEN, useStaff } from '../support/staff.js';
+import { database, refused } from '../../../support/database.js';
+import { TOKEN, useStaff } from '../../../support/schemas/staff.js';
 
 const { db, found } = useStaff();
 
