@@ -1,13 +1,16 @@
 import { defineConfig } from 'tsup';
+import { copyWithoutDoors } from './tools/without-doors.js';
+
+copyWithoutDoors('src', '.build');
 
 const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'typed'];
 const entry = {
-  index: 'src/index.ts',
-  ...Object.fromEntries(addOns.map((name) => [name, `src/add-ons/${name}/index.ts`])),
+  index: '.build/index.ts',
+  ...Object.fromEntries(addOns.map((name) => [name, `.build/add-ons/${name}/index.ts`])),
 };
 
 export default defineConfig({
-  entry: { ...entry, cli: 'src/add-ons/cli/index.ts' },
+  entry: { ...entry, cli: '.build/add-ons/cli/index.ts' },
   shims: true,
   // The entries share their code, so each class exists once. With `treeshake`, Rollup makes the
   // CommonJS chunks; without it, Sucrase would rewrite modern syntax into slower calls.

@@ -5,17 +5,23 @@ import {
   type Repository,
   type SaveOptions,
 } from 'typeorm';
-import type { CursorPage } from './pagination/cursor/connection.js';
-import type { CursorPaginateOptions } from './pagination/cursor/cursor-paginate.js';
-import type { IterateOptions } from './pagination/cursor/iterate.js';
-import type { CountMode, Page } from './pagination/numbered/numbered-page.js';
-import type { PaginateOptions } from './pagination/numbered/paginate.js';
-import { patchSelectQueryBuilder } from './patch/install.js';
+import type {
+  CursorPage,
+  CursorPaginateOptions,
+  IterateOptions,
+} from './pagination/cursor/index.js';
+import type { CountMode, Page, PaginateOptions } from './pagination/numbered/index.js';
+import { patchSelectQueryBuilder } from './patch/index.js';
 import { ScopeRepository } from './scope-repository.js';
-import { bindingOf, deriveHandle, markAsFace, originalOf } from './scopes/handles/handle.js';
-import { chosenClass } from './scopes/handles/entity-class.js';
-import { reload } from './scopes/handles/reload.js';
-import * as steps from './scopes/choose/scope-calls.js';
+import { steps } from './scopes/choose/index.js';
+import {
+  bindingOf,
+  chosenClass,
+  deriveHandle,
+  markAsFace,
+  originalOf,
+  reload,
+} from './scopes/handles/index.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
@@ -23,8 +29,8 @@ import type {
   ScopeArguments,
   ScopeName,
   Typed,
-} from './scopes/types.js';
-import type { PurgeOptions, PurgeReport } from './soft-delete/purge/purge.js';
+} from './scopes/index.js';
+import type { PurgeOptions, PurgeReport } from './soft-delete/index.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- an entity may have any constructor
 type ClassOf<Entity = BaseEntity> = abstract new (...args: any[]) => Entity;

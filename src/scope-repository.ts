@@ -8,16 +8,29 @@ import {
   Repository,
   type UpdateResult,
 } from 'typeorm';
-import type { CursorPage } from './pagination/cursor/connection.js';
-import { cursorPaginate, type CursorPaginateOptions } from './pagination/cursor/cursor-paginate.js';
-import { iterate, type IterateOptions } from './pagination/cursor/iterate.js';
-import type { CountMode, Page } from './pagination/numbered/numbered-page.js';
-import { paginate, type PaginateOptions } from './pagination/numbered/paginate.js';
-import { patchSelectQueryBuilder } from './patch/install.js';
-import { rootChoices } from './scopes/choose/builder-state.js';
-import { deriveHandle, markAsFace } from './scopes/handles/handle.js';
-import { chosenRepository, obeyHandles, repositoryFor } from './scopes/handles/repository.js';
-import * as steps from './scopes/choose/scope-calls.js';
+import { showingCallers } from './boundaries/tenant/index.js';
+import {
+  type CursorPage,
+  cursorPaginate,
+  type CursorPaginateOptions,
+  iterate,
+  type IterateOptions,
+} from './pagination/cursor/index.js';
+import {
+  type CountMode,
+  type Page,
+  paginate,
+  type PaginateOptions,
+} from './pagination/numbered/index.js';
+import { patchSelectQueryBuilder } from './patch/index.js';
+import { rootChoices, steps } from './scopes/choose/index.js';
+import {
+  chosenRepository,
+  deriveHandle,
+  markAsFace,
+  obeyHandles,
+  repositoryFor,
+} from './scopes/handles/index.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
@@ -25,10 +38,8 @@ import type {
   ScopeArguments,
   ScopeName,
   Typed,
-} from './scopes/types.js';
-import { purge, type PurgeOptions, type PurgeReport } from './soft-delete/purge/purge.js';
-import { showingCallers } from './boundaries/tenant/callers.js';
-import { restore } from './soft-delete/restore.js';
+} from './scopes/index.js';
+import { purge, type PurgeOptions, type PurgeReport, restore } from './soft-delete/index.js';
 
 interface Finds<Entity> {
   findBy(where: never): Promise<Entity[]>;

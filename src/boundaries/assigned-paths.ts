@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { stateOf } from '../scopes/choose/builder-state.js';
-import { nullsOfLoad } from '../scopes/write/nulls-of-update.js';
+import { stateOf } from '../scopes/choose/index.js';
+import { nullsOfLoad } from '../scopes/write/index.js';
 import type { Builder, Column, Relation } from '../typeorm/members.js';
 import { updatedPaths, valueSetsOf } from '../typeorm/writes.js';
 import { compositeKeysOf } from './tenant/composite-keys.js';

@@ -1,5 +1,5 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
-import { stateOf } from '../scopes/choose/builder-state.js';
+import { stateOf } from '../scopes/choose/index.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Builder, ExpressionMap } from '../typeorm/members.js';

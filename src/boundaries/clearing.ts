@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import type { Choices } from '../scopes/choose/choices.js';
-import { linksOf } from '../scopes/declare/boundary-keys.js';
+import type { Choices } from '../scopes/choose/index.js';
+import { linksOf } from '../scopes/declare/index.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
 import { clearOutOfScope } from './errors.js';

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { outOfScope } from '../scopes/declare/errors.js';
+import { outOfScope } from '../scopes/declare/index.js';
 
 export function rowOutOfScope(entity: EntityMetadata, scopes: readonly string[]): ScopekitError {
   return outOfScope(`A given key of ${entity.name} is outside the current scope.`, scopes);

@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { Link } from '../scopes/declare/index.js';
 import { type Key, keyText, storedValue } from '../sql/keys.js';
-import type { Link } from '../scopes/declare/boundary-keys.js';
 import type { Column } from '../typeorm/members.js';
 import { isDeferrable } from '../typeorm/metadata/relations.js';
 import { cannotGuard, linkOutOfScope } from './errors.js';

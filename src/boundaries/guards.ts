@@ -1,8 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame } from '../context.js';
-import { type Choices, isLifted } from '../scopes/choose/choices.js';
-import { type DefaultScope, scopesOf } from '../scopes/declare/entity-scopes.js';
-import { hasBoundary, type Link, linksOf } from '../scopes/declare/boundary-keys.js';
+import { type Choices, isLifted } from '../scopes/choose/index.js';
+import {
+  type DefaultScope,
+  hasBoundary,
+  type Link,
+  linksOf,
+  scopesOf,
+} from '../scopes/declare/index.js';
 import { type Column, tableRootOf } from '../typeorm/members.js';
 import { currentTenant, type Tenant } from './tenant/tenant.js';
 

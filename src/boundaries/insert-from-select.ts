@@ -1,12 +1,12 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { typedParameter } from '../dialects/values/column-kinds.js';
-import { PARAMETER_PREFIX } from '../scopes/filter/parameters.js';
-import { scopedSelect } from '../scopes/select/scoped-select.js';
+import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
+import { scopedSelect } from '../scopes/select/index.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Column, Select } from '../typeorm/members.js';
+import type { Written } from './foreign-keys.js';
 import { type Guards, isGuardedColumn, isTenantColumn } from './guards.js';
 import { assertOwnValue, type Tenant } from './tenant/tenant.js';
-import type { Written } from './foreign-keys.js';
 
 const STAMP = `${PARAMETER_PREFIX}stamp`;
 

@@ -1,8 +1,8 @@
 import type { EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
-import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
+import { stateOf, writeChoices } from '../scopes/choose/index.js';
+import type { Link } from '../scopes/declare/index.js';
+import { copyOfLoaded } from '../scopes/select/index.js';
 import { type Key, keyOf } from '../sql/keys.js';
-import type { Link } from '../scopes/declare/boundary-keys.js';
-import { copyOfLoaded } from '../scopes/select/seen-relations.js';
 import { isUpsert } from '../sql/upserts.js';
 import { type Builder, type Column, dataSourceOf } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';
@@ -14,16 +14,16 @@ import {
   withChanges,
 } from '../typeorm/writes.js';
 import { isPlainObject } from '../values.js';
+import { insertListingRows } from './check/inserted-rows.js';
+import { scopeCheckOf } from './check/passing-rows.js';
 import { refuseInCommonTable, runChecked, type Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
+import { checkLinks, writtenTo } from './foreign-keys.js';
 import { type Guards, guardsOf, isGuarded, isGuardedColumn, isTenantColumn } from './guards.js';
-import { insertListingRows } from './check/inserted-rows.js';
 import { selectedValues, stampedSelect } from './insert-from-select.js';
 import { keepingLoadedNulls, withoutAmbiguousNulls } from './loaded-writes.js';
-import { scopeCheckOf } from './check/passing-rows.js';
 import { needsStamp, stamp, type Tenant } from './tenant/tenant.js';
 import { guardedUpsertSql, upsertError } from './upserts.js';
-import { checkLinks, writtenTo } from './foreign-keys.js';
 
 function insertGuards(builder: Builder, entity: EntityMetadata): Guards {
   return guardsOf(entity, writeChoices(builder, entity), 'insert');

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { perEntity } from '../typeorm/metadata/registry.js';
-import { isGuarded } from './guards.js';
 import { hasScopeCheck } from './check/passing-rows.js';
+import { isGuarded } from './guards.js';
 import { cascadesOverBoundary } from './shared-deletes.js';
 
 /** The entities whose rows a `save` or a `remove` of this one may write. */

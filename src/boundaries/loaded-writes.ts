@@ -1,16 +1,16 @@
 import type { EntityMetadata } from 'typeorm';
 import { requireDialect } from '../dialects/dialect.js';
 import { keepStoredValue } from '../dialects/upsert-guard.js';
-import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
+import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import {
+  ambiguousNull,
   columnsOnlyOf,
   doubtfulNulls,
   nullsOfLoad,
   refuseAmbiguousNulls,
-} from '../scopes/write/nulls-of-update.js';
-import { type Key, keyOf } from '../sql/keys.js';
-import { ambiguousNull } from '../scopes/write/errors.js';
+} from '../scopes/write/index.js';
 import { hasKeyAmong } from '../sql/conditions.js';
+import { type Key, keyOf } from '../sql/keys.js';
 import { onRunner } from '../sql/on-runner.js';
 import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
 import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';

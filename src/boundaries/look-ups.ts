@@ -1,10 +1,9 @@
 import type { QueryRunner } from 'typeorm';
-import { markApplied } from '../scopes/choose/builder-state.js';
-import { byKey } from '../scopes/choose/choices.js';
-import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/keyed-rows.js';
-import { distinctKeys, type Key, keyText } from '../sql/keys.js';
-import { filterUnder } from '../scopes/write/write-filter.js';
+import { byKey, markApplied } from '../scopes/choose/index.js';
+import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/index.js';
+import { filterUnder } from '../scopes/write/index.js';
 import { allOf } from '../sql/conditions.js';
+import { distinctKeys, type Key, keyText } from '../sql/keys.js';
 import type { Select } from '../typeorm/members.js';
 import { isScalar } from '../values.js';
 

@@ -1,10 +1,10 @@
 import type { ObjectLiteral } from 'typeorm';
-import type { Choices } from '../scopes/choose/choices.js';
+import type { Choices } from '../scopes/choose/index.js';
 import { type Column, referencedBy, type Relation, shallowCopy } from '../typeorm/members.js';
 import { junctionOf } from '../typeorm/metadata/relations.js';
 import { isRecord, isScalar } from '../values.js';
-import { holdsTenant } from './tenant/composite-keys.js';
 import { guardsOf } from './guards.js';
+import { holdsTenant } from './tenant/composite-keys.js';
 import { stamp, type Tenant } from './tenant/tenant.js';
 
 /** The columns that a bare key stands for, on each side of the relation. */

@@ -1,9 +1,14 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { type BuilderState, writeChoices } from '../scopes/choose/builder-state.js';
-import { byKey, type Choices, relationChoices } from '../scopes/choose/choices.js';
-import { scopesOf } from '../scopes/declare/entity-scopes.js';
-import { isBoundedJunction, junctionChoices } from '../scopes/filter/junction-filter.js';
-import type { KeyedRows } from '../scopes/select/keyed-rows.js';
+import {
+  type BuilderState,
+  byKey,
+  type Choices,
+  relationChoices,
+  writeChoices,
+} from '../scopes/choose/index.js';
+import { scopesOf } from '../scopes/declare/index.js';
+import { isBoundedJunction, junctionChoices } from '../scopes/filter/index.js';
+import type { KeyedRows } from '../scopes/select/index.js';
 import { keyOf, storedValue } from '../sql/keys.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';

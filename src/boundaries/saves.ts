@@ -1,15 +1,15 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { choicesAbout } from '../scopes/choose/choices.js';
-import { junctionChoices } from '../scopes/filter/junction-filter.js';
+import { choicesAbout } from '../scopes/choose/index.js';
+import type { Link } from '../scopes/declare/index.js';
+import { junctionChoices } from '../scopes/filter/index.js';
+import { type Persist, persistChoices } from '../scopes/write/index.js';
 import { type Key, keyOf } from '../sql/keys.js';
-import type { Link } from '../scopes/declare/boundary-keys.js';
-import { type Persist, persistChoices } from '../scopes/write/save-call.js';
-import { loadedEntities } from '../typeorm/relation-values.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
+import { loadedEntities } from '../typeorm/relation-values.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
 import { isScalar } from '../values.js';
-import { compositeKeyOf, sharersOfTenant } from './tenant/composite-keys.js';
 import { rowOutOfScope } from './errors.js';
+import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 import {
   boundaryNames,
   type Guards,
@@ -20,8 +20,8 @@ import {
 } from './guards.js';
 import { anyBeyondBoundary } from './look-ups.js';
 import { keyColumnsOf, tenantLeftOut } from './related-keys.js';
+import { compositeKeyOf, sharersOfTenant } from './tenant/composite-keys.js';
 import { assertOwnKeys, needsStamp, stamp } from './tenant/tenant.js';
-import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 
 function* guardedGroups(
   persist: Persist,

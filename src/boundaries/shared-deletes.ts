@@ -1,21 +1,27 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
-import { byKey, type Choices, choicesAbout, everyRow } from '../scopes/choose/choices.js';
-import { junctionChoices } from '../scopes/filter/junction-filter.js';
-import { type KeyedRows, visibleKeys } from '../scopes/select/keyed-rows.js';
-import { type Key, keyText } from '../sql/keys.js';
-import { hasBoundary, linksOf } from '../scopes/declare/boundary-keys.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
-import { filterUnder } from '../scopes/write/write-filter.js';
+import {
+  byKey,
+  type Choices,
+  choicesAbout,
+  everyRow,
+  stateOf,
+  writeChoices,
+} from '../scopes/choose/index.js';
+import { hasBoundary, linksOf } from '../scopes/declare/index.js';
+import { junctionChoices } from '../scopes/filter/index.js';
+import { type KeyedRows, visibleKeys } from '../scopes/select/index.js';
+import { filterUnder } from '../scopes/write/index.js';
 import { atomically } from '../sql/atomically.js';
+import { type Key, keyText } from '../sql/keys.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
+import { perEntity } from '../typeorm/metadata/registry.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
+import { namedRows } from './check/updated-rows.js';
 import { refuseInCommonTable, runChecked } from './checked-run.js';
 import { cascadesOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
 import { anyBeyondBoundary } from './look-ups.js';
-import { namedRows } from './check/updated-rows.js';
 
 type ForeignKey = EntityMetadata['foreignKeys'][number];
 

@@ -1,9 +1,12 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
+import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import type { Builder, Column } from '../typeorm/members.js';
 import { settingPaths, updatedPaths, valueSetsOf, withChanges } from '../typeorm/writes.js';
 import { assignedPaths } from './assigned-paths.js';
+import { scopeCheckOf } from './check/passing-rows.js';
+import { updateListingRows } from './check/updated-rows.js';
 import { refuseInCommonTable, runChecked } from './checked-run.js';
+import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 import {
   type Guards,
   guardsOf,
@@ -13,10 +16,7 @@ import {
   tenantsInTable,
 } from './guards.js';
 import { withoutAmbiguousNulls } from './loaded-writes.js';
-import { scopeCheckOf } from './check/passing-rows.js';
 import { assertOwnKeys, stamp } from './tenant/tenant.js';
-import { updateListingRows } from './check/updated-rows.js';
-import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 
 function updateGuards(builder: Builder, entity: EntityMetadata): Guards {
   return guardsOf(entity, writeChoices(builder, entity), 'update');

@@ -1,8 +1,8 @@
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import { guardUpsert, incomingValue, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
 import { meetsByAnyKey } from '../dialects/written-rows.js';
-import { byKey } from '../scopes/choose/choices.js';
-import { filterUnder } from '../scopes/write/write-filter.js';
+import { byKey } from '../scopes/choose/index.js';
+import { filterUnder } from '../scopes/write/index.js';
 import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
 import {
   type Builder,
@@ -12,7 +12,9 @@ import {
   tableRootOf,
 } from '../typeorm/members.js';
 import { insertedColumns, type InsertMap } from '../typeorm/writes.js';
+import { scopeCheckOf } from './check/passing-rows.js';
 import { cannotGuard, rowOutOfScope } from './errors.js';
+import { partOfKey } from './foreign-keys.js';
 import {
   boundaryNames,
   type Guards,
@@ -20,8 +22,6 @@ import {
   isTenantColumn,
   tenantsInTable,
 } from './guards.js';
-import { scopeCheckOf } from './check/passing-rows.js';
-import { partOfKey } from './foreign-keys.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
 

@@ -1,8 +1,8 @@
 import type { ObjectLiteral } from 'typeorm';
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { declareScopes } from '../scopes/declare/definitions.js';
+import { patchSelectQueryBuilder } from '../patch/index.js';
+import { declareScopes } from '../scopes/declare/index.js';
+import type { DefaultScopeMap, ScopeMap } from '../scopes/index.js';
 import type { Declarable } from '../typeorm/metadata/registry.js';
-import type { DefaultScopeMap, ScopeMap } from '../scopes/types.js';
 
 /** Decorates a class, or is called with an `EntitySchema`. */
 export type EntityDecorator = (target: Declarable) => void;

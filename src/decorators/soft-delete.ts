@@ -1,8 +1,8 @@
 import { Column, type ColumnOptions, InstanceChecker } from 'typeorm';
 import { show } from '../errors.js';
-import { patchSelectQueryBuilder } from '../patch/install.js';
+import { patchSelectQueryBuilder } from '../patch/index.js';
+import { softDeleteRegistry } from '../scopes/declare/index.js';
 import { type Declarable, invalidDeclaration, nameOf } from '../typeorm/metadata/registry.js';
-import { softDeleteRegistry } from '../scopes/declare/soft-deletion.js';
 import type { EntityDecorator } from './scopes.js';
 
 /** Decorates a property, or is called with an `EntitySchema` and the name of one. */

@@ -1,5 +1,5 @@
-import { patchSelectQueryBuilder } from '../patch/install.js';
-import { declareTenant } from '../boundaries/tenant/tenant.js';
+import { declareTenant } from '../boundaries/tenant/index.js';
+import { patchSelectQueryBuilder } from '../patch/index.js';
 import type { EntityDecorator } from './scopes.js';
 
 export interface TenantScopeOptions {

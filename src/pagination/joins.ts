@@ -1,4 +1,4 @@
-import { isList, whereText, type Join, type Select } from '../typeorm/members.js';
+import { isList, type Join, type Select, whereText } from '../typeorm/members.js';
 
 /** The words of some SQL that are not qualified, and so may be an alias or the column of any table. */
 function bareWords(sql: string): Set<string> {

@@ -1,9 +1,9 @@
 import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
+import { dialectOf } from '../dialects/dialect.js';
+import { extreme, orderTerms } from '../dialects/ordering.js';
 import { typeNameOf } from '../dialects/values/column-kinds.js';
 import { exactValue } from '../dialects/values/dates.js';
-import { dialectOf } from '../dialects/dialect.js';
 import { type KeyCodec, keyCodecOf } from '../dialects/values/key-codecs.js';
-import { extreme, orderTerms } from '../dialects/ordering.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import {
   type Column,

@@ -1,11 +1,11 @@
 import type { ObjectLiteral } from 'typeorm';
 import { textRead } from '../dialects/values/key-codecs.js';
-import { type Key, keyText } from '../sql/keys.js';
-import { PARAMETER_PREFIX } from '../scopes/filter/parameters.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
+import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { allOf, keyAmong } from '../sql/conditions.js';
+import { type Key, keyText } from '../sql/keys.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
+import { perEntity } from '../typeorm/metadata/registry.js';
 import { gatherSideLoads } from '../typeorm/side-loads.js';
 import { cannotPage } from './errors.js';
 import { neededJoins, repeatsEntities, summarizes } from './joins.js';

@@ -7,11 +7,9 @@ import {
   type SelectQueryBuilder,
 } from 'typeorm';
 import { invalidArgument } from '../errors.js';
-import { markApplied, stateOf, takeStep } from '../scopes/choose/builder-state.js';
-import { SCOPED } from '../scopes/filter/parameters.js';
-import { scopedSelect } from '../scopes/select/scoped-select.js';
-import type { Purpose } from '../scopes/select/selection-and-order.js';
-import * as steps from '../scopes/choose/scope-calls.js';
+import { markApplied, stateOf, steps, takeStep } from '../scopes/choose/index.js';
+import { SCOPED } from '../scopes/filter/index.js';
+import { type Purpose, scopedSelect } from '../scopes/select/index.js';
 import { withFindOptions, workingCopy } from '../typeorm/builder-copies.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

@@ -1,5 +1,5 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
-import { stateOf } from '../scopes/choose/builder-state.js';
+import { stateOf } from '../scopes/choose/index.js';
 import { loadsColumn } from '../sql/selections.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import { columnAlias } from '../typeorm/driver.js';

@@ -1,8 +1,7 @@
 import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { type PageNumber, selectPage } from '../pagination/page-numbers.js';
-import { takeStep } from '../scopes/choose/builder-state.js';
-import * as steps from '../scopes/choose/scope-calls.js';
+import { type PageNumber, selectPage } from '../pagination/index.js';
+import { steps, takeStep } from '../scopes/choose/index.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
@@ -10,7 +9,7 @@ import type {
   ScopeArguments,
   ScopeName,
   Typed,
-} from '../scopes/types.js';
+} from '../scopes/index.js';
 import type { Select } from '../typeorm/members.js';
 import { addMethod } from './replace.js';
 

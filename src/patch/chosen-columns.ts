@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { clearColumns, fillColumns } from '../typeorm/metadata/initializers.js';
 import type { Column, ExpressionMap } from '../typeorm/members.js';
+import { clearColumns, fillColumns } from '../typeorm/metadata/initializers.js';
 import { replace } from './replace.js';
 
 const INSTALLED = Symbol.for('typeorm-scopekit.chosen-columns');

@@ -1,5 +1,5 @@
-import { takeHandedOver } from '../scopes/choose/pending-choices.js';
-import { assertMayClear } from '../boundaries/clearing.js';
+import { assertMayClear } from '../boundaries/index.js';
+import { takeHandedOver } from '../scopes/choose/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { replace } from './replace.js';

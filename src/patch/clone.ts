@@ -1,4 +1,4 @@
-import { copyState } from '../scopes/choose/builder-state.js';
+import { copyState } from '../scopes/choose/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

@@ -1,4 +1,4 @@
-import { stateOf, updateState } from '../scopes/choose/builder-state.js';
+import { stateOf, updateState } from '../scopes/choose/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

@@ -1,6 +1,5 @@
-import { selectPage } from '../pagination/page-numbers.js';
-import { takeStep } from '../scopes/choose/builder-state.js';
-import * as steps from '../scopes/choose/scope-calls.js';
+import { selectPage } from '../pagination/index.js';
+import { steps, takeStep } from '../scopes/choose/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

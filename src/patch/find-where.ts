@@ -1,6 +1,5 @@
-import type { CountClause } from '../scopes/filter/builder-notes.js';
-import { markApplied } from '../scopes/choose/builder-state.js';
-import { relationCountsIn } from '../scopes/filter/relation-counts.js';
+import { markApplied } from '../scopes/choose/index.js';
+import { type CountClause, relationCountsIn } from '../scopes/filter/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

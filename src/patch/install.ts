@@ -1,6 +1,6 @@
 import { SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { type PaginationDefaults, setPaginationDefaults } from '../pagination/defaults.js';
+import { type PaginationDefaults, setPaginationDefaults } from '../pagination/index.js';
 import { INSTALLED } from '../typeorm/enforcement.js';
 import { missingMembers } from '../typeorm/hook-points.js';
 import { addBuilderMethods } from './builder-methods.js';

@@ -1,4 +1,4 @@
-import type { NotedJoin } from '../scopes/filter/builder-notes.js';
+import type { NotedJoin } from '../scopes/filter/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

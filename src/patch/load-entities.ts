@@ -1,8 +1,12 @@
-import { takeEntities } from '../pagination/take.js';
-import { setRootChoices, stateOf, updateState } from '../scopes/choose/builder-state.js';
-import { type Choices, relationChoices } from '../scopes/choose/choices.js';
-import { rememberLazyChoices } from '../scopes/select/lazy-choices.js';
-import { mayHideRows, rememberSeenRelations } from '../scopes/select/seen-relations.js';
+import { takeEntities } from '../pagination/index.js';
+import {
+  type Choices,
+  relationChoices,
+  setRootChoices,
+  stateOf,
+  updateState,
+} from '../scopes/choose/index.js';
+import { mayHideRows, rememberLazyChoices, rememberSeenRelations } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { type Select, shallowCopy } from '../typeorm/members.js';
 import { separatelyLoadedRelations } from '../typeorm/separate-loads.js';

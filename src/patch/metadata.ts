@@ -1,13 +1,12 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
+import { prepareCompositeKeys, validateTenant } from '../boundaries/tenant/index.js';
 import { runInFrame } from '../context.js';
-import { type Declarable, Registry } from '../typeorm/metadata/registry.js';
-import { scopedSelect } from '../scopes/select/scoped-select.js';
-import { validateScopes } from '../scopes/declare/validation.js';
-import { cascadeOf } from '../soft-delete/graph.js';
-import { prepareCompositeKeys } from '../boundaries/tenant/composite-keys.js';
-import { validateTenant } from '../boundaries/tenant/tenant.js';
+import { validateScopes } from '../scopes/declare/index.js';
+import { scopedSelect } from '../scopes/select/index.js';
+import { cascadeOf } from '../soft-delete/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
+import { type Declarable, Registry } from '../typeorm/metadata/registry.js';
 import { replace } from './replace.js';
 import { hookStatementNotes } from './statement-notes.js';
 

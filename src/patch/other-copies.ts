@@ -1,14 +1,14 @@
 import { DataSource, InstanceChecker } from 'typeorm';
-import { staticScopesOf } from '../scopes/declare/definitions.js';
+import { staticScopesOf } from '../scopes/declare/index.js';
+import { shared } from '../shared-state.js';
 import { INSTALL, requirePatch, twoCopies } from '../typeorm/enforcement.js';
+import { placeOfOwnCopy, placeOfStrayFiles } from '../typeorm/installations.js';
 import {
   beforeDeclaring,
   type Declarable,
   declaredTargets,
   nameOf,
 } from '../typeorm/metadata/registry.js';
-import { shared } from '../shared-state.js';
-import { placeOfOwnCopy, placeOfStrayFiles } from '../typeorm/installations.js';
 import {
   filterTables,
   onEachStorage,

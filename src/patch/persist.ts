@@ -1,23 +1,28 @@
 import type { QueryRunner } from 'typeorm';
-import { type BuilderState, updateState } from '../scopes/choose/builder-state.js';
-import { everyRow } from '../scopes/choose/choices.js';
-import { scopesOf } from '../scopes/declare/entity-scopes.js';
-import { outsideHandleCalls } from '../scopes/handles/running-calls.js';
-import { takeHandedOver } from '../scopes/choose/pending-choices.js';
-import { keepHiddenRelatives } from '../scopes/write/unlinks-of-save.js';
-import { isBoundedJunction } from '../scopes/filter/junction-filter.js';
-import { type Persist, persistChoices } from '../scopes/write/save-call.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
+import {
+  assertRowsPass,
+  checkChanges,
+  checkKeysAndStamp,
+  mayRefuseLate,
+  prepareKeys,
+} from '../boundaries/index.js';
+import { unlinkOrphans } from '../boundaries/tenant/index.js';
+import {
+  type BuilderState,
+  everyRow,
+  takeHandedOver,
+  updateState,
+} from '../scopes/choose/index.js';
+import { declaresAnything, scopesOf } from '../scopes/declare/index.js';
+import { isBoundedJunction } from '../scopes/filter/index.js';
+import { outsideHandleCalls } from '../scopes/handles/index.js';
+import { keepHiddenRelatives, type Persist, persistChoices } from '../scopes/write/index.js';
+import { writeSubjects } from '../soft-delete/index.js';
 import { atomically } from '../sql/atomically.js';
-import { writeSubjects } from '../soft-delete/by-entity.js';
-import { declaresAnything } from '../scopes/declare/soft-deletion.js';
 import { onRunner } from '../sql/on-runner.js';
-import { unlinkOrphans } from '../boundaries/tenant/composite-keys.js';
-import { mayRefuseLate } from '../boundaries/late-refusals.js';
-import { checkChanges, checkKeysAndStamp, prepareKeys } from '../boundaries/saves.js';
-import { assertRowsPass } from '../boundaries/check/passing-rows.js';
 import { hookPoints, treeUpkeep } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
+import { perEntity } from '../typeorm/metadata/registry.js';
 import { markingRunner, standIn, withDataSource } from '../typeorm/stand-ins.js';
 import { isInChunks, persistedEntities, type Subject } from '../typeorm/subjects.js';
 import { replace } from './replace.js';

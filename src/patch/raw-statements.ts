@@ -1,5 +1,4 @@
-import { missingScopeParameters } from '../scopes/filter/errors.js';
-import { lacksScopeValues } from '../scopes/filter/unbound-values.js';
+import { lacksScopeValues, missingScopeParameters } from '../scopes/filter/index.js';
 import { hookPoints, statementSenders } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { replace } from './replace.js';

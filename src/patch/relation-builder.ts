@@ -1,12 +1,11 @@
-import { rootChoices, updateState } from '../scopes/choose/builder-state.js';
-import { handOver } from '../scopes/choose/pending-choices.js';
-import { hasBoundary } from '../scopes/declare/boundary-keys.js';
 import {
   checkRelationEdit,
   ownersAreWithin,
   relationEditState,
   withWholeKeys,
-} from '../boundaries/relation-edits.js';
+} from '../boundaries/index.js';
+import { handOver, rootChoices, updateState } from '../scopes/choose/index.js';
+import { hasBoundary } from '../scopes/declare/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';

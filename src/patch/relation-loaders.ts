@@ -1,9 +1,14 @@
-import { stateOf, updateState } from '../scopes/choose/builder-state.js';
-import { type Choices, everyRow, noChoices, relationChoices } from '../scopes/choose/choices.js';
-import { scopesOf } from '../scopes/declare/entity-scopes.js';
-import { takeHandedOver } from '../scopes/choose/pending-choices.js';
-import { lazyChoices } from '../scopes/select/lazy-choices.js';
-import { frameOfLoad, mayHideRows, rememberSeen } from '../scopes/select/seen-relations.js';
+import {
+  type Choices,
+  everyRow,
+  noChoices,
+  relationChoices,
+  stateOf,
+  takeHandedOver,
+  updateState,
+} from '../scopes/choose/index.js';
+import { scopesOf } from '../scopes/declare/index.js';
+import { frameOfLoad, lazyChoices, mayHideRows, rememberSeen } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Relation, Select } from '../typeorm/members.js';
 import { markingLoader } from '../typeorm/stand-ins.js';

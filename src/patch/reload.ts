@@ -1,7 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { stateOf, updateState, writeChoices } from '../scopes/choose/builder-state.js';
-import { byKey, everyRow } from '../scopes/choose/choices.js';
-import { scopesOf } from '../scopes/declare/entity-scopes.js';
+import { byKey, everyRow, stateOf, updateState, writeChoices } from '../scopes/choose/index.js';
+import { scopesOf } from '../scopes/declare/index.js';
 import { keyTextOf } from '../sql/keys.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';

@@ -1,4 +1,4 @@
-import { cacheVariant, needsCacheVariant } from '../scopes/select/cache-variants.js';
+import { cacheVariant, needsCacheVariant } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { standIn, withDataSource } from '../typeorm/stand-ins.js';

@@ -1,4 +1,4 @@
-import { entitiesForSchema } from '../soft-delete/unique-among-live.js';
+import { entitiesForSchema } from '../soft-delete/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { standIn, withDataSource } from '../typeorm/stand-ins.js';

@@ -1,6 +1,5 @@
-import { outsideHandleCalls } from '../scopes/handles/running-calls.js';
-import { scopedSelect } from '../scopes/select/scoped-select.js';
-import type { Purpose } from '../scopes/select/selection-and-order.js';
+import { outsideHandleCalls } from '../scopes/handles/index.js';
+import { type Purpose, scopedSelect } from '../scopes/select/index.js';
 import { type HookPoint, hookPoints, type Runs } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

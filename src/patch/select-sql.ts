@@ -1,9 +1,12 @@
 import { InstanceChecker } from 'typeorm';
-import { missingScopeParameters } from '../scopes/filter/errors.js';
-import { isScopeParameter, pick } from '../scopes/filter/parameters.js';
-import { assertSameContext } from '../scopes/filter/pasted-context.js';
-import { scopedSelect } from '../scopes/select/scoped-select.js';
-import { lacksScopeValues } from '../scopes/filter/unbound-values.js';
+import {
+  assertSameContext,
+  isScopeParameter,
+  lacksScopeValues,
+  missingScopeParameters,
+  pick,
+} from '../scopes/filter/index.js';
+import { scopedSelect } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, parentOf, type Select } from '../typeorm/members.js';
 import { replace } from './replace.js';

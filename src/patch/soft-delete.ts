@@ -1,8 +1,13 @@
-import { takeHandedOver } from '../scopes/choose/pending-choices.js';
-import { deleterColumnsOf, type Direction } from '../soft-delete/assignments.js';
-import { directionOf, isManaged, managedSql } from '../soft-delete/by-criteria.js';
-import { assertCriteria } from '../soft-delete/criteria.js';
-import { declaresAnything } from '../scopes/declare/soft-deletion.js';
+import { takeHandedOver } from '../scopes/choose/index.js';
+import { declaresAnything } from '../scopes/declare/index.js';
+import {
+  assertCriteria,
+  deleterColumnsOf,
+  type Direction,
+  directionOf,
+  isManaged,
+  managedSql,
+} from '../soft-delete/index.js';
 import { type HookPoint, hookPoints, type WritesByCriteria } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

@@ -1,7 +1,12 @@
-import { writeChoices } from '../scopes/choose/builder-state.js';
-import { isScopeParameter, pick, ScopeParameters } from '../scopes/filter/parameters.js';
-import { mayNeedScopeValues, withValueCount } from '../scopes/filter/unbound-values.js';
-import { guardsOf, isGuarded } from '../boundaries/guards.js';
+import { guardsOf, isGuarded } from '../boundaries/index.js';
+import { writeChoices } from '../scopes/choose/index.js';
+import {
+  isScopeParameter,
+  mayNeedScopeValues,
+  pick,
+  ScopeParameters,
+  withValueCount,
+} from '../scopes/filter/index.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { type Builder, parentOf } from '../typeorm/members.js';

@@ -1,5 +1,5 @@
-import type { NotedJoin } from '../scopes/filter/builder-notes.js';
-import { withoutScopes } from '../scopes/without-scopes.js';
+import type { NotedJoin } from '../scopes/filter/index.js';
+import { withoutScopes } from '../scopes/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

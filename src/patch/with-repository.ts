@@ -1,4 +1,4 @@
-import { deriveHandle, isFace } from '../scopes/handles/handle.js';
+import { deriveHandle, isFace } from '../scopes/handles/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 

@@ -1,6 +1,5 @@
-import { writeChoices } from '../scopes/choose/builder-state.js';
-import { handOver, takeHandedOver } from '../scopes/choose/pending-choices.js';
-import { showingCallers } from '../boundaries/tenant/callers.js';
+import { showingCallers } from '../boundaries/tenant/index.js';
+import { handOver, takeHandedOver, writeChoices } from '../scopes/choose/index.js';
 import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
 import { persistedEntities } from '../typeorm/subjects.js';
 import { mainEntityOf } from '../typeorm/writes.js';

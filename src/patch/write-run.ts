@@ -1,9 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
-import { outsideHandleCalls } from '../scopes/handles/running-calls.js';
-import { isManaged, runManaged } from '../soft-delete/by-criteria.js';
-import { guardedInsert } from '../boundaries/inserts.js';
-import { guardedDelete } from '../boundaries/shared-deletes.js';
-import { guardedUpdate } from '../boundaries/updates.js';
+import { guardedDelete, guardedInsert, guardedUpdate } from '../boundaries/index.js';
+import { outsideHandleCalls } from '../scopes/handles/index.js';
+import { isManaged, runManaged } from '../soft-delete/index.js';
 import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';

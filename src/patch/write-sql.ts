@@ -1,10 +1,11 @@
-import { updateState } from '../scopes/choose/builder-state.js';
-import { isScopeParameter, pick } from '../scopes/filter/parameters.js';
-import { refuseUnresolvedTable } from '../scopes/filter/unresolved-tables.js';
-import { writeFilter } from '../scopes/write/write-filter.js';
-import { guardedInsertSql } from '../boundaries/inserts.js';
-import { refuseDeleteInCommonTable } from '../boundaries/shared-deletes.js';
-import { guardedUpdateSql } from '../boundaries/updates.js';
+import {
+  guardedInsertSql,
+  guardedUpdateSql,
+  refuseDeleteInCommonTable,
+} from '../boundaries/index.js';
+import { updateState } from '../scopes/choose/index.js';
+import { isScopeParameter, pick, refuseUnresolvedTable } from '../scopes/filter/index.js';
+import { writeFilter } from '../scopes/write/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { insertedSelectOf, mainEntityOf, withChanges } from '../typeorm/writes.js';

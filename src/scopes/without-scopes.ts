@@ -1,8 +1,8 @@
 import { currentFrame, runInFrame } from '../context.js';
 import { invalidArgument } from '../errors.js';
 import { unknownScope } from './choose/errors.js';
-import { scopeRegistry } from './declare/definitions.js';
 import { checkedNames } from './choose/scope-calls.js';
+import { scopeRegistry } from './declare/definitions.js';
 
 /** Valid even before the entities that declare them are loaded. */
 const BUILT_IN_NAMES = ['tenant', 'default'];

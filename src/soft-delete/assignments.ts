@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { getContext } from '../context.js';
-import { storedValue } from '../sql/keys.js';
+import { declaredInTable, type SoftDeletion } from '../scopes/declare/index.js';
 import { canonicalKey } from '../sql/canonical-keys.js';
+import { storedValue } from '../sql/keys.js';
 import { type Column, tableRootOf } from '../typeorm/members.js';
-import { declaredInTable, type SoftDeletion } from '../scopes/declare/soft-deletion.js';
 import { invalidDeleter } from './errors.js';
 
 export type Direction = 'soft-delete' | 'restore';

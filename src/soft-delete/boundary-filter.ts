@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame, runInFrame } from '../context.js';
-import type { Choices } from '../scopes/choose/choices.js';
-import { filterUnder } from '../scopes/write/write-filter.js';
+import type { Choices } from '../scopes/choose/index.js';
+import { filterUnder } from '../scopes/write/index.js';
 import type { Statements } from './statements.js';
 
 /** The required scopes of a table. What they join counts even if it is deleted or hidden. */

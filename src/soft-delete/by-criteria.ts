@@ -1,8 +1,10 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { stateOf, writeChoices } from '../scopes/choose/builder-state.js';
-import { PARAMETER_PREFIX } from '../scopes/filter/parameters.js';
-import { writeFilter } from '../scopes/write/write-filter.js';
+import { stateOf, writeChoices } from '../scopes/choose/index.js';
+import { declaresAnything } from '../scopes/declare/index.js';
+import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
+import { writeFilter } from '../scopes/write/index.js';
+import { atomically } from '../sql/atomically.js';
 import { allOf } from '../sql/conditions.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
@@ -10,12 +12,10 @@ import { type Builder, resolveProperties, tableRootOf, whereText } from '../type
 import { runnerStandIn } from '../typeorm/stand-ins.js';
 import { orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes.js';
 import { deleterValues, type Direction } from './assignments.js';
-import { atomically } from '../sql/atomically.js';
+import { runCascade } from './cascade/run-cascade.js';
 import { callOf } from './criteria.js';
-import { declaresAnything } from '../scopes/declare/soft-deletion.js';
 import { emptyCriteria } from './errors.js';
 import { type Cascade, cascadeOf } from './graph.js';
-import { runCascade } from './cascade/run-cascade.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
 
 /** Whether our rules hold for this soft delete or restore, or it is left to TypeORM as it is. */

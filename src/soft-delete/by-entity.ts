@@ -1,20 +1,19 @@
 import type { EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
 import { exactKey } from '../dialects/values/key-literals.js';
-import { setRootChoices } from '../scopes/choose/builder-state.js';
-import { choicesAbout, everyRow } from '../scopes/choose/choices.js';
-import { keyOf, keyTextOf } from '../sql/keys.js';
-import type { Persist } from '../scopes/write/save-call.js';
+import { choicesAbout, everyRow, setRootChoices } from '../scopes/choose/index.js';
+import { softDeletionOf } from '../scopes/declare/index.js';
+import type { Persist } from '../scopes/write/index.js';
+import { atomically } from '../sql/atomically.js';
 import { allOf } from '../sql/conditions.js';
+import { keyOf, keyTextOf } from '../sql/keys.js';
 import { tableRootOf } from '../typeorm/members.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
 import { groupByEntity, type Subject } from '../typeorm/subjects.js';
 import { deleterColumnsOf, type Direction } from './assignments.js';
-import { atomically } from '../sql/atomically.js';
 import { boundaryFilter } from './boundary-filter.js';
-import { softDeletionOf } from '../scopes/declare/soft-deletion.js';
-import { type Cascade, cascadeOf } from './graph.js';
 import type { Roots } from './cascade/operation.js';
 import { runCascade } from './cascade/run-cascade.js';
+import { type Cascade, cascadeOf } from './graph.js';
 import type { Statements } from './statements.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
 

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ValueTransformer } from 'typeorm';
 import { typeNameOf } from '../dialects/values/column-kinds.js';
 import { isMomentType } from '../dialects/values/dates.js';
-import { familyOf } from '../typeorm/metadata/inheritance.js';
 import type { Column } from '../typeorm/members.js';
+import { familyOf } from '../typeorm/metadata/inheritance.js';
 
 const PROBE = Date.UTC(2001, 1, 3, 4, 5, 6);
 

@@ -1,10 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
-import { fractionDigitsOf } from '../dialects/values/dates.js';
 import { requireDialect } from '../dialects/dialect.js';
-import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
-import { familyOf } from '../typeorm/metadata/inheritance.js';
+import { fractionDigitsOf } from '../dialects/values/dates.js';
+import { softDeletionOf } from '../scopes/declare/index.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
-import { softDeletionOf } from '../scopes/declare/soft-deletion.js';
+import { familyOf } from '../typeorm/metadata/inheritance.js';
+import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
 import { hasOneDeleteColumn } from './delete-columns.js';
 import { keysHeldIn, namesOf, referencedIn } from './held-keys.js';
 

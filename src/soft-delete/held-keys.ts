@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
-import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
-import { familyOf, subclassesInTable } from '../typeorm/metadata/inheritance.js';
 import { type Column, type Relation, tableRootOf } from '../typeorm/members.js';
+import { familyOf, subclassesInTable } from '../typeorm/metadata/inheritance.js';
+import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
 
 /** A relation with join columns, as the rows of exactly one class have it. */
 export interface HeldKey {

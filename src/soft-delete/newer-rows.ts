@@ -1,4 +1,3 @@
-import { exactValue } from '../dialects/values/dates.js';
 import {
   amongJson,
   type Question,
@@ -6,6 +5,7 @@ import {
   recentRows,
   serializationFailure,
 } from '../dialects/snapshots.js';
+import { exactValue } from '../dialects/values/dates.js';
 import { allOf } from '../sql/conditions.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { onSecondConnection } from '../typeorm/runners/second-connection.js';

@@ -1,14 +1,14 @@
 import type { EntityMetadata } from 'typeorm';
-import { exactValue } from '../dialects/values/dates.js';
-import { exactKey } from '../dialects/values/key-literals.js';
 import {
   analyzeTemporary,
   createTemporary,
   dropTemporary,
   type Lock,
 } from '../dialects/set-statements.js';
-import { type Key, keyText } from '../sql/keys.js';
+import { exactValue } from '../dialects/values/dates.js';
+import { exactKey } from '../dialects/values/key-literals.js';
 import { nextId } from '../shared-state.js';
+import { type Key, keyText } from '../sql/keys.js';
 import type { Match, Sql, Statements } from './statements.js';
 
 /** The most keys that a set holds in memory. Most deletions stay below it and create nothing. */

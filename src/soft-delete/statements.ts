@@ -16,13 +16,13 @@ import {
   rollbackDropsTemporaries,
 } from '../dialects/set-statements.js';
 import { withCurrentSubqueries } from '../dialects/snapshots.js';
-import type { Key } from '../sql/keys.js';
+import { ignore } from '../sql/atomically.js';
 import { type Bind, exactBinder } from '../sql/binders.js';
 import { allOf, keyAmong } from '../sql/conditions.js';
+import type { Key } from '../sql/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
-import { classesOf, familyOf } from '../typeorm/metadata/inheritance.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
-import { ignore } from '../sql/atomically.js';
+import { classesOf, familyOf } from '../typeorm/metadata/inheritance.js';
 import type { End } from './graph.js';
 
 /** A piece of SQL. It is made anew for each statement, which then has its parameters. */

@@ -1,10 +1,10 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
-import { requireDialect } from '../dialects/dialect.js';
 import { duplicateIn, hasPartialIndexes } from '../dialects/catalog/unique-indexes.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
+import { requireDialect } from '../dialects/dialect.js';
+import { declaredInTable, type LiveUnique } from '../scopes/declare/index.js';
 import { dataSourceOf, escapedTable, tableRootOf } from '../typeorm/members.js';
+import { perEntity } from '../typeorm/metadata/registry.js';
 import { generatedColumn, uniqueIndex, withSchemaParts } from '../typeorm/metadata/schema.js';
-import { declaredInTable, type LiveUnique } from '../scopes/declare/soft-deletion.js';
 import { restoreConflict } from './errors.js';
 import { markColumnOf } from './graph.js';
 import { namesOf } from './held-keys.js';

@@ -1,5 +1,5 @@
-import { comparableMoment } from '../dialects/values/dates.js';
 import type { Lock } from '../dialects/set-statements.js';
+import { comparableMoment } from '../dialects/values/dates.js';
 import { allOf } from '../sql/conditions.js';
 import { type Edge, markColumnOf } from './graph.js';
 import { type RowSet, RowSets } from './row-set.js';

@@ -1,6 +1,5 @@
 import { dialectOf } from '../dialects/dialect.js';
 import { exactKey } from '../dialects/values/key-literals.js';
-import type { Key } from './keys.js';
 import {
   type Builder,
   type Column,
@@ -9,6 +8,7 @@ import {
   type Relation,
 } from '../typeorm/members.js';
 import { type Bind, binderOn, exactBinder } from './binders.js';
+import type { Key } from './keys.js';
 
 /** ANDs conditions, each in its own brackets. Empty ones are left out. */
 export function allOf(conditions: readonly (string | undefined)[]): string {

@@ -1,6 +1,5 @@
 import { show } from '../../errors.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
-import { hookStatementNotes } from '../../patch/statement-notes.js';
+import { hookStatementNotes, patchSelectQueryBuilder } from '../../patch/index.js';
 import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { contextNote } from './context-note.js';
 import { auditRegistry } from './tables.js';

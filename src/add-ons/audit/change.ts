@@ -1,7 +1,6 @@
 import { Column, type ColumnOptions, Entity, type EntityMetadata, PrimaryColumn } from 'typeorm';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
-import { metadataEdits } from '../../patch/metadata.js';
-import { declareScopes } from '../../scopes/declare/definitions.js';
+import { metadataEdits, patchSelectQueryBuilder } from '../../patch/index.js';
+import { declareScopes } from '../../scopes/declare/index.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { CHANGE_TABLE } from './storage.js';
 import { mayNameTenant, ownChanges } from './visibility.js';

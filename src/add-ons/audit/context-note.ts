@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { getContext, type RequestContext } from '../../context.js';
 import { invalidArgument, ScopekitError } from '../../errors.js';
-import type { StatementNote } from '../../patch/statement-notes.js';
+import type { StatementNote } from '../../patch/index.js';
 import { shared } from '../../shared-state.js';
 import { isPlainObject, isRecord } from '../../values.js';
 import { functionNameOf } from './storage.js';

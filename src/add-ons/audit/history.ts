@@ -1,16 +1,13 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import { missingSetup } from '../../errors.js';
-import type { CursorPage } from '../../pagination/cursor/connection.js';
 import {
+  type CursorPage,
   cursorPaginate,
   type CursorPaginateOptions,
-} from '../../pagination/cursor/cursor-paginate.js';
-import { takeStep } from '../../scopes/choose/builder-state.js';
-import * as steps from '../../scopes/choose/scope-calls.js';
+} from '../../pagination/cursor/index.js';
+import { steps, takeStep } from '../../scopes/choose/index.js';
 import { binderOn } from '../../sql/binders.js';
 import { dataSourceOf } from '../../typeorm/members.js';
-import { Change } from './change.js';
-import { isRecorded } from './periods.js';
 import {
   changesSql,
   disclosedSql,
@@ -21,6 +18,8 @@ import {
   subjectOf,
   unreadableDates,
 } from './asked-row.js';
+import { Change } from './change.js';
+import { isRecorded } from './periods.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import { dataSourceOf } from '../../typeorm/members.js';
-import { closePeriod, guardEarlierChanges, openPeriod } from './periods.js';
 import { atSite, type Site } from './installer.js';
+import { closePeriod, guardEarlierChanges, openPeriod } from './periods.js';
 import { createStorage, FIRES_FOR_ROWS, functionNameOf, literal, tableOf } from './storage.js';
 import { type AuditedTable, auditedTables, boundedTables } from './tables.js';
 import { triggerBody } from './trigger.js';

@@ -2,10 +2,6 @@ import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
 import { momentOf } from '../../sql/moments.js';
 import { dataSourceOf } from '../../typeorm/members.js';
-import { entityFrom } from './recorded-entity.js';
-import { tenantIn } from './recorded-rows.js';
-import { periodsSql } from './periods.js';
-import { identifier, storageOf, tableOf } from './storage.js';
 import {
   changesSql,
   disclosedSql,
@@ -16,6 +12,10 @@ import {
   type Subject,
   subjectOf,
 } from './asked-row.js';
+import { periodsSql } from './periods.js';
+import { entityFrom } from './recorded-entity.js';
+import { tenantIn } from './recorded-rows.js';
+import { identifier, storageOf, tableOf } from './storage.js';
 
 /** In place of an image that the reader may not see. To skip its change would give an older state. */
 const WITHHELD = 'withheld';

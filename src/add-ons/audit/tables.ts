@@ -1,10 +1,10 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import { tenantColumn } from '../../boundaries/tenant/index.js';
 import { missingSetup, ScopekitError, show } from '../../errors.js';
-import { scopesOf } from '../../scopes/declare/entity-scopes.js';
-import { invalidDeclaration, perEntity, Registry } from '../../typeorm/metadata/registry.js';
-import { tenantColumn } from '../../boundaries/tenant/tenant-column.js';
-import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { scopesOf } from '../../scopes/declare/index.js';
 import { type Column, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { invalidDeclaration, perEntity, Registry } from '../../typeorm/metadata/registry.js';
 
 export const auditRegistry = new Registry<{
   exclude: readonly string[];

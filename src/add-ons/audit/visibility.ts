@@ -1,8 +1,7 @@
-import { missingTenant } from '../../boundaries/tenant/errors.js';
+import { currentTenant, missingTenant } from '../../boundaries/tenant/index.js';
 import { currentFrame, type RequestContext } from '../../context.js';
-import { type ScopeFunction, scopeRegistry } from '../../scopes/declare/definitions.js';
+import { type ScopeFunction, scopeRegistry } from '../../scopes/declare/index.js';
 import { binderOn } from '../../sql/binders.js';
-import { currentTenant } from '../../boundaries/tenant/tenant.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { staleTenantsSql } from './identity.js';
 import { presentTablesSql } from './periods.js';

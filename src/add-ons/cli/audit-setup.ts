@@ -1,9 +1,6 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import { installAudit } from '../audit/install.js';
-import { isRecorded } from '../audit/periods.js';
-import { storageOf } from '../audit/storage.js';
-import { auditedTables } from '../audit/tables.js';
 import { dataSourceOf } from '../../typeorm/members.js';
+import { auditedTables, installAudit, isRecorded, storageOf } from '../audit/internal.js';
 
 async function warnOfUnrecorded({ manager }: QueryRunner): Promise<void> {
   const dataSource = dataSourceOf(manager);

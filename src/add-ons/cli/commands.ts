@@ -1,9 +1,8 @@
 import type { DataSource } from 'typeorm';
-import { requirePostgres } from '../audit/tables.js';
-import { createDatabase } from '../database/create-and-drop.js';
-import { buildSchema } from '../database/schema.js';
 import { databaseOf } from '../../dialects/servers/database-servers.js';
-import { configured } from '../seeding/files.js';
+import { requirePostgres } from '../audit/internal.js';
+import { buildSchema, createDatabase } from '../database/internal.js';
+import { configured } from '../seeding/internal.js';
 import { writeAuditMigration } from './audit-migration.js';
 import { setUpAudit } from './audit-setup.js';
 import { dataSourceFile, whileOpen } from './data-source.js';

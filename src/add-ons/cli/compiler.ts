@@ -2,8 +2,8 @@ import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { createJiti } from 'jiti';
 import type TypeScript from 'typescript';
-import { loader } from '../seeding/files.js';
 import { importAsTypeorm } from '../../typeorm/files.js';
+import { loader } from '../seeding/internal.js';
 
 /** Turns a TypeScript file into JavaScript, with the decorator metadata that TypeORM reads types from. */
 type Compile = (path: string, source: string) => string;

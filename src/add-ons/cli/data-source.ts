@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { type DataSource, InstanceChecker } from 'typeorm';
 import { UNTOUCHED } from '../../dialects/servers/database.js';
-import { exportsOf, filesOf, loader } from '../seeding/files.js';
+import { exportsOf, filesOf, loader } from '../seeding/internal.js';
 import { useCompiler } from './compiler.js';
 import { oneLine } from './terminal.js';
 

@@ -1,9 +1,13 @@
 import type { DataSource } from 'typeorm';
 import { dialectOf } from '../../dialects/dialect.js';
-import { seedRandom } from '../seeding/faker.js';
-import { configured, loadFactories } from '../seeding/files.js';
-import { runInOrder, seedersIn } from '../seeding/run.js';
-import { session } from '../seeding/session.js';
+import {
+  configured,
+  loadFactories,
+  runInOrder,
+  seedersIn,
+  seedRandom,
+  session,
+} from '../seeding/internal.js';
 import { oneLine, withProgress } from './terminal.js';
 
 function countSince(before: number): string {

@@ -1,6 +1,6 @@
 import type { OnModuleInit } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import { withoutContext } from '../../scopes/without-context.js';
+import { withoutContext } from '../../scopes/index.js';
 
 interface Listener {
   listen?: (...args: unknown[]) => unknown;

@@ -3,8 +3,8 @@ import { getDataSourceToken } from '@nestjs/typeorm';
 import { type DataSource, type EntitySchema, InstanceChecker, type ObjectType } from 'typeorm';
 import { invalidArgument } from '../../errors.js';
 import { scopeRepository } from '../../scope-repository.js';
-import { nameOf } from '../../typeorm/metadata/registry.js';
 import { shared } from '../../shared-state.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
 
 export type EntityClassOrSchema = ObjectType<object> | EntitySchema;
 

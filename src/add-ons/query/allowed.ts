@@ -1,8 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { type ValueKind, valueKindOf } from '../../dialects/values/value-kinds.js';
-import { maxLimitOf, secretsOf } from '../../pagination/defaults.js';
-import { noChoices } from '../../scopes/choose/choices.js';
-import * as steps from '../../scopes/choose/scope-calls.js';
+import { maxLimitOf, secretsOf } from '../../pagination/index.js';
+import { noChoices, steps } from '../../scopes/choose/index.js';
 import type { Relation } from '../../typeorm/members.js';
 import { invalidRule } from './errors.js';
 import { type Field, fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';

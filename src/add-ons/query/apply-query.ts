@@ -1,14 +1,13 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import { pagedEntities } from '../../pagination/source.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
-import { takeStep } from '../../scopes/choose/builder-state.js';
-import * as steps from '../../scopes/choose/scope-calls.js';
+import { pagedEntities } from '../../pagination/index.js';
+import { patchSelectQueryBuilder } from '../../patch/index.js';
+import { steps, takeStep } from '../../scopes/choose/index.js';
 import type { Select } from '../../typeorm/members.js';
 import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
 import { applyRequest, readRequest } from './request.js';
 import type { RulesFor } from './rules.js';
-import { cannotTake, breakTies, isToMany } from './sort.js';
+import { breakTies, cannotTake, isToMany } from './sort.js';
 
 /**
  * Applies what a request asks for to a builder, and returns that. It sets `skip` and `take` only if

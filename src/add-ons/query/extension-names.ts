@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { patchSelectQueryBuilder } from '../../patch/index.js';
 import { firstRelation, type Select } from '../../typeorm/members.js';
 import { isRecord } from '../../values.js';
 import { pathsByAlias } from './joins.js';

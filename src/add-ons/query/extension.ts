@@ -1,11 +1,11 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import { maxLimitOf } from '../../pagination/defaults.js';
+import { maxLimitOf } from '../../pagination/index.js';
 import { isRecord } from '../../values.js';
 import { sortFieldAt } from './allowed.js';
-import { addFilters } from './filters/conditions.js';
 import { signedFilters, type SignedValue } from './extension-filters.js';
 import { type AppliedRelation, type ApplyOptions, namesFor } from './extension-names.js';
 import { loadedColumns, loadOnly } from './fields.js';
+import { addFilters } from './filters/conditions.js';
 import { namesIn, parametersOf } from './input.js';
 import { refreshJoins } from './joins.js';
 import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { chosenColumns } from '../../patch/chosen-columns.js';
-import { updateState } from '../../scopes/choose/builder-state.js';
+import { chosenColumns } from '../../patch/index.js';
+import { updateState } from '../../scopes/choose/index.js';
 import { selectedKey } from '../../sql/selections.js';
 import { columnAlias } from '../../typeorm/driver.js';
 import type { Column, Select } from '../../typeorm/members.js';

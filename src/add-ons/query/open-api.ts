@@ -1,11 +1,11 @@
 import { type EntitySchema, InstanceChecker, type ObjectType } from 'typeorm';
 import { type ValueKind, valueKindOf } from '../../dialects/values/value-kinds.js';
 import { invalidArgument } from '../../errors.js';
-import { maxLimitOf } from '../../pagination/defaults.js';
+import { maxLimitOf } from '../../pagination/index.js';
 import { declaredMember, enumMembers } from '../../typeorm/metadata/declared-members.js';
 import { invalidRule } from './errors.js';
-import { LIMITS } from './input.js';
 import { isTextOperator, type Operator, operatorsFor } from './filters/operators.js';
+import { LIMITS } from './input.js';
 import { type Listed, listedIn, type RulesFor } from './rules.js';
 
 interface Schema {

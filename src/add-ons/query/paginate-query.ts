@@ -1,15 +1,15 @@
 import { InstanceChecker, type ObjectLiteral, Repository } from 'typeorm';
 import { invalidArgument } from '../../errors.js';
-import type { CursorPage } from '../../pagination/cursor/connection.js';
-import { cursorOrderOf } from '../../pagination/cursor/cursor-order.js';
-import { cursorPage } from '../../pagination/cursor/cursor-paginate.js';
-import { secretsOf } from '../../pagination/defaults.js';
-import { CursorRefusal } from '../../pagination/errors.js';
-import type { Page } from '../../pagination/numbered/numbered-page.js';
-import { pageOfEntities } from '../../pagination/numbered/paginate.js';
-import { sortKeysOf } from '../../pagination/sort-keys.js';
-import { pagedEntities, type PageSource } from '../../pagination/source.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
+import { cursorOrderOf, type CursorPage, cursorPage } from '../../pagination/cursor/index.js';
+import {
+  CursorRefusal,
+  pagedEntities,
+  type PageSource,
+  secretsOf,
+  sortKeysOf,
+} from '../../pagination/index.js';
+import { type Page, pageOfEntities } from '../../pagination/numbered/index.js';
+import { patchSelectQueryBuilder } from '../../patch/index.js';
 import { withFindOptions } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
 import type { Allowed } from './allowed.js';

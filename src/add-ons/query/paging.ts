@@ -1,5 +1,4 @@
-import { invalidPagination } from '../../pagination/errors.js';
-import { pageNumber, pageSize, wholeNumber } from '../../pagination/page-numbers.js';
+import { invalidPagination, pageNumber, pageSize, wholeNumber } from '../../pagination/index.js';
 import { invalidQuery } from './errors.js';
 import type { Parameter } from './input.js';
 

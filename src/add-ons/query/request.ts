@@ -1,15 +1,14 @@
 import { type EntityMetadata, InstanceChecker } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
-import { hasChosenOrder } from '../../pagination/source.js';
-import { takeStep } from '../../scopes/choose/builder-state.js';
-import * as steps from '../../scopes/choose/scope-calls.js';
+import { hasChosenOrder } from '../../pagination/index.js';
+import { steps, takeStep } from '../../scopes/choose/index.js';
 import type { Relation, Select } from '../../typeorm/members.js';
 import { separatelyLoadedRelations } from '../../typeorm/separate-loads.js';
 import { mainEntityOf } from '../../typeorm/writes.js';
 import { type Allowed, allowedBy } from './allowed.js';
-import { addFilters, addSearch } from './filters/conditions.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { chooseFields, fieldsIn, type RequestedField } from './fields.js';
+import { addFilters, addSearch } from './filters/conditions.js';
 import { assertShortText, type Filter, filtersIn } from './filters/filters.js';
 import { LIMITS, namesIn, type Parameter, parametersOf } from './input.js';
 import { joinPath } from './joins.js';

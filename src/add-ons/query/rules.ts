@@ -1,5 +1,5 @@
 import { invalidArgument, show } from '../../errors.js';
-import type { PaginationDefaults } from '../../pagination/defaults.js';
+import type { PaginationDefaults } from '../../pagination/index.js';
 import type { Item, Keys, Leaf } from '../../typeorm/metadata/property-types.js';
 import { isRecord } from '../../values.js';
 import { invalidRule } from './errors.js';

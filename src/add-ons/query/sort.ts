@@ -1,8 +1,6 @@
 import { show } from '../../errors.js';
-import { summarizes } from '../../pagination/joins.js';
-import { isManyValued } from '../../pagination/key-queries.js';
-import { sortKeysOf } from '../../pagination/sort-keys.js';
-import { updateState } from '../../scopes/choose/builder-state.js';
+import { isManyValued, sortKeysOf, summarizes } from '../../pagination/index.js';
+import { updateState } from '../../scopes/choose/index.js';
 import { selectedForOrder, selectedKey, selectsSummary } from '../../sql/selections.js';
 import { isList, type Select, sqlOfColumn } from '../../typeorm/members.js';
 import { mainEntityOf } from '../../typeorm/writes.js';

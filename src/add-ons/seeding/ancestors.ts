@@ -1,7 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
 import { circularDependency } from '../../errors.js';
-import { nameOf } from '../../typeorm/metadata/registry.js';
 import type { DeclaredLink } from '../../typeorm/metadata/declared-members.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
 import type { Blueprint } from './graph.js';
 
 /** An entity above the one that is being made, and its property that leads down. */

@@ -1,8 +1,8 @@
 import type { Faker } from '@faker-js/faker';
 import type { EntitySchema, ObjectLiteral } from 'typeorm';
 import { invalidArgument, show } from '../../errors.js';
-import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { shared } from '../../shared-state.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { isPlainObject } from '../../values.js';
 
 export type Target<Entity> = (new (...args: never[]) => Entity) | EntitySchema<Entity>;

@@ -1,8 +1,7 @@
 import type { DataSource, ObjectLiteral, SaveOptions } from 'typeorm';
 import { invalidArgument } from '../../errors.js';
-import { insertInOrder } from '../insertion/insert-in-order.js';
-import type { NewRows, Reference } from '../insertion/references.js';
 import { nameOf } from '../../typeorm/metadata/registry.js';
+import { insertInOrder, type NewRows, type Reference } from '../insertion/index.js';
 import { buildMany, type Recipe } from './build.js';
 import { isAmount, MAX_ROWS } from './definitions.js';
 import { Graph, metadataOf } from './graph.js';

@@ -1,6 +1,6 @@
 import { invalidArgument } from '../../errors.js';
-import { nameOf } from '../../typeorm/metadata/registry.js';
 import { declaredMember } from '../../typeorm/metadata/declared-members.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
 import type { Recipe } from './build.js';
 import { seedsOf, type Target } from './definitions.js';
 import { creating, making } from './engine.js';

@@ -1,8 +1,8 @@
 import { type DataSource, type EntityMetadata, InstanceChecker, type ObjectLiteral } from 'typeorm';
+import { guardsOf, isTenantColumn } from '../../boundaries/index.js';
 import { missingSetup, ScopekitError } from '../../errors.js';
-import { type Declarable, nameOf } from '../../typeorm/metadata/registry.js';
-import { guardsOf, isTenantColumn } from '../../boundaries/guards.js';
 import { type DeclaredLink, declaredMember } from '../../typeorm/metadata/declared-members.js';
+import { type Declarable, nameOf } from '../../typeorm/metadata/registry.js';
 import {
   type Definition,
   definitionOf,

@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { circularDependency } from '../../errors.js';
-import { invalidDeclaration } from '../../typeorm/metadata/registry.js';
 import { shared } from '../../shared-state.js';
+import { invalidDeclaration } from '../../typeorm/metadata/registry.js';
 import type { Factory } from './factory.js';
 
 /** A seeder class. It may have a `seed` method in place of `run`. */

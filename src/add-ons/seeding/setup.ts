@@ -1,7 +1,7 @@
 import type { Faker } from '@faker-js/faker';
 import { type DataSource, InstanceChecker } from 'typeorm';
-import { buildSchema } from '../database/schema.js';
 import { invalidArgument } from '../../errors.js';
+import { buildSchema } from '../database/internal.js';
 import { seedRandom, useFaker } from './faker.js';
 import { loadFactories } from './files.js';
 import { currentDataSource, session } from './session.js';

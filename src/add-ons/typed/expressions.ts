@@ -3,9 +3,9 @@ import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import { comparableNumber, readableValue } from '../../dialects/values/typed-values.js';
 import { valueKindOf } from '../../dialects/values/value-kinds.js';
 import { show } from '../../errors.js';
-import { storedValue } from '../../sql/keys.js';
 import { nearestName } from '../../nearest-name.js';
 import { nextId } from '../../shared-state.js';
+import { storedValue } from '../../sql/keys.js';
 import {
   type Column,
   copyOperator,

@@ -1,10 +1,10 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
-import { byKey } from '../../scopes/choose/choices.js';
-import { perEntity } from '../../typeorm/metadata/registry.js';
+import { byKey } from '../../scopes/choose/index.js';
+import { type Column, type Relation, shallowCopy } from '../../typeorm/members.js';
 import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { initializersOf } from '../../typeorm/metadata/initializers.js';
-import { type Column, type Relation, shallowCopy } from '../../typeorm/members.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
 import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
 import { isRecord, isScalar } from '../../values.js';
 import type { Owners } from './owners.js';

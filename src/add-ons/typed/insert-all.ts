@@ -5,25 +5,24 @@ import type {
   ObjectLiteral,
   QueryRunner,
 } from 'typeorm';
+import { guardsOf } from '../../boundaries/index.js';
+import { needsStamp, stamp } from '../../boundaries/tenant/index.js';
 import { countingKeys, hydrating, keyStepOf } from '../../dialects/generated-keys.js';
 import { ScopekitError } from '../../errors.js';
-import { insertInOrder } from '../insertion/insert-in-order.js';
-import { knownKey, type NewRows } from '../insertion/references.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
-import { updateState } from '../../scopes/choose/builder-state.js';
+import { patchSelectQueryBuilder } from '../../patch/index.js';
+import { updateState } from '../../scopes/choose/index.js';
 import { atomically } from '../../sql/atomically.js';
 import { onRunner } from '../../sql/on-runner.js';
-import { guardsOf } from '../../boundaries/guards.js';
-import { needsStamp, stamp } from '../../boundaries/tenant/tenant.js';
-import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { dataSourceOf, referencedBy } from '../../typeorm/members.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { junctionOf } from '../../typeorm/metadata/relations.js';
 import {
   loadedEntities,
   ownValue,
   pendingValue,
   replaceValue,
 } from '../../typeorm/relation-values.js';
-import { junctionOf } from '../../typeorm/metadata/relations.js';
+import { insertInOrder, knownKey, type NewRows } from '../insertion/index.js';
 import { checkedRows, entityOfRow } from './owners.js';
 
 type Given = readonly object[] | ReadonlyMap<EntityTarget<ObjectLiteral>, readonly object[]>;

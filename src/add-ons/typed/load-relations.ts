@@ -1,10 +1,9 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
-import { relationChoices } from '../../scopes/choose/choices.js';
-import { unknownRelation } from '../../scopes/choose/errors.js';
-import { frameOfLoad, mayHideRows, rememberSeen } from '../../scopes/select/seen-relations.js';
-import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { relationChoices, unknownRelation } from '../../scopes/choose/index.js';
+import { frameOfLoad, mayHideRows, rememberSeen } from '../../scopes/select/index.js';
 import { isList, type Relation, tableRootOf } from '../../typeorm/members.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import type { Item } from '../../typeorm/metadata/property-types.js';
 import { fillRelation } from '../../typeorm/relation-values.js';
 import { isRecord } from '../../values.js';

@@ -1,8 +1,7 @@
 import { type EntityManager, type EntityMetadata, type ObjectLiteral, Repository } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
-import { rootChoices } from '../../scopes/choose/builder-state.js';
-import type { Choices } from '../../scopes/choose/choices.js';
+import { patchSelectQueryBuilder } from '../../patch/index.js';
+import { type Choices, rootChoices } from '../../scopes/choose/index.js';
 import { type Key, keyOf, keyText, PARAMETERS_PER_QUERY } from '../../sql/keys.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { isRecord, isScalar } from '../../values.js';

@@ -1,13 +1,11 @@
 import type { EntityMetadata, EntitySchema, ObjectLiteral } from 'typeorm';
 import { circularDependency, invalidArgument } from '../../errors.js';
-import { relationChoices } from '../../scopes/choose/choices.js';
-import { nameOf } from '../../typeorm/metadata/registry.js';
+import { relationChoices } from '../../scopes/choose/index.js';
 import { dataSourceOf, isList } from '../../typeorm/members.js';
+import { nameOf } from '../../typeorm/metadata/registry.js';
 import { loadedEntities } from '../../typeorm/relation-values.js';
 import { columnReader, holdsRelation, visibleAmong } from './held-rows.js';
 import { checkedRows, originOf, type Owners, textOfRow } from './owners.js';
-import type { Exact, Projected, Projection, Shape as GivenShape } from './projection-types.js';
-import { relatedRows } from './related-rows.js';
 import {
   type Change,
   columnsOf,
@@ -18,6 +16,8 @@ import {
   type Shape,
   shapeOf,
 } from './projection-parts.js';
+import type { Exact, Projected, Projection, Shape as GivenShape } from './projection-types.js';
+import { relatedRows } from './related-rows.js';
 
 export type { Projection };
 

@@ -1,14 +1,13 @@
 import type { EntitySchema, FindOperator, ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import type { CursorPage } from '../../pagination/cursor/connection.js';
-import type { CursorPaginateOptions } from '../../pagination/cursor/cursor-paginate.js';
-import type { CountMode, Page, PageOptions } from '../../pagination/numbered/numbered-page.js';
+import type { CursorPage, CursorPaginateOptions } from '../../pagination/cursor/index.js';
+import type { CountMode, Page, PageOptions } from '../../pagination/numbered/index.js';
 import type {
   ChooseRelation,
   DefaultScopeName,
   PlainScopeName,
   ScopeArguments,
   ScopeName,
-} from '../../scopes/types.js';
+} from '../../scopes/index.js';
 import type { Item } from '../../typeorm/metadata/property-types.js';
 import type {
   Path,

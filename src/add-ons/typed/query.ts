@@ -1,15 +1,14 @@
 import type { EntityManager, ObjectLiteral } from 'typeorm';
 import { currentFrame, runInFrame } from '../../context.js';
 import { invalidArgument } from '../../errors.js';
-import type { CursorPage } from '../../pagination/cursor/connection.js';
 import {
+  type CursorPage,
   cursorPaginate,
   type CursorPaginateOptions,
-} from '../../pagination/cursor/cursor-paginate.js';
-import type { CountMode, Page, PageOptions } from '../../pagination/numbered/numbered-page.js';
-import { patchSelectQueryBuilder } from '../../patch/install.js';
-import { takeStep } from '../../scopes/choose/builder-state.js';
-import * as steps from '../../scopes/choose/scope-calls.js';
+} from '../../pagination/cursor/index.js';
+import type { CountMode, Page, PageOptions } from '../../pagination/numbered/index.js';
+import { patchSelectQueryBuilder } from '../../patch/index.js';
+import { steps, takeStep } from '../../scopes/choose/index.js';
 import { dataSourceOf, type Select } from '../../typeorm/members.js';
 import { isRecord } from '../../values.js';
 import { ConditionMethods, groupOf, type Resolve } from './conditions.js';

@@ -1,11 +1,9 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError, show } from '../../errors.js';
-import { setRootChoices, updateState } from '../../scopes/choose/builder-state.js';
-import { byKey, type Choices } from '../../scopes/choose/choices.js';
-import { type Key, keyText, storedValue } from '../../sql/keys.js';
-import { filterUnder } from '../../scopes/write/write-filter.js';
+import { byKey, type Choices, setRootChoices, updateState } from '../../scopes/choose/index.js';
+import { filterUnder } from '../../scopes/write/index.js';
 import { allOf, hasKeyAmong, keyMatches } from '../../sql/conditions.js';
-import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
+import { type Key, keyText, storedValue } from '../../sql/keys.js';
 import {
   type Column,
   dataSourceOf,
@@ -15,6 +13,7 @@ import {
   type Relation,
   type Select,
 } from '../../typeorm/members.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { junctionOf } from '../../typeorm/metadata/relations.js';
 import { keyChunks, type Owners, textOfRow } from './owners.js';
 

@@ -6,7 +6,6 @@ import { ScopekitError, show } from '../../errors.js';
 import { nextId } from '../../shared-state.js';
 import { allOf } from '../../sql/conditions.js';
 import { selectsSummary } from '../../sql/selections.js';
-import { classesOf, subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import {
   dataSourceOf,
   escapedColumn,
@@ -14,6 +13,7 @@ import {
   type Relation,
   type Select,
 } from '../../typeorm/members.js';
+import { classesOf, subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import {
   aggregate,
   type Expression,

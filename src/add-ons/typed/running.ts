@@ -6,10 +6,10 @@ import { valueKindOf } from '../../dialects/values/value-kinds.js';
 import {
   type CountMode,
   type Page,
+  pageOfRows,
   type PageOptions,
-} from '../../pagination/numbered/numbered-page.js';
-import { paginate } from '../../pagination/numbered/paginate.js';
-import { pageOfRows } from '../../pagination/numbered/paginate-raw.js';
+  paginate,
+} from '../../pagination/numbered/index.js';
 import { dataSourceOf, type Select } from '../../typeorm/members.js';
 import { runnerOf } from '../../typeorm/writes.js';
 import { isPlan, type Plan, wrongQuery } from './plan.js';

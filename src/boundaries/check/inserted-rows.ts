@@ -1,11 +1,12 @@
 import type { ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
-import { distortionOf } from '../../dialects/values/column-limits.js';
-import { exactValue } from '../../dialects/values/dates.js';
 import type { Dialect } from '../../dialects/dialect.js';
 import { keyStepOf } from '../../dialects/generated-keys.js';
+import { distortionOf } from '../../dialects/values/column-limits.js';
+import { exactValue } from '../../dialects/values/dates.js';
 import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
-import { markApplied, type WrittenRows } from '../../scopes/choose/builder-state.js';
-import { keyQuery, queriesFor } from '../../scopes/select/keyed-rows.js';
+import { markApplied, type WrittenRows } from '../../scopes/choose/index.js';
+import { keyQuery, queriesFor } from '../../scopes/select/index.js';
+import { canonicalKey } from '../../sql/canonical-keys.js';
 import { type Key, storedValue } from '../../sql/keys.js';
 import { conflictColumns, isUpsert } from '../../sql/upserts.js';
 import { type Builder, type Column, escapedColumn, type Select } from '../../typeorm/members.js';
@@ -21,7 +22,6 @@ import type { Statement } from '../checked-run.js';
 import { cannotGuard } from '../errors.js';
 import { beyondBoundary } from '../look-ups.js';
 import { failedCheck, type ScopeCheck, writeAndCheck } from './passing-rows.js';
-import { canonicalKey } from '../../sql/canonical-keys.js';
 import { dialectFor, writeReturningKeys } from './updated-rows.js';
 
 /** Sends an insert or an upsert, and has the rows that it wrote checked. */

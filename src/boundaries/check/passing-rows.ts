@@ -1,10 +1,9 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
-import { stateOf, type WrittenRows } from '../../scopes/choose/builder-state.js';
-import { byKey, type Choices } from '../../scopes/choose/choices.js';
-import { scopesOf } from '../../scopes/declare/entity-scopes.js';
-import { perEntity } from '../../typeorm/metadata/registry.js';
+import { byKey, type Choices, stateOf, type WrittenRows } from '../../scopes/choose/index.js';
+import { scopesOf } from '../../scopes/declare/index.js';
 import { atomically } from '../../sql/atomically.js';
 import { tableRootOf } from '../../typeorm/members.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { Statement } from '../checked-run.js';
 import { failsCheck } from '../errors.js';
 import { boundariesOf, boundaryNames } from '../guards.js';

@@ -1,11 +1,11 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult } from 'typeorm';
-import { exactValue } from '../../dialects/values/dates.js';
 import { type Dialect, requireDialect } from '../../dialects/dialect.js';
 import { lockClause } from '../../dialects/set-statements.js';
+import { exactValue } from '../../dialects/values/dates.js';
 import { hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
-import { type Key, keyOf } from '../../sql/keys.js';
-import { writeFilter } from '../../scopes/write/write-filter.js';
+import { writeFilter } from '../../scopes/write/index.js';
 import { allOf, hasKeyAmong } from '../../sql/conditions.js';
+import { type Key, keyOf } from '../../sql/keys.js';
 import { boundQuery } from '../../typeorm/driver.js';
 import { type Column, dataSourceOf, escapedTable, whereText } from '../../typeorm/members.js';
 import {

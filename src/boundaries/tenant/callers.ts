@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame, getContext } from '../../context.js';
 import { rethrowWithCallers } from '../../errors.js';
-import { type Choices, isLifted } from '../../scopes/choose/choices.js';
-import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { type Choices, isLifted } from '../../scopes/choose/index.js';
+import { scopesOf } from '../../scopes/declare/index.js';
 import { currentFrames } from '../../stack-traces.js';
 
 function lacksTenant(entity: EntityMetadata, choices: () => Choices | undefined): boolean {

@@ -1,10 +1,9 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
-import { scopesOf } from '../../scopes/declare/entity-scopes.js';
-import { hasBoundary } from '../../scopes/declare/boundary-keys.js';
-import { perEntity } from '../../typeorm/metadata/registry.js';
-import { readByOwnProperty } from '../../typeorm/metadata/key-columns.js';
+import { hasBoundary, scopesOf } from '../../scopes/declare/index.js';
 import { type Column, type Relation, tableRootOf } from '../../typeorm/members.js';
+import { readByOwnProperty } from '../../typeorm/metadata/key-columns.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { Subject } from '../../typeorm/subjects.js';
 import { tenantColumn } from './tenant-column.js';
 

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError, show } from '../../errors.js';
-import { outOfScope } from '../../scopes/declare/errors.js';
+import { outOfScope } from '../../scopes/declare/index.js';
 
 export function missingTenant(entity: EntityMetadata, contextKey: string): ScopekitError {
   return new ScopekitError(

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { invalidDeclaration } from '../../typeorm/metadata/registry.js';
 import type { Column } from '../../typeorm/members.js';
+import { invalidDeclaration } from '../../typeorm/metadata/registry.js';
 
 export function tenantColumn(entity: EntityMetadata, property: string): Column {
   const relation = entity.findRelationWithPropertyPath(property);

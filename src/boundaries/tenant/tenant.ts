@@ -1,20 +1,19 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { invalidTenant, missingTenant, otherTenantValue } from './errors.js';
 import { getContext, type RequestContext } from '../../context.js';
 import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import { distortionOf, holdsKey } from '../../dialects/values/column-limits.js';
 import { show } from '../../errors.js';
-import { declareScopes, type ScopeFunction } from '../../scopes/declare/definitions.js';
-import { scopesOf } from '../../scopes/declare/entity-scopes.js';
+import { declareScopes, type ScopeFunction, scopesOf } from '../../scopes/declare/index.js';
+import { canonicalKey } from '../../sql/canonical-keys.js';
 import { keyText, storedValue } from '../../sql/keys.js';
-import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { type Column, escapedColumn, shallowCopy } from '../../typeorm/members.js';
+import { type Declarable, invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { ownValue, replaceValue } from '../../typeorm/relation-values.js';
 import { mainEntityOf } from '../../typeorm/writes.js';
 import { isRecord } from '../../values.js';
 import { sharersOfTenant } from './composite-keys.js';
+import { invalidTenant, missingTenant, otherTenantValue } from './errors.js';
 import { tenantColumn } from './tenant-column.js';
-import { canonicalKey } from '../../sql/canonical-keys.js';
 
 /** The context's tenant, for one entity. */
 export interface Tenant {

@@ -1,6 +1,6 @@
 import { type Column, dataSourceOf } from '../../typeorm/members.js';
-import { keyKindOf, typeNameOf } from './column-kinds.js';
 import { type Dialect, dialectOf } from '../dialect.js';
+import { keyKindOf, typeNameOf } from './column-kinds.js';
 
 const INTEGER_BITS: Partial<Record<string, bigint>> = {
   tinyint: 8n,

@@ -1,6 +1,6 @@
 import { type Column, dataSourceOf } from '../../typeorm/members.js';
-import { typeNameOf } from './column-kinds.js';
 import { type Dialect, dialectOf } from '../dialect.js';
+import { typeNameOf } from './column-kinds.js';
 
 /** Whether a type holds one date with a time. */
 export function isMomentType(type: string): boolean {

@@ -1,6 +1,6 @@
 import type { Column } from '../../typeorm/members.js';
-import { isComparableInteger, typeNameOf, UUID } from './column-kinds.js';
 import type { Dialect } from '../dialect.js';
+import { isComparableInteger, typeNameOf, UUID } from './column-kinds.js';
 import { mysqlText } from './operands.js';
 import { comparedWithEpoch, EPOCH, epochOrText } from './timestamp-keys.js';
 

@@ -1,6 +1,6 @@
 import type { Column } from '../../typeorm/members.js';
-import { typeNameOf } from './column-kinds.js';
 import type { Dialect } from '../dialect.js';
+import { typeNameOf } from './column-kinds.js';
 
 /** A number that goes into the SQL as its digits. */
 export class Digits {

@@ -1,7 +1,7 @@
 import { type Column, dataSourceOf } from '../../typeorm/members.js';
+import { type Dialect, dialectOf } from '../dialect.js';
 import { typeNameOf } from './column-kinds.js';
 import { instant } from './dates.js';
-import { type Dialect, dialectOf } from '../dialect.js';
 import { valueKindOf } from './value-kinds.js';
 
 /** Makes a parameter, and returns its placeholder. */

@@ -1,14 +1,14 @@
-import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import { type Dialect, requireDialect } from '../../dialects/dialect.js';
-import { type KeyCodec, keyCodecOf } from '../../dialects/values/key-codecs.js';
 import { nullsComeFirst } from '../../dialects/ordering.js';
+import { typeNameOf } from '../../dialects/values/column-kinds.js';
+import { type KeyCodec, keyCodecOf } from '../../dialects/values/key-codecs.js';
 import { dataSourceOf, type Select } from '../../typeorm/members.js';
-import type { Position } from './cursor-format.js';
 import { CursorRefusal } from '../errors.js';
 import { parentOfJoin, summarizes } from '../joins.js';
 import { isManyValued } from '../key-queries.js';
 import { completed, primaryKeysOf, type SortKey } from '../sort-keys.js';
 import type { PagedEntities } from '../source.js';
+import type { Position } from './cursor-format.js';
 
 export interface CursorKey extends SortKey {
   readonly codec: KeyCodec;

@@ -1,13 +1,13 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
-import { type CursorPage, rememberCursors } from './connection.js';
-import { decodeCursor, encodeCursor, MAX_CURSOR_LENGTH, type Position } from './cursor-format.js';
-import { cursorOrderOf, fits, reversedOrder } from './cursor-order.js';
 import { maxLimitOf, type PaginationDefaults, secretsOf } from '../defaults.js';
 import { CursorRefusal, invalidCursor } from '../errors.js';
-import { stepsBetween } from './keyset.js';
 import { isAbsent, type PageNumber, pageSize } from '../page-numbers.js';
 import { sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
+import { type CursorPage, rememberCursors } from './connection.js';
+import { decodeCursor, encodeCursor, MAX_CURSOR_LENGTH, type Position } from './cursor-format.js';
+import { cursorOrderOf, fits, reversedOrder } from './cursor-order.js';
+import { stepsBetween } from './keyset.js';
 
 export interface CursorPaginateOptions<Entity> extends FindOneOptions<Entity>, PaginationDefaults {
   /** How many items to take from the start, or from `after`. 20 unless given. */

@@ -1,12 +1,12 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { currentFrame, runInFrame } from '../../context.js';
-import type { Position } from './cursor-format.js';
-import { cursorOrderOf } from './cursor-order.js';
 import { invalidPagination } from '../errors.js';
-import { stepsBetween } from './keyset.js';
 import { type PageNumber, wholeNumber } from '../page-numbers.js';
 import { sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
+import type { Position } from './cursor-format.js';
+import { cursorOrderOf } from './cursor-order.js';
+import { stepsBetween } from './keyset.js';
 
 export interface IterateOptions<Entity> extends FindOneOptions<Entity> {
   /** How many entities one statement loads. 1,000 unless given. */

@@ -1,15 +1,15 @@
 import type { ObjectLiteral } from 'typeorm';
-import { textRead } from '../../dialects/values/key-codecs.js';
 import { emptyRange, nullsComeFirst, scansRangesAtOnce } from '../../dialects/ordering.js';
-import { PARAMETER_PREFIX } from '../../scopes/filter/parameters.js';
+import { textRead } from '../../dialects/values/key-codecs.js';
+import { PARAMETER_PREFIX } from '../../scopes/filter/index.js';
 import { allOf } from '../../sql/conditions.js';
 import { columnAlias } from '../../typeorm/driver.js';
 import type { Select } from '../../typeorm/members.js';
-import type { Position } from './cursor-format.js';
-import type { CursorOrder } from './cursor-order.js';
 import { cannotPage } from '../errors.js';
 import { loadSlice, type SliceRequest } from '../slices.js';
 import type { PagedEntities } from '../source.js';
+import type { Position } from './cursor-format.js';
+import type { CursorOrder } from './cursor-order.js';
 
 export interface Step {
   readonly entity: ObjectLiteral | undefined;

@@ -1,8 +1,8 @@
 import { invalidArgument } from '../../errors.js';
 import { maxLimitOf, type PaginationDefaults } from '../defaults.js';
-import { linkMaker, type LinkOptions, type PageLinks } from './page-urls.js';
 import { type PageNumber, pageNumber, pageSize } from '../page-numbers.js';
 import type { Window } from '../source.js';
+import { linkMaker, type LinkOptions, type PageLinks } from './page-urls.js';
 import { type Countable, estimatedTotal, exactTotal } from './totals.js';
 
 export type CountMode = 'exact' | 'estimate' | 'none';

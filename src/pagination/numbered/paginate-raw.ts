@@ -5,7 +5,6 @@ import { workingCopy } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
 import { multiplies, summarizes } from '../joins.js';
 import { stripped } from '../key-queries.js';
-import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
 import {
   completed,
   primaryKeysOf,
@@ -15,6 +14,7 @@ import {
   sortKeysOf,
 } from '../sort-keys.js';
 import { pagedRows, type PageSource } from '../source.js';
+import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
 import type { Countable } from './totals.js';
 
 /**

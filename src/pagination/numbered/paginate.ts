@@ -1,9 +1,9 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { entityRows } from '../key-queries.js';
-import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
 import { loadSlice } from '../slices.js';
 import { completed, primaryKeysOf, sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
+import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
 
 export interface PaginateOptions<Entity, Count extends CountMode = 'exact'>
   extends FindOneOptions<Entity>, PageOptions<Count> {}

@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Frame } from '../../context.js';
 import { nextId } from '../../shared-state.js';
+import { requirePatch } from '../../typeorm/enforcement.js';
 import { dataSourceOf, type Relation } from '../../typeorm/members.js';
 import type { ScopeDefinition } from '../declare/definitions.js';
-import { requirePatch } from '../../typeorm/enforcement.js';
 
 export interface NamedUse {
   readonly scope: ScopeDefinition;

@@ -3,10 +3,10 @@ import { invalidArgument } from '../../errors.js';
 import { nextId } from '../../shared-state.js';
 import { firstRelation } from '../../typeorm/members.js';
 import { isPlainObject, isRecord } from '../../values.js';
-import { changed, type Choices, type NamedUse, noChoices, relationChoices } from './choices.js';
-import { notSoftDeletable, unknownRelation, unknownScope } from './errors.js';
 import type { ScopeFunction } from '../declare/definitions.js';
 import { scopesOf } from '../declare/entity-scopes.js';
+import { changed, type Choices, type NamedUse, noChoices, relationChoices } from './choices.js';
+import { notSoftDeletable, unknownRelation, unknownScope } from './errors.js';
 
 /**
  * One call such as `scoped('popular')`. Its arguments are read at once and its names are looked up

@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { type Column, referencedBy, tableRootOf } from '../../typeorm/members.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
 import { scopesOf } from './entity-scopes.js';
-import { perEntity } from '../../typeorm/metadata/registry.js';
 
 /** A foreign key to a table that has a required scope. */
 export interface Link {

@@ -3,14 +3,14 @@ import type { ObjectLiteral } from 'typeorm';
 import { show } from '../../errors.js';
 import { nextId, shared } from '../../shared-state.js';
 import type { Select } from '../../typeorm/members.js';
-import { isPlainObject, isRecord } from '../../values.js';
-import { asyncScope } from './errors.js';
 import {
   type Declarable,
   invalidDeclaration,
   nameOf,
   Registry,
 } from '../../typeorm/metadata/registry.js';
+import { isPlainObject, isRecord } from '../../values.js';
+import { asyncScope } from './errors.js';
 
 export type ScopeFunction = (qb: Select, alias: string, third: object) => unknown;
 

@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { classesOf, subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { tableRootOf } from '../../typeorm/members.js';
-import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
+import { classesOf, subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
+import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 
 export interface DefaultScope {
   readonly scope: ScopeDefinition;

@@ -1,13 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
-import { scopesOf } from './entity-scopes.js';
+import { type Column, dataSourceOf, type Relation, tableRootOf } from '../../typeorm/members.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import {
   type Declarable,
   invalidDeclaration,
   perEntity,
   Registry,
 } from '../../typeorm/metadata/registry.js';
-import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
-import { type Column, dataSourceOf, type Relation, tableRootOf } from '../../typeorm/members.js';
+import { scopesOf } from './entity-scopes.js';
 
 export type Declaration =
   | { readonly kind: 'cascade'; readonly property: string }

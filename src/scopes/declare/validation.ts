@@ -2,9 +2,9 @@ import type { EntityMetadata } from 'typeorm';
 import { usesBuilders } from '../../dialects/dialect.js';
 import { ScopekitError } from '../../errors.js';
 import { dataSourceOf } from '../../typeorm/members.js';
+import { invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
 import { scopesOf } from './entity-scopes.js';
-import { invalidDeclaration, nameOf } from '../../typeorm/metadata/registry.js';
 
 /** Once an entity's metadata is built. */
 export function validateScopes(entity: EntityMetadata): void {

@@ -1,8 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Column } from '../../typeorm/members.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { ScopeDefinition } from '../declare/definitions.js';
 import type { ScopeParameters } from './parameters.js';
-import { perEntity } from '../../typeorm/metadata/registry.js';
 
 /** The columns whose values reach the driver as they are, by property path. */
 const plainColumnsOf = perEntity(

@@ -2,9 +2,9 @@ import { allOf, keyMatches } from '../../sql/conditions.js';
 import { copyJoin } from '../../typeorm/builder-copies.js';
 import { type Builder, escapedTable, type Join, type Relation } from '../../typeorm/members.js';
 import { junctionOf } from '../../typeorm/metadata/relations.js';
-import type { NotedJoin } from './builder-notes.js';
 import { stateOf } from '../choose/builder-state.js';
 import { type Choices, everyRow, noChoices, relationChoices } from '../choose/choices.js';
+import type { NotedJoin } from './builder-notes.js';
 import { deletionTest, type Rendering } from './rendering.js';
 
 /**

@@ -3,8 +3,8 @@ import { allOf, keyMatches } from '../../sql/conditions.js';
 import { escapedTable, resolveProperties } from '../../typeorm/members.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
 import { byKey, type Choices, noChoices } from '../choose/choices.js';
-import type { Rendering } from './rendering.js';
 import { type Link, linksOf } from '../declare/boundary-keys.js';
+import type { Rendering } from './rendering.js';
 import { builderFor } from './scope-builder.js';
 
 export function isBoundedJunction(entity: EntityMetadata): boolean {

@@ -9,11 +9,11 @@ import {
 } from '../../typeorm/members.js';
 import { junctionOf } from '../../typeorm/metadata/relations.js';
 import { isRecord } from '../../values.js';
-import type { CountClause, RelationCount } from './builder-notes.js';
 import { markApplied } from '../choose/builder-state.js';
 import { type Choices, relationChoices } from '../choose/choices.js';
-import { deletionTest, type Rendering } from './rendering.js';
 import { scopesOf } from '../declare/entity-scopes.js';
+import type { CountClause, RelationCount } from './builder-notes.js';
+import { deletionTest, type Rendering } from './rendering.js';
 import { nestingDepth } from './scope-builder.js';
 
 const COMPARISONS = ['moreThan', 'moreThanOrEqual', 'lessThan', 'lessThanOrEqual'];

@@ -1,13 +1,13 @@
 import { allOf } from '../../sql/conditions.js';
 import { escapedColumn, type Select, whereText } from '../../typeorm/members.js';
-import { avoidAliases, mayRedeclare, mentions, rewriteSql } from './alias-names.js';
-import type { CountClause } from './builder-notes.js';
 import { markApplied, rootChoices } from '../choose/builder-state.js';
 import { type Choices, noChoices } from '../choose/choices.js';
-import type { Rendering, RowFilter, Subject } from './rendering.js';
+import { avoidAliases, mayRedeclare, mentions, rewriteSql } from './alias-names.js';
+import type { CountClause } from './builder-notes.js';
 import { unsupportedScope } from './errors.js';
 import { scopeJoins } from './joins.js';
 import { scopedClauses } from './relation-counts.js';
+import type { Rendering, RowFilter, Subject } from './rendering.js';
 import { nestingDepth, runScope, within } from './scope-builder.js';
 import { runScopes, type ScopeRun } from './scope-runs.js';
 

@@ -13,10 +13,10 @@ import {
   type Select,
 } from '../../typeorm/members.js';
 import { isRecord } from '../../values.js';
-import { avoidAliases, renameAlias } from './alias-names.js';
 import { rootChoices, setRootChoices } from '../choose/builder-state.js';
 import type { ScopeDefinition, ScopeFunction } from '../declare/definitions.js';
 import { asyncScope, type Culprit } from '../declare/errors.js';
+import { avoidAliases, renameAlias } from './alias-names.js';
 import { undefinedInScope, unsupportedScope } from './errors.js';
 import { strictWhere } from './where-object.js';
 

@@ -2,12 +2,12 @@ import { currentFrame } from '../../context.js';
 import { type Builder, escapedColumn, type Select } from '../../typeorm/members.js';
 import { rootChoices } from '../choose/builder-state.js';
 import { type Choices, isLifted, type NamedUse, noChoices } from '../choose/choices.js';
-import type { Subject } from './rendering.js';
 import { type DefaultScope, scopesOf } from '../declare/entity-scopes.js';
 import { equalitiesOf } from './equalities.js';
 import { readOnly, unsupportedScope } from './errors.js';
 import type { ScopeParameters } from './parameters.js';
 import { contextFor } from './pasted-context.js';
+import type { Subject } from './rendering.js';
 import { isUnderWay, runScope, type ScopeUse, within } from './scope-builder.js';
 
 /** One scope after it ran. */

@@ -1,7 +1,7 @@
 import type { BaseEntity } from 'typeorm';
 import { dataSourceOfClass } from '../../typeorm/members.js';
-import { chosenHandle, originalOf } from './handle.js';
 import type { Step } from '../choose/scope-calls.js';
+import { chosenHandle, originalOf } from './handle.js';
 
 export function chosenClass<C extends abstract new () => BaseEntity>(receiver: C, step: Step): C {
   const original = originalOf(receiver);

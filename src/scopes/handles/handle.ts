@@ -1,9 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
 import { shared } from '../../shared-state.js';
 import { type Choices, noChoices } from '../choose/choices.js';
-import { type Binding, bindingOfCall, callAsHandle } from './running-calls.js';
-import { hasPrivateMembers, isClass } from './private-members.js';
 import { type Step, takeSteps } from '../choose/scope-calls.js';
+import { hasPrivateMembers, isClass } from './private-members.js';
+import { type Binding, bindingOfCall, callAsHandle } from './running-calls.js';
 
 const handles = shared(
   'handles',

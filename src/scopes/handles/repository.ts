@@ -3,9 +3,9 @@ import { dataSourceOf, type Select } from '../../typeorm/members.js';
 import { markingManager, repositoryOn, standIn, withDataSource } from '../../typeorm/stand-ins.js';
 import { setRootChoices, updateState } from '../choose/builder-state.js';
 import { type Choices, choicesAbout, noChoices } from '../choose/choices.js';
-import { bindingOf, choicesOf, chosenHandle } from './handle.js';
 import { handOver } from '../choose/pending-choices.js';
 import type { Step } from '../choose/scope-calls.js';
+import { bindingOf, choicesOf, chosenHandle } from './handle.js';
 
 type AnyRepository = Repository<ObjectLiteral>;
 

@@ -6,11 +6,11 @@ import {
 } from 'typeorm';
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
 import { hasKeyAmong } from '../../sql/conditions.js';
+import { type Key, PARAMETERS_PER_QUERY, storedValue } from '../../sql/keys.js';
 import { type Column, dataSourceOf, escapedColumn, type Select } from '../../typeorm/members.js';
 import { isScalar } from '../../values.js';
 import { setRootChoices, updateState } from '../choose/builder-state.js';
 import type { Choices } from '../choose/choices.js';
-import { type Key, PARAMETERS_PER_QUERY, storedValue } from '../../sql/keys.js';
 
 /** Rows of an entity, named by the values of unique columns. */
 export interface KeyedRows {

@@ -1,5 +1,7 @@
 import { copyJoin } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
+import { updateState } from '../choose/builder-state.js';
+import type { Choices } from '../choose/choices.js';
 import {
   avoidAliases,
   mayRedeclare,
@@ -7,13 +9,11 @@ import {
   referringText,
   rewriteSql,
 } from '../filter/alias-names.js';
-import { updateState } from '../choose/builder-state.js';
-import type { Choices } from '../choose/choices.js';
-import type { Rendering } from '../filter/rendering.js';
 import { unsupportedScope } from '../filter/errors.js';
-import { settleRepeatedLoads } from './rival-joins.js';
+import type { Rendering } from '../filter/rendering.js';
 import { conditionOf, groups, onlyLoads, settle } from '../filter/row-filter.js';
 import type { ScopeRun } from '../filter/scope-runs.js';
+import { settleRepeatedLoads } from './rival-joins.js';
 import {
   addShapes,
   FILTER_ONLY,

@@ -4,20 +4,20 @@ import { countByKey, workingCopy } from '../../typeorm/builder-copies.js';
 import { type Alias, type Select, whereText } from '../../typeorm/members.js';
 import { separatelyLoadedRelations } from '../../typeorm/separate-loads.js';
 import { declaresSideLoads, gatherSideLoads, sideLoadListsOf } from '../../typeorm/side-loads.js';
-import { mentions } from '../filter/alias-names.js';
 import { choicesOfAlias, stateOf, updateState } from '../choose/builder-state.js';
 import type { Choices } from '../choose/choices.js';
-import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { scopesOf } from '../declare/entity-scopes.js';
+import { mentions } from '../filter/alias-names.js';
 import { scopeJoins } from '../filter/joins.js';
 import { isBoundedJunction, junctionConditions } from '../filter/junction-filter.js';
 import { SCOPED, ScopeParameters } from '../filter/parameters.js';
 import { countsScopedRows, scopedClauses } from '../filter/relation-counts.js';
-import { mergeRootScopes } from './root-scopes.js';
+import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { rowFilter } from '../filter/row-filter.js';
 import { runScopes } from '../filter/scope-runs.js';
-import type { Purpose } from './selection-and-order.js';
 import { refuseUnresolvedTable } from '../filter/unresolved-tables.js';
+import { mergeRootScopes } from './root-scopes.js';
+import type { Purpose } from './selection-and-order.js';
 
 /**
  * A copy of the builder that has its scopes written in, as of now and in the current context; or

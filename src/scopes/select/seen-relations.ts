@@ -1,12 +1,12 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { currentFrame, type Frame } from '../../context.js';
 import { shared } from '../../shared-state.js';
-import { declaresAnything } from '../declare/soft-deletion.js';
+import { keyTextOf } from '../../sql/keys.js';
 import type { Relation } from '../../typeorm/members.js';
 import { loadedEntities } from '../../typeorm/relation-values.js';
 import { type Choices, relationChoices } from '../choose/choices.js';
 import { scopesOf } from '../declare/entity-scopes.js';
-import { keyTextOf } from '../../sql/keys.js';
+import { declaresAnything } from '../declare/soft-deletion.js';
 
 /** What a relation held when it was loaded under scopes. */
 export interface Seen {

@@ -1,14 +1,14 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { keyOf, keyText, keyTextOf } from '../../sql/keys.js';
 import type { Column, Relation } from '../../typeorm/members.js';
 import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
 import { isScalar } from '../../values.js';
 import { byKey, type Choices } from '../choose/choices.js';
-import { visibleKeys } from '../select/keyed-rows.js';
-import { keyOf, keyText, keyTextOf } from '../../sql/keys.js';
 import { hasBoundary } from '../declare/boundary-keys.js';
+import { visibleKeys } from '../select/keyed-rows.js';
 import { addSeen, mayHideRows, seenOf } from '../select/seen-relations.js';
-import { isWholeRow, type Lacking, shownRelatives } from './visible-relatives.js';
 import { ambiguousNull } from './errors.js';
+import { isWholeRow, type Lacking, shownRelatives } from './visible-relatives.js';
 
 /**
  * The to-one relations that are null in a row because they were loaded so, perhaps in place of a hidden

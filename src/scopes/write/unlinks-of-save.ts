@@ -1,13 +1,13 @@
 import type { ObjectLiteral } from 'typeorm';
+import { keyOf, keyText, keyTextOf } from '../../sql/keys.js';
 import type { Relation } from '../../typeorm/members.js';
 import { loadedEntities, replaceValue } from '../../typeorm/relation-values.js';
 import { groupByEntity, type Subject } from '../../typeorm/subjects.js';
 import { type Choices, choicesAbout } from '../choose/choices.js';
-import { keyOf, keyText, keyTextOf } from '../../sql/keys.js';
-import type { Persist } from './save-call.js';
 import { addSeen, mayHideRows, seenOf } from '../select/seen-relations.js';
-import { type Lacking, relatedKeyColumns, shownRelatives } from './visible-relatives.js';
 import { ambiguousNull } from './errors.js';
+import type { Persist } from './save-call.js';
+import { type Lacking, relatedKeyColumns, shownRelatives } from './visible-relatives.js';
 
 interface Dropped extends Lacking {
   /** The owner as TypeORM has looked it up, and those of its related rows that have the keys. */

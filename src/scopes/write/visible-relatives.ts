@@ -7,13 +7,13 @@ import {
 import { type Frame, runInFrame } from '../../context.js';
 import { ScopekitError } from '../../errors.js';
 import { allOf } from '../../sql/conditions.js';
+import { type Key, keyOf, keyText, keyTextOf } from '../../sql/keys.js';
 import { type Column, dataSourceOf, referencedBy, type Relation } from '../../typeorm/members.js';
 import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
 import { setRootChoices, stateOf } from '../choose/builder-state.js';
 import { type Choices, noChoices, relationChoices } from '../choose/choices.js';
 import { scopesOf } from '../declare/entity-scopes.js';
 import { queriesFor, visibleKeys } from '../select/keyed-rows.js';
-import { type Key, keyOf, keyText, keyTextOf } from '../../sql/keys.js';
 import { scopedSelect } from '../select/scoped-select.js';
 import type { Seen } from '../select/seen-relations.js';
 

@@ -10,10 +10,10 @@ import {
 } from '../../typeorm/members.js';
 import { writeChoices } from '../choose/builder-state.js';
 import { type Choices, noChoices } from '../choose/choices.js';
-import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { scopesOf } from '../declare/entity-scopes.js';
 import { isBoundedJunction, junctionConditions } from '../filter/junction-filter.js';
 import { ScopeParameters } from '../filter/parameters.js';
+import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { rowFilter } from '../filter/row-filter.js';
 import { builderFor } from '../filter/scope-builder.js';
 

@@ -1,12 +1,12 @@
 import type { QueryResult } from 'typeorm';
-import { CLOCK, momentAsText } from '../../dialects/values/dates.js';
 import type { Lock } from '../../dialects/set-statements.js';
+import { CLOCK, momentAsText } from '../../dialects/values/dates.js';
 import { allOf } from '../../sql/conditions.js';
 import { type Edge, edgesInto, reversed } from '../graph.js';
-import { Mark } from './marks.js';
-import type { Operation } from './operation.js';
 import type { RowSet } from '../row-set.js';
 import { across, copyOf, walk } from '../walk.js';
+import { Mark } from './marks.js';
+import type { Operation } from './operation.js';
 
 /** Lists the live rows below the roots, chooses a mark that none of their neighbours has, and writes it. */
 export async function cascadeDelete(operation: Operation): Promise<QueryResult | undefined> {

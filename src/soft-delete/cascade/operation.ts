@@ -1,6 +1,6 @@
 import type { EntityMetadata, QueryResult } from 'typeorm';
 import type { Sight } from '../../dialects/catalog/stored-tables.js';
-import type { Choices } from '../../scopes/choose/choices.js';
+import type { Choices } from '../../scopes/choose/index.js';
 import { allOf } from '../../sql/conditions.js';
 import { deleterValues, type Direction } from '../assignments.js';
 import { boundaryFilter } from '../boundary-filter.js';

@@ -1,11 +1,11 @@
 import type { QueryResult } from 'typeorm';
 import { allOf } from '../../sql/conditions.js';
 import { type Edge, edgesInto, markColumnOf, reversed } from '../graph.js';
-import type { Operation } from './operation.js';
-import { assertMarksStayApart, assertSameTimeZone } from './restore-checks.js';
 import { type RowSet, RowSets } from '../row-set.js';
 import type { Sql } from '../statements.js';
 import { across, copyOf, walk } from '../walk.js';
+import type { Operation } from './operation.js';
+import { assertMarksStayApart, assertSameTimeZone } from './restore-checks.js';
 
 /** Brings back the rows that have the mark of their parent, unless another parent stays deleted. */
 export async function cascadeRestore(operation: Operation): Promise<QueryResult | undefined> {

@@ -2,9 +2,9 @@ import { areZonesApart, isZoned, microsecondsBetween } from '../../dialects/valu
 import { allOf } from '../../sql/conditions.js';
 import { markTaken, otherTimeZone } from '../errors.js';
 import { edgesInto, markColumnOf, reversed } from '../graph.js';
-import type { Operation } from './operation.js';
 import { RowSet, type RowSets } from '../row-set.js';
 import { across, NEAR } from '../walk.js';
+import type { Operation } from './operation.js';
 
 /**
  * A column without a time zone holds the mark as the deleting session's local time. In another zone

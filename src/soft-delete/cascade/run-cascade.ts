@@ -1,12 +1,12 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { sightOf } from '../../dialects/catalog/stored-tables.js';
-import type { Choices } from '../../scopes/choose/choices.js';
+import type { Choices } from '../../scopes/choose/index.js';
 import type { Direction } from '../assignments.js';
-import { cascadeDelete } from './deletion.js';
-import { cascadeRestore } from './restoration.js';
 import { type Cascade, reachable } from '../graph.js';
-import { Operation, type Roots } from './operation.js';
 import { type Statements, withStatements } from '../statements.js';
+import { cascadeDelete } from './deletion.js';
+import { Operation, type Roots } from './operation.js';
+import { cascadeRestore } from './restoration.js';
 
 export interface CascadeRun {
   readonly cascade: Cascade;

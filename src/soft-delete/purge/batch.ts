@@ -2,12 +2,12 @@ import type { EntityMetadata } from 'typeorm';
 import { allOf } from '../../sql/conditions.js';
 import { reversed } from '../graph.js';
 import { failOnNewerRows } from '../newer-rows.js';
-import { assertSeesReferrers } from './checks.js';
-import { removeRows } from './removal.js';
-import { isReferredAcross, isReferredTo, type References, REFERRER } from './referrers.js';
 import { RowSet, RowSets } from '../row-set.js';
 import type { Sql, Statements } from '../statements.js';
 import { across, copyOf, walk } from '../walk.js';
+import { assertSeesReferrers } from './checks.js';
+import { isReferredAcross, isReferredTo, type References, REFERRER } from './referrers.js';
+import { removeRows } from './removal.js';
 
 export interface Batch {
   readonly sql: Statements;

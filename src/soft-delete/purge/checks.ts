@@ -1,13 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
-import { isMomentType } from '../../dialects/values/dates.js';
 import type { StoredForeignKey } from '../../dialects/catalog/foreign-keys.js';
 import { hiddenReferrers } from '../../dialects/catalog/hidden-referrers.js';
 import { type Sight, sightOf, storedColumn } from '../../dialects/catalog/stored-tables.js';
+import { isMomentType } from '../../dialects/values/dates.js';
 import { doubtAbout } from '../delete-columns.js';
 import { cannotPurge, holdsNoMoment } from '../errors.js';
 import { markColumnOf } from '../graph.js';
-import type { References } from './referrers.js';
 import type { Statements } from '../statements.js';
+import type { References } from './referrers.js';
 
 /** Refuses a table of which a purge cannot know when its rows were deleted, or what refers to them. */
 export async function assertPurgeable(

@@ -1,28 +1,26 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { instant, liesBefore } from '../../dialects/values/dates.js';
 import { obstacleOf } from '../../dialects/catalog/hidden-referrers.js';
+import { instant, liesBefore } from '../../dialects/values/dates.js';
 import { Digits } from '../../dialects/values/key-literals.js';
 import { valueKindOf } from '../../dialects/values/value-kinds.js';
 import { invalidArgument } from '../../errors.js';
-import { writeChoices } from '../../scopes/choose/builder-state.js';
-import { noChoices } from '../../scopes/choose/choices.js';
-import { notSoftDeletable } from '../../scopes/choose/errors.js';
-import { outsideHandleCalls } from '../../scopes/handles/running-calls.js';
-import type { Key } from '../../sql/keys.js';
-import { filterUnder } from '../../scopes/write/write-filter.js';
+import { noChoices, notSoftDeletable, writeChoices } from '../../scopes/choose/index.js';
+import { outsideHandleCalls } from '../../scopes/handles/index.js';
+import { filterUnder } from '../../scopes/write/index.js';
+import { atomically } from '../../sql/atomically.js';
 import { allOf, anyOf } from '../../sql/conditions.js';
+import type { Key } from '../../sql/keys.js';
+import { momentOf } from '../../sql/moments.js';
 import { onRunner } from '../../sql/on-runner.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
-import { atomically } from '../../sql/atomically.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import { purgeStopped } from '../errors.js';
 import { markColumnOf } from '../graph.js';
-import { momentOf } from '../../sql/moments.js';
+import { RowSet } from '../row-set.js';
+import { Statements, withStatements } from '../statements.js';
 import { purgeBatch } from './batch.js';
 import { assertPurgeable } from './checks.js';
 import { type References, referencesFrom } from './referrers.js';
-import { RowSet } from '../row-set.js';
-import { Statements, withStatements } from '../statements.js';
 
 export interface PurgeOptions {
   /** Rows that were deleted before this moment go. Text is an ISO date, or an ISO time with a zone. */

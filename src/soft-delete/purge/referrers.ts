@@ -5,8 +5,8 @@ import {
   type StoredForeignKey,
 } from '../../dialects/catalog/foreign-keys.js';
 import { allOf } from '../../sql/conditions.js';
-import { familyOf } from '../../typeorm/metadata/inheritance.js';
 import { referencedBy } from '../../typeorm/members.js';
+import { familyOf } from '../../typeorm/metadata/inheritance.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
 import { cascadeOf, type Edge, endOf, tablesBeside } from '../graph.js';
 import { type HeldKey, keysHeldIn, namesOf, referencedIn, sameNames } from '../held-keys.js';

@@ -2,10 +2,10 @@ import type { EntityMetadata } from 'typeorm';
 import { allOf } from '../../sql/conditions.js';
 import { cannotPurge } from '../errors.js';
 import { type Edge, reachable } from '../graph.js';
-import { isReferredAcross, type References } from './referrers.js';
 import { RowSet, type RowSets } from '../row-set.js';
 import type { Statements } from '../statements.js';
 import { across } from '../walk.js';
+import { isReferredAcross, type References } from './referrers.js';
 
 /** Removes links, then the rows that nothing refers to any more, until none is left. */
 export async function removeRows(

@@ -1,13 +1,12 @@
 import { type Bind, comparison, isAmong, unpadded } from '../../../dialects/values/operands.js';
 import { textMatch } from '../../../dialects/values/text-matches.js';
-import { takeStep } from '../../../scopes/choose/builder-state.js';
-import * as steps from '../../../scopes/choose/scope-calls.js';
+import { steps, takeStep } from '../../../scopes/choose/index.js';
 import { binderOn } from '../../../sql/binders.js';
 import { allOf, anyOf } from '../../../sql/conditions.js';
 import { type Column, dataSourceOf, type Select, sqlOfColumn } from '../../../typeorm/members.js';
+import { type Field, pathOf, stepsOf } from '../paths.js';
 import type { Filter } from './filters.js';
 import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
-import { type Field, pathOf, stepsOf } from '../paths.js';
 import type { Span } from './values.js';
 
 function spanTest(

@@ -2,8 +2,8 @@ import { valueKindOf } from '../../../dialects/values/value-kinds.js';
 import { show } from '../../../errors.js';
 import { alternatives, invalidQuery } from '../errors.js';
 import { assertShortList, LIMITS, type Parameter } from '../input.js';
-import { isTextOperator, type Operator, operatorNamed, operatorsFor } from './operators.js';
 import type { Field } from '../paths.js';
+import { isTextOperator, type Operator, operatorNamed, operatorsFor } from './operators.js';
 import { isTransformed, transformedValueOf } from './transformed-values.js';
 import { booleanOf, expectedBy, storedValueOf, type Value } from './values.js';
 

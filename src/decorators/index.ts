@@ -1,0 +1,5 @@
+// The decorators. They record what they are told, and install the patch.
+
+export { DefaultScopes, Scopes } from './scopes.js';
+export { CascadeSoftDelete, DeletedByColumn, UniqueAmongLive } from './soft-delete.js';
+export { TenantScope } from './tenant-scope.js';

@@ -1,0 +1,15 @@
+// What both kinds of page share: their source, their order, their size and the defaults.
+
+export {
+  maxLimitOf,
+  type PaginationDefaults,
+  secretsOf,
+  setPaginationDefaults,
+} from './defaults.js';
+export { CursorRefusal, invalidPagination } from './errors.js';
+export { summarizes } from './joins.js';
+export { isManyValued } from './key-queries.js';
+export { pageNumber, type PageNumber, pageSize, selectPage, wholeNumber } from './page-numbers.js';
+export { sortKeysOf } from './sort-keys.js';
+export { hasChosenOrder, pagedEntities, type PageSource } from './source.js';
+export { takeEntities } from './take.js';

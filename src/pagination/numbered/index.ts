@@ -1,0 +1,5 @@
+// Pages by number, with a total.
+
+export type { CountMode, Page, PageOptions } from './numbered-page.js';
+export { pageOfEntities, paginate, type PaginateOptions } from './paginate.js';
+export { pageOfRows, paginateRaw } from './paginate-raw.js';

@@ -1,0 +1,26 @@
+// What one query asked for.
+
+export {
+  type BuilderState,
+  copyState,
+  markApplied,
+  rootChoices,
+  setRootChoices,
+  stateOf,
+  takeStep,
+  updateState,
+  writeChoices,
+  type WrittenRows,
+} from './builder-state.js';
+export {
+  byKey,
+  type Choices,
+  choicesAbout,
+  everyRow,
+  isLifted,
+  noChoices,
+  relationChoices,
+} from './choices.js';
+export { notSoftDeletable, unknownRelation } from './errors.js';
+export { handOver, takeHandedOver } from './pending-choices.js';
+export * as steps from './scope-calls.js';

@@ -1,0 +1,10 @@
+// Turns scopes and choices into SQL.
+
+export type { CountClause, NotedJoin } from './builder-notes.js';
+export { missingScopeParameters } from './errors.js';
+export { isBoundedJunction, junctionChoices } from './junction-filter.js';
+export { isScopeParameter, PARAMETER_PREFIX, pick, SCOPED, ScopeParameters } from './parameters.js';
+export { assertSameContext } from './pasted-context.js';
+export { relationCountsIn } from './relation-counts.js';
+export { lacksScopeValues, mayNeedScopeValues, withValueCount } from './unbound-values.js';
+export { refuseUnresolvedTable } from './unresolved-tables.js';

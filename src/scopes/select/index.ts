@@ -1,0 +1,14 @@
+// Applies the filter to a select, and notes what it showed.
+
+export { cacheVariant, needsCacheVariant } from './cache-variants.js';
+export { type KeyedRows, keyQuery, queriesFor, visibleKeys } from './keyed-rows.js';
+export { lazyChoices, rememberLazyChoices } from './lazy-choices.js';
+export { scopedSelect } from './scoped-select.js';
+export {
+  copyOfLoaded,
+  frameOfLoad,
+  mayHideRows,
+  rememberSeen,
+  rememberSeenRelations,
+} from './seen-relations.js';
+export type { Purpose } from './selection-and-order.js';
