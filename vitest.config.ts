@@ -53,6 +53,8 @@ export default defineConfig(({ mode }) => ({
     globalSetup: 'test/support/servers.ts',
     // So that they get the version of TypeORM that is under test.
     server: { deps: { inline: ['@nestjs/typeorm'] } },
+    // The tests wait for their databases much of the time, so no core is kept free for Vitest itself.
+    maxWorkers: '100%',
     testTimeout: 30_000,
     hookTimeout: 60_000,
     setupFiles: 'test/support/typeorm-version.ts',

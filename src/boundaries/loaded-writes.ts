@@ -13,9 +13,11 @@ import { hasKeyAmong } from '../sql/conditions.js';
 import { type Key, keyOf } from '../sql/keys.js';
 import { onRunner } from '../sql/on-runner.js';
 import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import { type Builder, type Column, dataSourceOf, escapedColumn } from '../typeorm/members.js';
 import { type InsertMap, valueSetsOf } from '../typeorm/writes.js';
 import { isScalar } from '../values.js';
+import { namedRows } from './named-rows.js';
 import { holdsTenant } from './tenant/composite-keys.js';
 
 const overwrites = ({ expressionMap }: Builder): readonly string[] =>
@@ -41,9 +43,17 @@ export function withoutAmbiguousNulls<T>(
       ),
   );
   if (doubts.length === 0) return run();
-  return onRunner(builder, (runner) =>
-    refuseAmbiguousNulls(runner, entity, new Map(doubts), choices),
-  ).then(run);
+  return onRunner(builder, (runner) => {
+    const reached = (columns: readonly Column[]): Promise<Key[]> =>
+      namedRows({ builder: workingCopy(builder), runner }, columns, 'none');
+    return refuseAmbiguousNulls(
+      runner,
+      entity,
+      new Map(doubts),
+      choices,
+      write === 'update' ? reached : undefined,
+    );
+  }).then(run);
 }
 
 /** Makes an upsert leave alone, row by row, the keys of relations that were loaded as null. */

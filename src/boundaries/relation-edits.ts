@@ -4,16 +4,19 @@ import {
   byKey,
   type Choices,
   relationChoices,
+  updateState,
   writeChoices,
 } from '../scopes/choose/index.js';
 import { scopesOf } from '../scopes/declare/index.js';
 import { isBoundedJunction, junctionChoices } from '../scopes/filter/index.js';
 import type { KeyedRows } from '../scopes/select/index.js';
+import { atomically } from '../sql/atomically.js';
 import { keyOf, storedValue } from '../sql/keys.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Builder, Column } from '../typeorm/members.js';
 import { isRecord, isScalar } from '../values.js';
+import { assertRowsPass, scopeCheckOf } from './check/passing-rows.js';
 import { linkOutOfScope, rowOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
 import { allWithinBoundary } from './look-ups.js';
@@ -58,26 +61,39 @@ export function ownersAreWithin(builder: Builder): Promise<boolean> {
   return onRunner(builder, (runner) => isWithin(runner, owners));
 }
 
-/** Refuses an edit by the relation builder whose owners or added rows are beyond a boundary. */
-export function checkRelationEdit(builder: Builder, added: unknown): Promise<void> {
+/**
+ * Runs an edit by the relation builder, unless its owners or added rows are beyond a boundary. It is checked
+ * as a whole, since its first statement may take away the link by which the owner passes its scope.
+ */
+export function guardedRelationEdit(
+  builder: Builder,
+  { added, inTwoSteps }: { added: unknown; inTwoSteps: boolean },
+  edit: (checked: Builder) => Promise<void>,
+): Promise<void> {
   const relation = builder.expressionMap.relationMetadata;
   const { entityMetadata: entity, inverseEntityMetadata: target } = relation;
   const columns = keyColumnsOf(relation);
   const choices = writeChoices(builder, entity);
   const owners = rowsOf(entity, columns.owner, builder.expressionMap.of, choices);
   const related = rowsOf(target, columns.related, added, relationChoices(choices, relation));
+  // An update of the owner's own row has its own check.
+  const check = relation.isWithJoinColumn ? undefined : scopeCheckOf(entity, choices);
 
   return onRunner(builder, async (runner) => {
     if (!(await isWithin(runner, owners)))
       throw rowOutOfScope(entity, boundaryNames(entity, choices));
-    if (await isWithin(runner, related)) return;
-    const name = `${entity.name}.${relation.propertyPath}`;
-    throw linkOutOfScope(
-      name,
-      target,
-      boundaryNames(target, related.choices),
-      Boolean(relation.deferrable),
-    );
+    if (!(await isWithin(runner, related))) {
+      const name = `${entity.name}.${relation.propertyPath}`;
+      const scopes = boundaryNames(target, related.choices);
+      throw linkOutOfScope(name, target, scopes, Boolean(relation.deferrable));
+    }
+    const checked = workingCopy(builder).setQueryRunner(runner);
+    updateState(checked, { linksChecked: true });
+    if (!check && !inTwoSteps) return edit(checked);
+    return atomically(runner, async () => {
+      await edit(checked);
+      if (check) await assertRowsPass(runner, [{ ...owners, ...check, areGiven: false }]);
+    });
   });
 }
 

@@ -8,6 +8,7 @@ import { isJunction } from '../typeorm/metadata/relations.js';
 import { loadedEntities } from '../typeorm/relation-values.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
 import { isScalar } from '../values.js';
+import { assertRowsPass, hasScopeCheck, scopeCheckOf } from './check/passing-rows.js';
 import { rowOutOfScope } from './errors.js';
 import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 import {
@@ -18,9 +19,9 @@ import {
   isGuardedColumn,
   isTenantColumn,
 } from './guards.js';
-import { anyBeyondBoundary } from './look-ups.js';
+import { allWithinBoundary, anyBeyondBoundary } from './look-ups.js';
 import { keyColumnsOf, tenantLeftOut } from './related-keys.js';
-import { compositeKeyOf, sharersOfTenant } from './tenant/composite-keys.js';
+import { compositeKeyOf, keepSharedColumns, sharersOfTenant } from './tenant/composite-keys.js';
 import { assertOwnKeys, needsStamp, stamp } from './tenant/tenant.js';
 
 function* guardedGroups(
@@ -92,6 +93,7 @@ export async function checkKeysAndStamp(
     if (names.length > 0 && (await anyBeyondBoundary(persist.runner, rows))) {
       throw rowOutOfScope(entity, names);
     }
+    if (missed.some(({ mustBeInserted }) => !mustBeInserted)) persist.unfound.add(entity.tablePath);
     if (!tenant || tenant.column.isGenerated) continue;
     for (const { entity: row, mustBeInserted } of missed) {
       if (row && mustBeInserted && needsStamp(tenant, row))
@@ -128,11 +130,28 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
     const adopted = changed.filter((subject) => !subject.entity && !subject.mustBeInserted);
     const names = boundaryNames(entity, choices);
     const rows = { entity, columns: entity.primaryColumns, keys: keysOf(entity, adopted), choices };
-    if (names.length > 0 && (await anyBeyondBoundary(persist.runner, rows))) {
-      throw rowOutOfScope(entity, names);
+    if (names.length > 0 && !(await allWithinBoundary(persist.runner, rows))) {
+      if (await anyBeyondBoundary(persist.runner, rows)) throw rowOutOfScope(entity, names);
+      persist.unfound.add(entity.tablePath);
     }
     await checkLinks(persist.runner, guards, written, newKeys);
   }
+}
+
+/** After the last statement. A saved row may pass its scope, or cease to, by the rows that are saved with it. */
+export async function finishSave(persist: Persist, subjects: readonly Subject[]): Promise<void> {
+  for (const [entity, group] of groupByEntity(subjects)) {
+    const check = hasScopeCheck(entity) && scopeCheckOf(entity, persistChoices(persist, entity));
+    if (check) {
+      const stored = group.filter(
+        ({ canBeUpdated, databaseEntity }) => canBeUpdated && databaseEntity,
+      );
+      const keys = keysOf(entity, stored);
+      persist.written.push({ ...check, columns: entity.primaryColumns, keys, areGiven: false });
+    }
+    keepSharedColumns(entity, group);
+  }
+  await assertRowsPass(persist.runner, persist.written.splice(0));
 }
 
 function guardedChanges(guards: Guards, subject: Subject): Written | undefined {

@@ -17,11 +17,11 @@ import { type Key, keyText } from '../sql/keys.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
-import { namedRows } from './check/updated-rows.js';
 import { refuseInCommonTable, runChecked } from './checked-run.js';
 import { cascadesOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
 import { anyBeyondBoundary } from './look-ups.js';
+import { namedRows } from './named-rows.js';
 
 type ForeignKey = EntityMetadata['foreignKeys'][number];
 

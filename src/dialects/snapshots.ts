@@ -14,6 +14,8 @@ export interface Question {
   readonly path: string;
   /** The oldest transaction whose rows the snapshot may lack. */
   readonly oldest: string;
+  /** The asking transaction. A row that it has deleted or locked is one that it can see. */
+  readonly own: string;
   readonly values: string | null;
 }
 
@@ -24,6 +26,7 @@ export function questionQuery(tableParameter: string, source: string): string {
   return `
     SELECT format('%s.%I', CAST(relnamespace AS regnamespace), relname) AS path,
       CAST(txid_snapshot_xmin(txid_current_snapshot()) % 4294967296 AS text) AS oldest,
+      CAST(txid_current() % 4294967296 AS text) AS own,
       (SELECT CAST(json_agg(scope_values) AS text) FROM (${source}) scope_values) AS "values"
     FROM pg_class WHERE oid = to_regclass(${tableParameter})`;
 }
@@ -37,7 +40,7 @@ export function amongJson({ table, columns }: TableColumns, json: string): strin
 /** Answers a question with the `selected` columns of the rows that may be newer than the snapshot, as JSON. */
 export async function recentRows(
   query: Query,
-  { path, oldest, values }: Question,
+  { path, oldest, own, values }: Question,
   columns: readonly string[],
   selected: readonly string[],
 ): Promise<{ count: number; json: string }> {
@@ -50,8 +53,9 @@ export async function recentRows(
     `SELECT COUNT(*) AS total, CAST(json_agg(scope_rows) AS text) AS list FROM (
       SELECT ${selected.join(', ')} FROM ${path}
       WHERE ${amongJson({ table: path, columns }, '$1')} AND age(xmin) <= age(CAST($2 AS xid))
+        AND xmax <> CAST($3 AS xid)
     ) scope_rows`,
-    [values, oldest],
+    [values, oldest, own],
   );
   await query('ROLLBACK');
   return { count: Number(row?.total), json: String(row?.list) };

@@ -13,6 +13,7 @@ import { hookImplicitJoins } from './implicit-joins.js';
 import { hookJoin } from './join.js';
 import { hookJunctionJoin } from './junction-join.js';
 import { hookLoadEntities } from './load-entities.js';
+import { hookMerge } from './merge.js';
 import { hookMetadata } from './metadata.js';
 import { assertOneCopy, watchDataSources } from './other-copies.js';
 import { hookPersist } from './persist.js';
@@ -50,6 +51,7 @@ const hooks = [
   hookWriteSql,
   hookWriteRun,
   hookPersist,
+  hookMerge,
   hookReload,
   hookRelationBuilder,
   hookClear,

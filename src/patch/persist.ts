@@ -1,8 +1,8 @@
 import type { QueryRunner } from 'typeorm';
 import {
-  assertRowsPass,
   checkChanges,
   checkKeysAndStamp,
+  finishSave,
   mayRefuseLate,
   prepareKeys,
 } from '../boundaries/index.js';
@@ -39,6 +39,7 @@ function persistingRunner(persist: Persist, isAtomic: boolean): QueryRunner {
     chooseFor: (entity) => persistChoices(persist, entity),
     filterOnly: true,
     linksChecked: true,
+    rowsChecked: ({ tablePath }) => !persist.unfound.has(tablePath),
     ...(isAtomic && { defer: (rows) => persist.written.push(rows) }),
   };
   const result = markingRunner(persist.runner, (builder) => {
@@ -69,7 +70,7 @@ export function hookPersist(): void {
           mayRefuseLate(entity, this.mode, isInChunks(this)),
         );
         const marked = (runner: QueryRunner): QueryRunner =>
-          persistingRunner({ choices, runner, undo, written: [] }, isAtomic);
+          persistingRunner({ choices, runner, undo, unfound: new Set(), written: [] }, isAtomic);
         const runOn = (runner: QueryRunner): Promise<void> =>
           original.call(standIn(this, { queryRunner: marked(runner) }));
         const run = (): Promise<void> => {
@@ -134,8 +135,7 @@ export function hookPersist(): void {
       async function () {
         await original.call(this);
         const persist = persists.get(this.queryRunner);
-        if (persist?.written.length)
-          await assertRowsPass(persist.runner, persist.written.splice(0));
+        if (persist) await finishSave(persist, this.allSubjects);
       },
   );
 

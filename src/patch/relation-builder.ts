@@ -1,10 +1,10 @@
 import {
-  checkRelationEdit,
+  guardedRelationEdit,
   ownersAreWithin,
   relationEditState,
   withWholeKeys,
 } from '../boundaries/index.js';
-import { handOver, rootChoices, updateState } from '../scopes/choose/index.js';
+import { handOver, rootChoices, stateOf, updateState } from '../scopes/choose/index.js';
 import { hasBoundary } from '../scopes/declare/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
@@ -15,27 +15,35 @@ import { replace } from './replace.js';
 export function hookRelationBuilder(): void {
   const { setRelated, addRelated, removeRelated, addAndRemoveRelated } = hookPoints;
   for (const point of [setRelated, addRelated, removeRelated, addAndRemoveRelated]) {
-    replace(
-      point,
-      (original) =>
-        async function (given, ...rest) {
-          const { entityMetadata, inverseEntityMetadata, inverseRelation } =
-            this.expressionMap.relationMetadata;
-          const isBounded = hasBoundary(entityMetadata) || hasBoundary(inverseEntityMetadata);
-          const [edit, rows] = isBounded ? withWholeKeys(this, given) : [this, given];
-          if (isBounded) await checkRelationEdit(edit, point === removeRelated ? [] : rows);
-          // That one only calls the other two.
-          if (point === addAndRemoveRelated) return original.call(edit, rows, ...rest);
+    replace(point, (original) => {
+      const edit = (builder: Builder, rows: unknown, rest: unknown[]): Promise<void> => {
+        // That one only calls the other two.
+        if (point === addAndRemoveRelated) return original.call(builder, rows, ...rest);
+        const { inverseRelation } = builder.expressionMap.relationMetadata;
+        // The rows to be removed are not looked up: the statement's filter leaves out those of others.
+        const state =
+          point === removeRelated ? { unlinks: inverseRelation } : { rowsChecked: () => true };
+        const createQueryBuilder = (): Builder => {
+          const statement = builder.createQueryBuilder();
+          updateState(statement, { ...relationEditState(builder), ...state });
+          return statement;
+        };
+        return original.call(standIn(builder, { createQueryBuilder }), rows, ...rest);
+      };
 
-          const createQueryBuilder = (): Builder => {
-            const builder = edit.createQueryBuilder();
-            updateState(builder, relationEditState(edit));
-            if (point === removeRelated) updateState(builder, { unlinks: inverseRelation });
-            return builder;
-          };
-          return original.call(standIn(edit, { createQueryBuilder }), rows, ...rest);
-        },
-    );
+      return async function (given, ...rest) {
+        const { entityMetadata, inverseEntityMetadata } = this.expressionMap.relationMetadata;
+        if (!hasBoundary(entityMetadata) && !hasBoundary(inverseEntityMetadata))
+          return edit(this, given, rest);
+        const [builder, rows] = withWholeKeys(this, given);
+        if (stateOf(this)?.linksChecked) return edit(builder, rows, rest);
+        const plan = {
+          added: point === removeRelated ? [] : rows,
+          inTwoSteps: point === addAndRemoveRelated,
+        };
+        return guardedRelationEdit(builder, plan, (checked) => edit(checked, rows, rest));
+      };
+    });
   }
 
   replace(

@@ -31,6 +31,7 @@ import * as relationIdLoader from 'typeorm/query-builder/RelationIdLoader.js';
 import * as relationLoader from 'typeorm/query-builder/RelationLoader.js';
 import * as reloader from 'typeorm/query-builder/ReturningResultsEntityUpdator.js';
 import * as softDelete from 'typeorm/query-builder/SoftDeleteQueryBuilder.js';
+import * as merger from 'typeorm/query-builder/transformer/PlainObjectToNewEntityTransformer.js';
 import * as schemaBuilder from 'typeorm/schema-builder/RdbmsSchemaBuilder.js';
 import {
   type Builder,
@@ -66,6 +67,7 @@ const classes = {
   MaterializedPathSubjectExecutor: materializedPath.MaterializedPathSubjectExecutor,
   NestedSetSubjectExecutor: nestedSet.NestedSetSubjectExecutor,
   OneToManySubjectBuilder: listBuilder.OneToManySubjectBuilder,
+  PlainObjectToNewEntityTransformer: merger.PlainObjectToNewEntityTransformer,
   QueryBuilder,
   QueryExpressionMap: expressionMap.QueryExpressionMap,
   RdbmsSchemaBuilder: schemaBuilder.RdbmsSchemaBuilder,
@@ -217,6 +219,15 @@ export const hookPoints = {
   addAndRemoveRelated: method<EditsRelation>('RelationQueryBuilder', 'addAndRemove'),
   reloadInserted: method<Reloads>('ReturningResultsEntityUpdator', 'insert'),
   reloadUpdated: method<Reloads>('ReturningResultsEntityUpdator', 'update'),
+  mergeInto: method<
+    (
+      this: object,
+      target: ObjectLiteral,
+      source: ObjectLiteral,
+      entity: EntityMetadata,
+      ...rest: unknown[]
+    ) => void
+  >('PlainObjectToNewEntityTransformer', 'groupAndTransform'),
   persist: method<(this: PersistExecutor) => Promise<void>>('EntityPersistExecutor', 'execute'),
   loadSubjects: method<(this: SubjectLoader, mode: string) => Promise<void>>(
     'SubjectDatabaseEntityLoader',

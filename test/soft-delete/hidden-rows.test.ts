@@ -88,6 +88,22 @@ describe.skipIf(database === 'sqlite')('in a transaction with a snapshot', () =>
     },
   );
 
+  test.runIf(database === 'postgres')(
+    'a child that it deleted itself is no newer row',
+    async () => {
+      // While an older transaction is open, the child counts as recent.
+      await db.source.transaction(async (older) => {
+        await older.query('SELECT txid_current()');
+        await add('post_view', { postId: 1 })();
+        await db.source.transaction('REPEATABLE READ', async (manager) => {
+          await manager.delete(View, 9);
+          await remove(manager);
+        });
+      });
+      expect(await db.deleted()).toBe(OF_MEMBER_1);
+    },
+  );
+
   test.runIf(database === 'postgres').each(LEVELS)(
     'that is our own, as %s is the default, no child is left',
     async (level) => {

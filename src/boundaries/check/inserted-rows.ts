@@ -21,8 +21,9 @@ import { isScalar } from '../../values.js';
 import type { Statement } from '../checked-run.js';
 import { cannotGuard } from '../errors.js';
 import { beyondBoundary } from '../look-ups.js';
+import { dialectFor } from '../named-rows.js';
 import { failedCheck, type ScopeCheck, writeAndCheck } from './passing-rows.js';
-import { dialectFor, writeReturningKeys } from './updated-rows.js';
+import { writeReturningKeys } from './updated-rows.js';
 
 /** Sends an insert or an upsert, and has the rows that it wrote checked. */
 export function insertListingRows(statement: Statement, check: ScopeCheck): Promise<QueryResult> {

@@ -1,58 +1,14 @@
 import type { EntityMetadata, ObjectLiteral, QueryResult } from 'typeorm';
-import { type Dialect, requireDialect } from '../../dialects/dialect.js';
-import { lockClause } from '../../dialects/set-statements.js';
-import { exactValue } from '../../dialects/values/dates.js';
 import { hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
-import { writeFilter } from '../../scopes/write/index.js';
 import { allOf, hasKeyAmong } from '../../sql/conditions.js';
 import { type Key, keyOf } from '../../sql/keys.js';
-import { boundQuery } from '../../typeorm/driver.js';
-import { type Column, dataSourceOf, escapedTable, whereText } from '../../typeorm/members.js';
-import {
-  criteriaOf,
-  mainEntityOf,
-  orderClauseOf,
-  returnsColumns,
-  valueSetsOf,
-} from '../../typeorm/writes.js';
+import { type Column, whereText } from '../../typeorm/members.js';
+import { mainEntityOf, returnsColumns, valueSetsOf } from '../../typeorm/writes.js';
 import { isScalar } from '../../values.js';
 import type { Statement } from '../checked-run.js';
 import { cannotGuard } from '../errors.js';
+import { dialectFor, keyList, keyName, keysIn, namedRows } from '../named-rows.js';
 import { type ScopeCheck, writeAndCheck } from './passing-rows.js';
-
-export function dialectFor({ builder }: Statement, entity: EntityMetadata): Dialect {
-  return requireDialect(dataSourceOf(builder), `Checking this write to ${entity.name}`);
-}
-
-const keyName = (_: unknown, index: number): string => `scopekit_key${index}`;
-
-function keyList({ builder }: Statement, dialect: Dialect, columns: readonly Column[]): string {
-  const exact = (column: Column): string =>
-    exactValue(dialect, column, builder.escape(column.databaseName));
-  return columns.map((column, index) => `${exact(column)} AS ${keyName(column, index)}`).join(', ');
-}
-
-function keysIn(rows: readonly ObjectLiteral[], columns: readonly Column[]): Key[] {
-  const names = columns.map(keyName);
-  return rows.map((row) => names.map((name): unknown => row[name]));
-}
-
-/** Locks the rows that an update or a delete is about to reach, and lists their values in some columns. */
-export async function namedRows(statement: Statement, columns: readonly Column[]): Promise<Key[]> {
-  const { builder, runner } = statement;
-  const entity = mainEntityOf(builder) as EntityMetadata;
-  const dialect = dialectFor(statement, entity);
-  const { prefix, where } = criteriaOf(builder);
-  const condition = allOf([where, writeFilter(builder, entity)]) || '1 = 1';
-  const { limit } = builder.expressionMap;
-  const first = limit ? `${orderClauseOf(builder)} LIMIT ${limit}` : '';
-  const sql = `${prefix}SELECT ${keyList(statement, dialect, columns)} FROM ${escapedTable(builder, entity)} WHERE ${condition}${first}${lockClause(dialect, 'update')}`;
-  const { records } = await runner.query(
-    ...boundQuery(builder, sql, builder.getParameters()),
-    true,
-  );
-  return keysIn(records as ObjectLiteral[], columns);
-}
 
 /** Sends a write with a RETURNING of the keys, and takes them out of its result. */
 export function writeReturningKeys(statement: Statement, check: ScopeCheck): Promise<QueryResult> {

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
 import { hasBoundary, scopesOf } from '../../scopes/declare/index.js';
-import { type Column, type Relation, tableRootOf } from '../../typeorm/members.js';
+import { type Column, type Relation, shallowCopy, tableRootOf } from '../../typeorm/members.js';
 import { readByOwnProperty } from '../../typeorm/metadata/key-columns.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { Subject } from '../../typeorm/subjects.js';
@@ -47,10 +47,24 @@ export function compositeKeyOf(relation: Relation | undefined): CompositeKey | u
 
 /** Once an entity's metadata is built. */
 export function prepareCompositeKeys(entity: EntityMetadata): void {
-  const columns = compositeKeysOf(entity).flatMap(({ relation, tenant }) =>
-    tenant ? relation.joinColumns : [],
+  const relations = compositeKeysOf(entity).flatMap(({ relation, tenant }) =>
+    tenant ? relation : [],
   );
-  for (const column of new Set(columns)) if (!column.isVirtual) readByOwnProperty(column);
+  for (const column of new Set(relations.flatMap(({ joinColumns }) => joinColumns))) {
+    const sharers = relations.filter(({ joinColumns }) => joinColumns.includes(column));
+    if (!column.isVirtual) readByOwnProperty(column, sharers);
+  }
+}
+
+/** After a save, TypeORM sets each column of a cleared relation to null in the entity, also those that stay. */
+export function keepSharedColumns(entity: EntityMetadata, subjects: readonly Subject[]): void {
+  for (const { relation, cleared } of compositeKeysOf(entity)) {
+    const clearedOnly = Object.assign(shallowCopy(relation), { joinColumns: cleared });
+    for (const update of subjects.flatMap(({ updatedRelationMaps }) => updatedRelationMaps)) {
+      if (update.relation === relation && (update.value as unknown) === null)
+        update.relation = clearedOnly;
+    }
+  }
 }
 
 /** The related objects of a row that give a value to its tenant's column, and the property that does. */

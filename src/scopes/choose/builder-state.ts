@@ -48,6 +48,8 @@ export interface BuilderState {
   readonly ownerChoices?: Choices | undefined;
   /** The foreign keys that it writes were checked together with those of other statements. */
   readonly linksChecked?: boolean;
+  /** Whether the rows that it names were found inside the boundaries before the first statement of its call. */
+  readonly rowsChecked?: (entity: EntityMetadata) => boolean;
   /** It is the relation builder's update that clears this relation, column by column. */
   readonly unlinks?: Relation | undefined;
   /** Takes the test of the rows that it wrote, to be made after the last statement of a `save`. */

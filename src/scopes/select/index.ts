@@ -8,6 +8,7 @@ export {
   copyOfLoaded,
   frameOfLoad,
   mayHideRows,
+  passOnSeen,
   rememberSeen,
   rememberSeenRelations,
 } from './seen-relations.js';

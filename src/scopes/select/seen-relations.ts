@@ -66,6 +66,24 @@ export function copyOfLoaded(original: ObjectLiteral): ObjectLiteral {
   return copy;
 }
 
+/** Has `target` count as loaded with what `source` was, unless it is another row or was loaded itself. */
+export function passOnSeen(
+  entity: EntityMetadata,
+  source: ObjectLiteral,
+  target: ObjectLiteral,
+): void {
+  for (const relation of entity.relations) {
+    const known =
+      relation.getEntityValue(source) === undefined ? undefined : seenOf(source, relation);
+    if (
+      known &&
+      !seen.get(target)?.has(relation.propertyPath) &&
+      entity.compareEntities(source, target)
+    )
+      rememberSeen(target, relation, known);
+  }
+}
+
 export function rememberSeen(owner: ObjectLiteral, relation: Relation, value: Seen): void {
   const byRelation = seen.get(owner);
   if (byRelation) byRelation.set(relation.propertyPath, value);

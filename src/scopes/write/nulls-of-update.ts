@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { keyOf, keyText, keyTextOf } from '../../sql/keys.js';
+import { type Key, keyOf } from '../../sql/keys.js';
 import type { Column, Relation } from '../../typeorm/members.js';
 import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
 import { isScalar } from '../../values.js';
@@ -39,9 +39,12 @@ export function doubtfulNulls(
   write: 'update' | 'upsert',
 ): Doubts {
   // An update has no reason to name the key among its values, where an upsert has.
-  const isCopy = (row: ObjectLiteral): boolean =>
-    keyOf(entity.primaryColumns, row).every(isScalar) &&
-    (write === 'update' || isWholeRow(entity, row));
+  const isCopy = (row: ObjectLiteral): boolean => {
+    const hasKey = keyOf(entity.primaryColumns, row).every(isScalar);
+    return write === 'update'
+      ? hasKey || isWholeRow(entity, row)
+      : hasKey && isWholeRow(entity, row);
+  };
 
   const doubts = new Map<Relation, ObjectLiteral[]>();
   for (const relation of entity.relationsWithJoinColumns) {
@@ -57,27 +60,27 @@ export function doubtfulNulls(
   return doubts;
 }
 
-/** Refuses a copy whose null would clear the key of a row that its holder cannot see, as `save` does. */
+/**
+ * Refuses a copy whose null would clear the key of a row that its holder cannot see, as `save` does.
+ * `reached` lists some columns of the rows that an update reaches, where an upsert's go by their keys.
+ */
 export async function refuseAmbiguousNulls(
   runner: QueryRunner,
   entity: EntityMetadata,
   doubts: Doubts,
   choices: Choices | undefined,
+  reached?: (columns: readonly Column[]) => Promise<Key[]>,
 ): Promise<void> {
   const columns = entity.primaryColumns;
   for (const [relation, copies] of doubts) {
+    const selected = [...columns, ...relation.joinColumns];
     const keys = copies.map((row) => keyOf(columns, row));
     const owners = { entity, columns, keys, choices: byKey(entity, choices) };
-    const stored = await visibleKeys(runner, owners, [...columns, ...relation.joinColumns]);
-    const links = new Map(
-      stored.map((row) => [
-        keyText(columns, row.slice(0, columns.length)),
-        row.slice(columns.length),
-      ]),
-    );
-    const all = copies.flatMap((owner): Lacking[] => {
-      const key = links.get(keyTextOf(columns, owner));
-      return key?.every(isScalar) ? [{ owner, keys: [key], seen: undefined }] : [];
+    const stored = await (reached ? reached(selected) : visibleKeys(runner, owners, selected));
+    const isWhole = copies.some((row) => isWholeRow(entity, row));
+    const all = stored.flatMap((row): Lacking[] => {
+      const [ownerKey, key] = [row.slice(0, columns.length), row.slice(columns.length)];
+      return key.every(isScalar) ? [{ ownerKey, isWhole, keys: [key], seen: undefined }] : [];
     });
     const isShown = await shownRelatives(runner, relation, all, choices);
     if (all.some((one) => one.keys.some((key) => !isShown(one, key))))

@@ -10,6 +10,8 @@ export interface Persist {
   /** Those of the handle that it was called through. */
   readonly choices: Choices | undefined;
   readonly runner: QueryRunner;
+  /** The tables in which it names a row that is not stored, and that another caller may yet store. */
+  readonly unfound: Set<string>;
   /** The rows that it has written and that a scope is yet to check. */
   readonly written: WrittenRows[];
   /** Run when it has ended, well or not. */

@@ -7,9 +7,15 @@ import { type Choices, choicesAbout } from '../choose/choices.js';
 import { addSeen, mayHideRows, seenOf } from '../select/seen-relations.js';
 import { ambiguousNull } from './errors.js';
 import type { Persist } from './save-call.js';
-import { type Lacking, relatedKeyColumns, shownRelatives } from './visible-relatives.js';
+import {
+  isWholeRow,
+  type Lacking,
+  relatedKeyColumns,
+  shownRelatives,
+} from './visible-relatives.js';
 
 interface Dropped extends Lacking {
+  readonly owner: ObjectLiteral;
   /** The owner as TypeORM has looked it up, and those of its related rows that have the keys. */
   readonly stored: ObjectLiteral;
   readonly rows: readonly ObjectLiteral[];
@@ -46,7 +52,7 @@ function textBy(relation: Relation): (row: ObjectLiteral) => string {
 }
 
 function droppedBy(
-  { entity: owner, databaseEntity: stored }: Subject,
+  { metadata, entity: owner, databaseEntity: stored }: Subject,
   relation: Relation,
   choices: Choices | undefined,
 ): Dropped | undefined {
@@ -67,8 +73,10 @@ function droppedBy(
     // TypeORM reads a foreign key that is NULL as an object with a null key.
     (row) => !known.has(text(row)) && !keyOf(columns, row).includes(null),
   );
+  if (rows.length === 0) return undefined;
   const keys = rows.map((row) => keyOf(columns, row));
-  return rows.length > 0 ? { owner, stored, rows, keys, seen } : undefined;
+  const ownerKey = keyOf(metadata.primaryColumns, owner);
+  return { owner, ownerKey, isWhole: isWholeRow(metadata, owner), stored, rows, keys, seen };
 }
 
 function keep(

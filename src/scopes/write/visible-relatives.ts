@@ -7,7 +7,7 @@ import {
 import { type Frame, runInFrame } from '../../context.js';
 import { ScopekitError } from '../../errors.js';
 import { allOf } from '../../sql/conditions.js';
-import { type Key, keyOf, keyText, keyTextOf } from '../../sql/keys.js';
+import { type Key, keyText, keyTextOf } from '../../sql/keys.js';
 import { type Column, dataSourceOf, referencedBy, type Relation } from '../../typeorm/members.js';
 import { loadedEntities, ownValue } from '../../typeorm/relation-values.js';
 import { setRootChoices, stateOf } from '../choose/builder-state.js';
@@ -19,7 +19,9 @@ import type { Seen } from '../select/seen-relations.js';
 
 /** One relation of an entity that is being written, and the stored rows that it lacks and was not loaded with. */
 export interface Lacking {
-  readonly owner: ObjectLiteral;
+  readonly ownerKey: Key;
+  /** The entity {@link isWholeRow}. */
+  readonly isWhole: boolean;
   readonly keys: readonly Key[];
   readonly seen: Seen | undefined;
 }
@@ -30,10 +32,17 @@ export function relatedKeyColumns(relation: Relation): Column[] {
     : relation.inverseEntityMetadata.primaryColumns;
 }
 
-/** Whether an object has each column that a load gives, as a copy of a loaded entity does. */
+/** With fewer columns beside the key, an object that has them all is as likely to be written by hand. */
+const COLUMNS_OF_A_COPY = 3;
+
+/** Whether an object has each column that a load gives beside the key, as a copy of a loaded entity does. */
 export function isWholeRow(entity: EntityMetadata, row: ObjectLiteral): boolean {
-  return entity.columns.every(
-    (column) => !column.isSelect || column.isVirtual || ownValue(column, row) !== undefined,
+  const loaded = entity.columns.filter(
+    ({ isSelect, isVirtual, isPrimary }) => isSelect && !isVirtual && !isPrimary,
+  );
+  return (
+    loaded.length >= COLUMNS_OF_A_COPY &&
+    loaded.every((column) => ownValue(column, row) !== undefined)
   );
 }
 
@@ -52,11 +61,10 @@ export async function shownRelatives(
 ): Promise<(lacking: Lacking, key: Key) => boolean> {
   const entity = relation.inverseEntityMetadata;
   const columns = relatedKeyColumns(relation);
-  const judgeOf = ({ owner, seen }: Lacking): Judge => {
+  const judgeOf = ({ isWhole, seen }: Lacking): Judge => {
     if (seen) return seen.frame;
     // To clear a key that points to a deleted row is as in TypeORM, unless the null came with a copy.
-    const isMeant = relation.isWithJoinColumn && !isWholeRow(relation.entityMetadata, owner);
-    return isMeant ? 'handle with deleted' : 'handle';
+    return relation.isWithJoinColumn && !isWhole ? 'handle with deleted' : 'handle';
   };
   const judges = new Map(all.map((one) => [one, judgeOf(one)]));
 
@@ -73,14 +81,14 @@ export async function shownRelatives(
     visible.set(judge, new Set(found.map((key) => keyText(columns, key))));
   }
 
-  const unloaded = all.flatMap(({ owner, seen }) => (seen ? [] : [owner]));
+  const unloaded = all.flatMap(({ ownerKey, seen }) => (seen ? [] : [ownerKey]));
   const trimmed = await trimmedLoads(runner, relation, unloaded, choices);
   return (lacking, key) => {
     const text = keyText(columns, key);
     if (!visible.get(judges.get(lacking))?.has(text)) return false;
     if (lacking.seen || trimmed.size === 0) return true;
     return (
-      trimmed.get(keyTextOf(relation.entityMetadata.primaryColumns, lacking.owner))?.has(text) ??
+      trimmed.get(keyText(relation.entityMetadata.primaryColumns, lacking.ownerKey))?.has(text) ??
       true
     );
   };
@@ -90,7 +98,7 @@ export async function shownRelatives(
 async function trimmedLoads(
   runner: QueryRunner,
   relation: Relation,
-  owners: readonly ObjectLiteral[],
+  keys: readonly Key[],
   given: Choices | undefined,
 ): Promise<Map<string, Set<string>>> {
   const { entityMetadata: entity } = relation;
@@ -99,7 +107,6 @@ async function trimmedLoads(
 
   const columns = entity.primaryColumns;
   const choices: Choices = { ...(given ?? noChoices(entity)), deleted: 'with' };
-  const keys = owners.map((owner) => keyOf(columns, owner));
   for (const { query: keyed, condition } of queriesFor(runner, {
     entity,
     columns,

@@ -8,7 +8,7 @@ import {
   escapedTable,
   resolveProperties,
 } from '../../typeorm/members.js';
-import { writeChoices } from '../choose/builder-state.js';
+import { stateOf, writeChoices } from '../choose/builder-state.js';
 import { type Choices, noChoices } from '../choose/choices.js';
 import { scopesOf } from '../declare/entity-scopes.js';
 import { isBoundedJunction, junctionConditions } from '../filter/junction-filter.js';
@@ -16,6 +16,8 @@ import { ScopeParameters } from '../filter/parameters.js';
 import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { rowFilter } from '../filter/row-filter.js';
 import { builderFor } from '../filter/scope-builder.js';
+
+const SUBQUERY = /\bselect\b/i;
 
 /**
  * The finished SQL of the row filter that guards a write, or nothing if every row passes. Its
@@ -26,7 +28,7 @@ export function filterUnder(
   entity: EntityMetadata,
   alias: string,
   choices: Choices | undefined,
-  { seesDeleted }: Pick<Rendering, 'seesDeleted'> = {},
+  { seesDeleted, ownRowOnly }: Pick<Rendering, 'seesDeleted'> & { ownRowOnly?: boolean } = {},
 ): string {
   const host = builderFor(builder, entity, alias);
   const parameters = ScopeParameters.toWrite(builder);
@@ -40,7 +42,7 @@ export function filterUnder(
     access: 'write',
   });
   const filter = allOf([
-    ...conditions,
+    ...(ownRowOnly ? conditions.filter((condition) => !SUBQUERY.test(condition)) : conditions),
     ...junctionConditions(rendering, entity, alias, choices),
     deletionTest(entity, alias, deleted, 'any'),
   ]);
@@ -55,9 +57,11 @@ export function writeFilter(builder: Builder, entity: EntityMetadata): string {
     choices = { ...(choices ?? noChoices(entity)), lifts: 'ordinary' };
   }
 
+  // A `remove` deletes a row's memberships first, and a scope that joins them would then spare the row.
+  const ownRowOnly = stateOf(builder)?.rowsChecked?.(entity) ?? false;
   // A write has no alias, so the name of its table serves as one.
-  const filter = filterUnder(builder, entity, entity.tableName, choices);
-  if (readsWrittenTable(dataSourceOf(builder)) || !/\bselect\b/i.test(filter)) return filter;
+  const filter = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly });
+  if (readsWrittenTable(dataSourceOf(builder)) || !SUBQUERY.test(filter)) return filter;
   if (!new RegExp(`\\b${entity.tableName.replace(/\W/g, '.')}\\b(?!.?\\.)`).test(filter)) {
     return filter;
   }

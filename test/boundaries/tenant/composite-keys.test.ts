@@ -115,6 +115,23 @@ describe.each([
     expect(await rows()).toEqual([five, six, theirs]);
   });
 
+  test('a saved entity keeps its tenant beside a relation that is null', async () => {
+    await asOrg(1, async () => {
+      const relations = { shop: true, brand: true };
+      const item = await manager().findOne(Item, { where: { id: 6 }, relations });
+      await manager().save(Item, item);
+      await manager().save(
+        Item,
+        Object.assign(item, { shop: null }, columns?.shopId && { shopId: null }),
+      );
+      expect([item.orgId, (await manager().save(Item, { id: 8, shop: null })).orgId]).toEqual([
+        1, 1,
+      ]);
+      await manager().save(Item, Object.assign(item, { shop: { id: 3 } }));
+    });
+    expect(await rows()).toEqual([five, [1, 6, 3], [1, 8, null], theirs]);
+  });
+
   test('a plain object that insert was given serves another tenant too', async () => {
     const row = { id: 8, shop: { id: 2 } };
     await asOrg(1, () => manager().insert(Item, row));

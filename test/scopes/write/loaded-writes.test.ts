@@ -140,8 +140,16 @@ describe.each([
   });
 });
 
+inOrg('so is a copy without its key, for the rows that the update reaches', async () => {
+  const [, { id, ...rest }] = await load();
+  await refused(() => books().update(id, rest), 'AMBIGUOUS_NULL');
+  await refused(() => books().update({ title: '' }, rest), 'AMBIGUOUS_NULL');
+  await books().update(1, rest);
+  expect(await writers()).toEqual([null, 2, 3, null]);
+});
+
 inOrg('a null of your own still clears', async () => {
-  await books().update(2, { writer: null });
+  await books().update(2, { title: 'new', writer: null });
   await books().upsert({ id: 3, writer: null }, ['id']);
   expect(await writers()).toEqual([1, null, null, null]);
 });
@@ -163,6 +171,19 @@ describe('a copy of an entity whose list was loaded in part', () => {
     expect(await labelsOf('book')).toEqual([3, 4]);
     book.labels.pop();
     await books().save({ id: 1, labels: book.labels });
+    expect(await labelsOf('book')).toEqual([3]);
+  });
+
+  inOrg('or was made by create, merge or preload', async () => {
+    for (const copy of [
+      (book) => books().create({ ...book, title: 'created' }),
+      (book) => books().merge(books().create(), book),
+      (book) => books().preload({ ...book, title: 'preloaded' }),
+    ]) {
+      await books().save(await copy(await trimmed()));
+      expect(await labelsOf('book')).toEqual([1, 2, 3]);
+    }
+    await books().save(Object.assign(books().create(await trimmed()), { labels: [] }));
     expect(await labelsOf('book')).toEqual([3]);
   });
 
