@@ -1,10 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { glob } from 'tinyglobby';
 import type { DataSource } from 'typeorm';
 import { invalidArgument, missingSetup } from '../../errors.js';
 import { shared } from '../../shared-state.js';
-import { importAsTypeorm } from '../../typeorm/files.js';
+import { globAsTypeorm, importAsTypeorm } from '../../typeorm/files.js';
 import { isRecord } from '../../values.js';
 
 /**
@@ -31,7 +30,7 @@ export async function filesOf(patterns: readonly string[]): Promise<string[]> {
   const globs = patterns
     .filter((pattern) => !isFile(pattern))
     .map((pattern) => (process.platform === 'win32' ? pattern.replaceAll('\\', '/') : pattern));
-  const found = globs.length > 0 ? await glob(globs, { absolute: true }) : [];
+  const found = globs.length > 0 ? await globAsTypeorm(globs) : [];
   return [...new Set([...patterns.filter(isFile), ...found].map((file) => resolve(file)))]
     .filter((file) => /(?<!\.d)\.[cm]?[jt]s$/.test(file))
     .sort(
@@ -43,7 +42,7 @@ export async function filesOf(patterns: readonly string[]): Promise<string[]> {
 export function exportsOf(module: unknown): unknown[] {
   if (!isRecord(module)) return [module];
   const inner: unknown = module.default;
-  // What `module.exports =` gave. Under jiti, an ES module passes for its default export too.
+  // What `module.exports =` gave.
   const whole = inner === undefined ? [module] : [];
   return [
     ...new Set([
