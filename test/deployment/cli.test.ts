@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { DataSource } from 'typeorm';
 import { dropDatabase } from 'typeorm-scopekit/database';
@@ -108,6 +109,122 @@ function javascriptApp(type) {
   };
 }
 
+const decorated = (name) =>
+  `const mark = (..._: unknown[]) => {}; @mark export class ${name} { @mark text!: string }`;
+const related = (name, other) => `
+  import { Entity, ManyToOne, PrimaryColumn } from 'typeorm';
+  import { ${other} } from '.';
+  @Entity() export class ${name} {
+    @PrimaryColumn() id!: number;
+    @ManyToOne(() => ${other}) other!: ${other};
+    static other = () => ${other}.name;
+  }`;
+
+/** By name, a file that exports `seen`, and what that must be. */
+const FORMS = {
+  await: [`export const seen = await Promise.resolve(1);`, 1],
+  loop: [`export let seen = 0; for await (const step of [1, 2]) seen += step;`, 3],
+  iterable: [
+    `const [first, ...rest] = new Set([1, 2]); export const seen = [first, rest];`,
+    [1, [2]],
+  ],
+  places: [
+    `#!/usr/bin/env node
+    import { basename } from 'path';
+    const { url, filename, dirname } = import.meta;
+    export const seen = [url, filename, __filename, dirname, __dirname, import.meta.resolve('../one'), require.resolve('../one')].map((path) => basename(path));`,
+    ['places.ts', 'places.ts', 'places.ts', 'forms', 'forms', 'one.ts', 'one.ts'],
+  ],
+  redeclared: [
+    `import { createRequire } from 'node:module';
+    const require = createRequire(import.meta.url), __dirname = 'mine';
+    export const seen = [require('../facts.json'), __dirname];`,
+    [{ size: 1 }, 'mine'],
+  ],
+  json: [
+    `import facts, { size } from '../facts.json'; export const seen = [facts, size];`,
+    [{ size: 1 }, 1],
+  ],
+  identity: [
+    `import { One } from '../one';
+    const all = [require('../one')];
+    for (const name of ['../one.js', '../one.ts?again', '@/one', 'one', '#one', 'shop/one', '../from-esm.mjs', '../from-cjs.cjs', '../from-js.js'])
+      all.push(await import(name));
+    export const seen = all.filter((other) => other.One === One).length;`,
+    10,
+  ],
+  endings: [
+    `import { m } from '../m.mjs'; import { c } from '../c.cjs'; export const seen = [m, c];`,
+    [1, 2],
+  ],
+  circle: [
+    `import { Hen } from '../circle/hen'; import { Egg } from '../circle'; export const seen = [Hen.other(), Egg.other()];`,
+    ['Egg', 'Hen'],
+  ],
+  defaults: [
+    `import whole, { size } from '../assigned'; import { port } from '../settings';
+    export const seen = [whole, size, port, require('../settings').port];`,
+    [{ size: 2 }, 2, 3, 3],
+  ],
+  dependencies: [
+    `import esm from 'esm-only'; import call, { extra } from 'cjs-only'; import compiled from 'compiled'; import { way } from 'dual';
+    export const seen = [esm, call(), extra, compiled(), way, require('dual').way];`,
+    [1, 2, 3, 4, 'import', 'require'],
+  ],
+  workspace: [
+    `import { Shared } from 'shared'; import * as direct from '../packages/shared/src';
+    export const seen = [Shared.name, Shared === direct.Shared];`,
+    ['Shared', true],
+  ],
+  failures: [
+    `export const seen: string[] = [];
+    for (const name of ['../broken', '../absent'])
+      await import(name).catch((error) => seen.push(error.code ?? error.message.split('/').pop()));`,
+    ['broken.ts:2: Expression expected.', 'MODULE_NOT_FOUND'],
+  ],
+};
+
+const formsApp = (type) => ({
+  'package.json': {
+    name: 'shop',
+    type,
+    exports: { './one': './one.ts' },
+    imports: { '#one': './one.ts' },
+  },
+  'tsconfig.json': { extends: './config/base.json' },
+  'config/base.json': {
+    compilerOptions: { baseUrl: '..', paths: { '@/*': ['./nowhere/*', './*'] } },
+  },
+  'data-source.ts': `import { DataSource } from 'typeorm';
+    ${Object.keys(FORMS)
+      .map((name) => `import { seen as _${name} } from './forms/${name}';`)
+      .join('\n')}
+    export default new DataSource({ type: 'postgres', extra: { ${Object.keys(FORMS).map((name) => `${name}: _${name}`)} } });`,
+  ...Object.fromEntries(Object.entries(FORMS).map(([name, [code]]) => [`forms/${name}.ts`, code])),
+  'one.ts': decorated('One'),
+  'from-esm.mjs': `export { One } from './one.ts';`,
+  'from-cjs.cjs': `exports.One = require('./one').One;`,
+  'from-js.js': `export { One } from '@/one';`,
+  'facts.json': { size: 1 },
+  'm.mts': 'export const m: number = 1;',
+  'c.cts': 'export const c: number = 2;',
+  'circle/index.ts': `export * from './hen'; export { Egg } from './egg';`,
+  'circle/hen.ts': related('Hen', 'Egg'),
+  'circle/egg.ts': related('Egg', 'Hen'),
+  'assigned.ts': 'module.exports = { size: 2 };',
+  'settings.ts': 'export default { port: 3 };',
+  'broken.ts': '\nconst nothing = ;',
+  'packages/shared/package.json': { exports: { import: './src/index.ts' } },
+  'packages/shared/src/index.ts': decorated('Shared'),
+  'node_modules/esm-only/package.json': { type: 'module', exports: { import: './main.js' } },
+  'node_modules/esm-only/main.js': 'export default await 1;',
+  'node_modules/cjs-only/index.js': 'module.exports = Object.assign(() => 2, { extra: 3 });',
+  'node_modules/compiled/index.js': 'exports.__esModule = true; exports.default = () => 4;',
+  'node_modules/dual/package.json': { exports: { '.': { import: './a.mjs', require: './b.cjs' } } },
+  'node_modules/dual/a.mjs': `export const way = 'import';`,
+  'node_modules/dual/b.cjs': `exports.way = 'require';`,
+});
+
 function project(version, kind, files) {
   const name = `scopekit_test_${randomBytes(5).toString('hex')}`;
   const root = join(installed[version], name);
@@ -127,6 +244,7 @@ function project(version, kind, files) {
     });
   return {
     name,
+    root,
     scopekit,
     /** What a failing command prints, which must be one line. */
     async failure(line, env) {
@@ -227,6 +345,49 @@ describe.each([
     expect(await synchronized.rows('SELECT operation FROM scopekit_change')).toEqual([['CREATE']]);
     const migrated = project(version, 'postgres', files(`migrations: ['db/migrations/*']`));
     expect(await migrated.scopekit('db:setup')).toContain('does not record fact');
+  });
+
+  test('TypeScript may import and export in the ways of both module systems', async () => {
+    const { root, scopekit } = project(version, 'sqlite', formsApp(type));
+    symlinkSync('../packages/shared', join(root, 'node_modules/shared'));
+    expect(JSON.parse(await scopekit('config')).extra).toEqual(
+      Object.fromEntries(Object.entries(FORMS).map(([name, [, seen]]) => [name, seen])),
+    );
+  });
+
+  test('globs match the same files, whichever library TypeORM has', async () => {
+    const matched = [
+      'braces/a.cjs',
+      'choice/b.cjs',
+      'folder/deep/c.cjs',
+      'dots/.d.cjs',
+      '[id]/e.cjs',
+      'absolute/f.cjs',
+      'linked/g.cjs',
+    ];
+    const others = [
+      'braces/.h.cjs',
+      'braces/deep/i.cjs',
+      'folder/.hidden/j.cjs',
+      'folder/old/k.cjs',
+      'folder/l.skip.cjs',
+    ];
+    const { root, scopekit } = project(version, 'sqlite', {
+      'data-source.cjs': `module.exports = new (require('typeorm').DataSource)(JSON.parse(process.env.DB));`,
+      ...Object.fromEntries(
+        [...matched, ...others].map((file) => [
+          file,
+          `module.exports = class { run() { console.log('ran ${file}'); } };`,
+        ]),
+      ),
+    });
+    symlinkSync('../linked', join(root, 'folder/link'));
+    symlinkSync('.', join(root, 'folder/deep/circle'));
+    symlinkSync('nowhere', join(root, 'folder/dead.cjs'));
+    const printed = await scopekit('seed -d data-source.cjs', {
+      TYPEORM_SEEDING_SEEDS: `braces/*.{js,cjs}, choice/*.(js|cjs), folder, !folder/old, !**/*.skip.cjs, dots/.*, [id]/*, ${root}/absolute/*`,
+    });
+    expect(printed.match(/(?<=^ran ).*/gm)).toEqual(matched);
   });
 
   test('a JavaScript app is migrated, and seeded from the environment', async () => {

@@ -1,5 +1,5 @@
 import { cpSync, existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { useApps } from '../support/apps.js';
@@ -52,6 +52,25 @@ function readmeProgram() {
       await dataSource.destroy();
     }
     void main();`;
+}
+
+/** The paths in a lock file of the named packages, and of all that they cannot be installed without. */
+function neededBy(packages, names, from = '', found = new Set()) {
+  for (const name of names) {
+    const above = from.split('/').map((_, index, parts) => parts.slice(0, index + 1).join('/'));
+    const path = ['', ...above]
+      .map((folder) => posix.join(folder, 'node_modules', name))
+      .findLast((candidate) => candidate in packages);
+    if (!path || found.has(path)) continue;
+    const { dependencies, optionalDependencies, peerDependencies, peerDependenciesMeta } =
+      packages[path];
+    const peers = Object.keys(peerDependencies ?? {}).filter(
+      (peer) => !peerDependenciesMeta?.[peer]?.optional,
+    );
+    const next = [...Object.keys({ ...dependencies, ...optionalDependencies }), ...peers];
+    neededBy(packages, next, path, found.add(path));
+  }
+  return found;
 }
 
 const SETTINGS = [
@@ -132,13 +151,16 @@ describe.each([
       },
     );
 
-    test('it brings no optional peer along', () => {
-      const { peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
-      expect(
-        Object.keys(peerDependenciesMeta).filter((name) =>
-          existsSync(join(app, 'node_modules', name)),
-        ),
-      ).toEqual([]);
+    test('it adds only itself and qs, with what qs needs, and no optional peer', () => {
+      const { packages } = JSON.parse(readFileSync(join(app, 'package-lock.json'), 'utf8'));
+      const others = Object.keys(packages[''].dependencies).filter(
+        (name) => name !== 'typeorm-scopekit',
+      );
+      const needed = neededBy(packages, [...others, 'qs']);
+      expect(Object.keys(packages).filter((path) => path && !needed.has(path))).toEqual([
+        'node_modules/typeorm-scopekit',
+      ]);
+      expect(Object.keys(packages['node_modules/typeorm-scopekit'].dependencies)).toEqual(['qs']);
     });
   },
 );

@@ -1,21 +1,16 @@
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
-import { createJiti } from 'jiti';
 import type TypeScript from 'typescript';
-import { importAsTypeorm } from '../../typeorm/files.js';
-import { loader } from '../seeding/internal.js';
 
-/** Turns a TypeScript file into JavaScript, with the decorator metadata that TypeORM reads types from. */
-type Compile = (path: string, source: string) => string;
+export const TYPESCRIPT_FILE = /\.([cm]?ts|tsx)$/;
 
-const TYPESCRIPT_FILE = /\.[cm]?ts$/;
-
-/** As under ts-node, or with `--import tsx`. */
-function runsUnderCompiler(): boolean {
-  const options = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- where such a compiler hooks in
-  const { extensions } = createRequire(import.meta.url);
-  return '.ts' in extensions || /tsx|ts-node|swc-node|oxc-node/.test(options);
+/** What the command needs of the app's own `typescript`. */
+export interface Compiler {
+  /** The options of the `tsconfig.json` that is nearest to a file. */
+  optionsFor(path: string): TypeScript.CompilerOptions;
+  hasModuleSyntax(path: string): boolean;
+  /** A TypeScript or JavaScript file as one call of `System.register`. */
+  compile(path: string): string;
 }
 
 function packageOfApp(name: string): unknown {
@@ -26,11 +21,37 @@ function packageOfApp(name: string): unknown {
   }
 }
 
-/** With the whole program, since the type of a column may be an enum of another file. */
-function withTypescript(ts: typeof TypeScript, firstFile: string): Compile {
-  const config = ts.findConfigFile(dirname(firstFile), (file) => ts.sys.fileExists(file));
-  const host = { ...ts.sys, onUnRecoverableConfigFileDiagnostic: () => undefined };
-  const own = config && ts.getParsedCommandLineOfConfigFile(config, {}, host)?.options;
+function optionsReader(ts: typeof TypeScript): Compiler['optionsFor'] {
+  const known = new Map<string, TypeScript.CompilerOptions | undefined>();
+  const host = {
+    ...ts.sys,
+    readDirectory: () => [],
+    onUnRecoverableConfigFileDiagnostic: () => undefined,
+  };
+  return (path) => {
+    const config = ts.findConfigFile(dirname(path), (file) => ts.sys.fileExists(file));
+    if (!config) return {};
+    if (!known.has(config))
+      known.set(config, ts.getParsedCommandLineOfConfigFile(config, {}, host)?.options);
+    return known.get(config) ?? {};
+  };
+}
+
+function refuseBadSyntax(
+  ts: typeof TypeScript,
+  path: string,
+  problems: readonly TypeScript.Diagnostic[] = [],
+): void {
+  for (const { file, start = 0, messageText } of problems) {
+    // One without a file is about the options.
+    if (!file) continue;
+    const { line } = file.getLineAndCharacterOfPosition(start);
+    throw new Error(`${path}:${line + 1}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`);
+  }
+}
+
+/** Makes JavaScript with the whole program, since the type of a column may be an enum of another file. */
+function emitter(ts: typeof TypeScript, own: TypeScript.CompilerOptions): (path: string) => string {
   const options: TypeScript.CompilerOptions = {
     experimentalDecorators: true,
     emitDecoratorMetadata: true,
@@ -54,39 +75,61 @@ function withTypescript(ts: typeof TypeScript, firstFile: string): Compile {
     getScriptSnapshot: (file) => ts.ScriptSnapshot.fromString(ts.sys.readFile(file) ?? ''),
   });
   return (path) => {
-    if (!service.getProgram()?.getSourceFile(path)) roots.push(path);
-    const [problem] = service.getSyntacticDiagnostics(path);
-    if (!problem) return service.getEmitOutput(path).outputFiles[0]?.text ?? '';
-    const { line } = problem.file.getLineAndCharacterOfPosition(problem.start);
-    throw new Error(
-      `${path}:${line + 1}: ${ts.flattenDiagnosticMessageText(problem.messageText, ' ')}`,
-    );
+    const program = service.getProgram();
+    const file = program?.getSourceFile(path);
+    // Nothing is emitted for a file that was only reached through node_modules, as a workspace's is.
+    if (!file || program?.isSourceFileFromExternalLibrary(file)) roots.push(path);
+    refuseBadSyntax(ts, path, service.getSyntacticDiagnostics(path));
+    return service.getEmitOutput(path).outputFiles[0]?.text ?? '';
   };
 }
 
-function compilerOfApp(firstFile: string): Compile {
-  const ts = packageOfApp('typescript') as Partial<typeof TypeScript> | undefined;
-  if (ts?.createLanguageService) return withTypescript(ts as typeof TypeScript, firstFile);
-  throw new Error(
-    "TypeScript files need typescript 5 or 6 in the app. With another compiler, run this command under it (NODE_OPTIONS='--import tsx'), or name the compiled file.",
-  );
+function parsed(ts: typeof TypeScript, javascript: string): TypeScript.SourceFile {
+  return ts.createSourceFile('module.js', javascript, ts.ScriptTarget.Latest);
 }
 
-/** jiti resolves and runs the files. Its own compiler fails on a decorated `name!: string`. */
-export function useCompiler(): void {
-  if (runsUnderCompiler()) return;
-  const base = resolve('index.js');
-  const modules = createJiti(base, { fsCache: false });
-  let compile: Compile | undefined;
-  const jiti = createJiti(base, {
-    fsCache: false,
-    tsconfigPaths: true,
-    transform({ source, filename = '', ...rest }) {
-      const code = TYPESCRIPT_FILE.test(filename)
-        ? (compile ??= compilerOfApp(filename))(filename, source)
-        : source;
-      return { code: modules.transform({ ...rest, filename, source: code, ts: false }) };
+function awaitsInLoop(ts: typeof TypeScript, node: TypeScript.Node): boolean {
+  if (ts.isForOfStatement(node) && node.awaitModifier) return true;
+  return !ts.isFunctionLike(node) && !!ts.forEachChild(node, (child) => awaitsInLoop(ts, child));
+}
+
+/** Of TypeScript's formats, only this has top-level await and `import.meta` and leaves the loading to us. */
+function asSystemModule(ts: typeof TypeScript, path: string, javascript: string): string {
+  // TypeScript does not count a top-level `for await` as a top-level await.
+  const end = awaitsInLoop(ts, parsed(ts, javascript)) ? '\n;await 0;' : '';
+  const { outputText, diagnostics } = ts.transpileModule(javascript.replace(/^#!/, '//') + end, {
+    fileName: 'module.js',
+    reportDiagnostics: true,
+    compilerOptions: {
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- in every version that has an API
+      module: ts.ModuleKind.System,
+      moduleDetection: ts.ModuleDetectionKind.Force,
+      target: ts.ScriptTarget.ES2022,
+      experimentalDecorators: true,
+      // The format takes `const [first] = set` apart, and would read it by index.
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- as the format
+      downlevelIteration: true,
     },
   });
-  loader.load = (path) => (TYPESCRIPT_FILE.test(path) ? jiti.import(path) : importAsTypeorm(path));
+  refuseBadSyntax(ts, path, diagnostics);
+  return outputText;
+}
+
+/** Compiles all files by the `tsconfig.json` of the first. */
+export function compilerOfApp(firstFile: string): Compiler {
+  const found = packageOfApp('typescript') as Partial<typeof TypeScript> | undefined;
+  if (!found?.createLanguageService)
+    throw new Error(
+      "TypeScript files need typescript 5 or 6 in the app. With another compiler, run this command under it (NODE_OPTIONS='--import tsx'), or name the compiled file.",
+    );
+  const ts = found as typeof TypeScript;
+  const optionsFor = optionsReader(ts);
+  const emit = emitter(ts, optionsFor(firstFile));
+  const read = (path: string): string => ts.sys.readFile(path) ?? '';
+  return {
+    optionsFor,
+    hasModuleSyntax: (path) => ts.isExternalModule(parsed(ts, read(path))),
+    compile: (path) =>
+      asSystemModule(ts, path, TYPESCRIPT_FILE.test(path) ? emit(path) : read(path)),
+  };
 }

@@ -1,9 +1,12 @@
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { type DataSource, InstanceChecker } from 'typeorm';
 import { UNTOUCHED } from '../../dialects/servers/database.js';
 import { exportsOf, filesOf, loader } from '../seeding/internal.js';
-import { useCompiler } from './compiler.js';
+import { importAsTypeorm } from '../../typeorm/files.js';
+import { TYPESCRIPT_FILE, compilerOfApp } from './compiler.js';
+import { ModuleRunner } from './module-runner.js';
 import { oneLine } from './terminal.js';
 
 const USUAL_FILES = ['', 'src/'].flatMap((folder) =>
@@ -19,6 +22,25 @@ export function dataSourceFile(given: string | undefined): string {
     .find((candidate) => existsSync(candidate));
   if (path) return path;
   throw new Error(`There is no file ${resolve(file)}.`);
+}
+
+/** As under ts-node, or with `--import tsx`. */
+function runsUnderCompiler(): boolean {
+  const options = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- where such a compiler hooks in
+  const { extensions } = createRequire(import.meta.url);
+  return '.ts' in extensions || /tsx|ts-node|swc-node|oxc-node/.test(options);
+}
+
+function useCompiler(): void {
+  if (runsUnderCompiler()) return;
+  let runner: ModuleRunner | undefined;
+  loader.load = async (path) => {
+    if (!TYPESCRIPT_FILE.test(path)) return importAsTypeorm(path);
+    const file = realpathSync(path);
+    runner ??= new ModuleRunner(compilerOfApp(file));
+    return runner.import(file);
+  };
 }
 
 export async function loadDataSource(given: string | undefined): Promise<DataSource> {
