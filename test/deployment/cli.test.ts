@@ -357,10 +357,10 @@ describe.each([
 
   test('globs match the same files, whichever library TypeORM has', async () => {
     const matched = [
+      'dots/.dot.cjs',
       'braces/a.cjs',
       'choice/b.cjs',
       'folder/deep/c.cjs',
-      'dots/.d.cjs',
       '[id]/e.cjs',
       'absolute/f.cjs',
       'linked/g.cjs',
