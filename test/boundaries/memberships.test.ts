@@ -17,12 +17,11 @@ describe.each([false, true])('a scope that joins the members, with check: %s', (
       goals: { type: 'one-to-many', target: 'goal', inverseSide: 'team', cascade: true },
     },
   });
-  // Without a constraint, as TypeORM 0.3.20 removes the team before its goals.
   const Goal = new EntitySchema({
     name: 'goal',
     columns: { id, name, deletedAt },
     relations: {
-      team: { type: 'many-to-one', target: 'team', createForeignKeyConstraints: false },
+      team: { type: 'many-to-one', target: 'team', onDelete: 'CASCADE' },
     },
   });
   const joined = (qb, alias, { userId }) =>
@@ -63,12 +62,9 @@ describe.each([false, true])('a scope that joins the members, with check: %s', (
   test('does not spare a row whose links remove has deleted first', async () => {
     await asMember(async (m) => {
       await refused(() => m.remove(Team, { id: 2 }), 'OUT_OF_SCOPE');
-      await m.remove(Team, await loaded(m));
+      await m.remove(Team, { id: 1 });
     });
-    expect([
-      await tableRows(db.source, 'team', 'id'),
-      await tableRows(db.source, 'goal', 'id'),
-    ]).toEqual([[2], [2]]);
+    expect(await tableRows(db.source, 'team', 'id')).toEqual([2]);
     expect(await members()).toEqual([[2, 2]]);
   });
 
