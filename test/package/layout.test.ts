@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ESLint } from 'eslint';
 import tseslint from 'typescript-eslint';
@@ -60,4 +60,13 @@ test('the folders of the tests are those of the source, but for tests of the who
     join('support', 'schemas'),
     'types',
   ]);
+});
+
+test('each file and folder that the architecture names is there', () => {
+  const named = readFileSync('docs/architecture.md', 'utf8').matchAll(/`([\w/-]+(?:\.[jt]s|\/))`/g);
+  const exists = (path) =>
+    ['.', 'src', 'src/add-ons', 'src/add-ons/audit', 'test'].some((top) =>
+      existsSync(join(top, path)),
+    );
+  expect([...named].map(([, path]) => path).filter((path) => !exists(path))).toEqual([]);
 });
