@@ -29,7 +29,7 @@ export function keysIn(rows: readonly ObjectLiteral[], columns: readonly Column[
   return rows.map((row) => names.map((name): unknown => row[name]));
 }
 
-/** Locks the rows that an update or a delete is about to reach, and lists their values in some columns. */
+/** Lists some columns of the rows that an update or a delete is about to reach, and by default locks those. */
 export async function namedRows(
   statement: Target,
   columns: readonly Column[],

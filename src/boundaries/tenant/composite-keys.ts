@@ -5,6 +5,7 @@ import { type Column, type Relation, shallowCopy, tableRootOf } from '../../type
 import { readByOwnProperty } from '../../typeorm/metadata/key-columns.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { Subject } from '../../typeorm/subjects.js';
+import { isRecord } from '../../values.js';
 import { tenantColumn } from './tenant-column.js';
 
 /** A foreign key of several columns, with a boundary at one of its ends. */
@@ -68,16 +69,15 @@ export function keepSharedColumns(entity: EntityMetadata, subjects: readonly Sub
 }
 
 /** The related objects of a row that give a value to its tenant's column, and the property that does. */
-export function* sharersOfTenant(
+export function sharersOfTenant(
   entity: EntityMetadata,
   row: ObjectLiteral,
-): Generator<{ relation: Relation; related: ObjectLiteral; referenced: Column }> {
-  for (const { relation, tenant } of compositeKeysOf(entity)) {
+): { relation: Relation; related: ObjectLiteral; referenced: Column }[] {
+  return compositeKeysOf(entity).flatMap(({ relation, tenant }) => {
     const related: unknown = tenant && relation.getEntityValue(row);
     const referenced = tenant?.referencedColumn;
-    if (referenced && typeof related === 'object' && related)
-      yield { relation, related, referenced };
-  }
+    return referenced && isRecord(related) ? { relation, related, referenced } : [];
+  });
 }
 
 /**

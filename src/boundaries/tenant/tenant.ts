@@ -94,7 +94,7 @@ export function assertOwnValue(tenant: Tenant, stored: unknown): void {
  */
 export function assertOwnKeys(tenant: Tenant, row: ObjectLiteral): boolean {
   const { entity, column } = tenant;
-  const named = [...sharersOfTenant(entity, row)].map(({ related, referenced }): unknown =>
+  const named = sharersOfTenant(entity, row).map(({ related, referenced }): unknown =>
     referenced.getEntityValue(related),
   );
   if (named.length === 0) return false;
