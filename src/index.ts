@@ -27,7 +27,7 @@ export {
   paginateRaw,
 } from './pagination/numbered/index.js';
 export { patchSelectQueryBuilder } from './patch/index.js';
-export { contextMiddleware } from './request-context.js';
+export { contextMiddleware } from './context-middleware.js';
 export { ScopeEntity } from './scope-entity.js';
 export { ScopeRepository, scopeRepository } from './scope-repository.js';
 export {

@@ -7,7 +7,7 @@ const SOURCE = join(import.meta.dirname, '../src');
 const LAYERS = [
   ['add-ons'],
   ['index.ts'],
-  ['request-context.ts', 'scope-repository.ts', 'scope-entity.ts', 'decorators'],
+  ['context-middleware.ts', 'scope-repository.ts', 'scope-entity.ts', 'decorators'],
   ['patch'],
   ['pagination'],
   ['soft-delete'],

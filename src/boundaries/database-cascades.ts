@@ -17,7 +17,7 @@ import { type Key, keyText } from '../sql/keys.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
-import { refuseInCommonTable, runChecked } from './checked-run.js';
+import { refuseInCommonTable, runChecked } from './before-statement.js';
 import { cascadesOutOfScope } from './errors.js';
 import { boundaryNames } from './guards.js';
 import { anyBeyondBoundary } from './look-ups.js';

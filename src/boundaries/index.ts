@@ -12,5 +12,5 @@ export {
   withWholeKeys,
 } from './relation-edits.js';
 export { checkChanges, checkKeysAndStamp, finishSave, prepareKeys } from './saves.js';
-export { guardedDelete, refuseDeleteInCommonTable } from './shared-deletes.js';
+export { guardedDelete, refuseDeleteInCommonTable } from './database-cascades.js';
 export { guardedUpdate, guardedUpdateSql } from './updates.js';

@@ -14,9 +14,9 @@ import {
   withChanges,
 } from '../typeorm/writes.js';
 import { isPlainObject } from '../values.js';
+import { refuseInCommonTable, runChecked, type Statement } from './before-statement.js';
 import { insertListingRows } from './check/inserted-rows.js';
 import { scopeCheckOf } from './check/passing-rows.js';
-import { refuseInCommonTable, runChecked, type Statement } from './checked-run.js';
 import { cannotGuard } from './errors.js';
 import { checkLinks, writtenTo } from './foreign-keys.js';
 import { type Guards, guardsOf, isGuarded, isGuardedColumn, isTenantColumn } from './guards.js';

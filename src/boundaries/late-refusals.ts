@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { hasScopeCheck } from './check/passing-rows.js';
+import { cascadesOverBoundary } from './database-cascades.js';
 import { isGuarded } from './guards.js';
-import { cascadesOverBoundary } from './shared-deletes.js';
 
 /** The entities whose rows a `save` or a `remove` of this one may write. */
 function writtenWith(entity: EntityMetadata): EntityMetadata[] {

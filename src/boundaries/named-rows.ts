@@ -8,7 +8,7 @@ import type { Key } from '../sql/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { type Column, dataSourceOf, escapedTable } from '../typeorm/members.js';
 import { criteriaOf, mainEntityOf, orderClauseOf } from '../typeorm/writes.js';
-import type { Statement } from './checked-run.js';
+import type { Statement } from './before-statement.js';
 
 type Target = Pick<Statement, 'builder' | 'runner'>;
 

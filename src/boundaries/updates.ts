@@ -3,9 +3,9 @@ import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import type { Builder, Column } from '../typeorm/members.js';
 import { settingPaths, updatedPaths, valueSetsOf, withChanges } from '../typeorm/writes.js';
 import { assignedPaths } from './assigned-paths.js';
+import { refuseInCommonTable, runChecked } from './before-statement.js';
 import { scopeCheckOf } from './check/passing-rows.js';
 import { updateListingRows } from './check/updated-rows.js';
-import { refuseInCommonTable, runChecked } from './checked-run.js';
 import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 import {
   type Guards,

@@ -6,5 +6,5 @@ export { writeSubjects } from './by-entity.js';
 export { assertCriteria } from './criteria.js';
 export { cascadeOf } from './graph.js';
 export { purge, type PurgeOptions, type PurgeReport } from './purge/purge.js';
-export { restore } from './restore.js';
+export { restore } from './restore-arguments.js';
 export { entitiesForSchema } from './unique-among-live.js';

@@ -6,7 +6,7 @@ import {
   StreamableFile,
 } from '@nestjs/common';
 import { catchError, defer, mergeMap, Observable, tap, throwError } from 'rxjs';
-import { type ContextValues, runInRequest } from '../../request-context.js';
+import { type ContextValues, runInRequest } from '../../context-middleware.js';
 import { asHttpException } from './http-errors.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the request of Express or of Fastify, with what guards added

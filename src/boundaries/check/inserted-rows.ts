@@ -18,7 +18,7 @@ import {
   valueSetsOf,
 } from '../../typeorm/writes.js';
 import { isScalar } from '../../values.js';
-import type { Statement } from '../checked-run.js';
+import type { Statement } from '../before-statement.js';
 import { cannotGuard } from '../errors.js';
 import { beyondBoundary } from '../look-ups.js';
 import { dialectFor } from '../named-rows.js';

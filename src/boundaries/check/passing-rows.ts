@@ -4,7 +4,7 @@ import { scopesOf } from '../../scopes/declare/index.js';
 import { atomically } from '../../sql/atomically.js';
 import { tableRootOf } from '../../typeorm/members.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
-import type { Statement } from '../checked-run.js';
+import type { Statement } from '../before-statement.js';
 import { failsCheck } from '../errors.js';
 import { boundariesOf, boundaryNames } from '../guards.js';
 import { allWithinBoundary, anyBeyondBoundary } from '../look-ups.js';

@@ -5,7 +5,7 @@ import { type Key, keyOf } from '../../sql/keys.js';
 import { type Column, whereText } from '../../typeorm/members.js';
 import { mainEntityOf, returnsColumns, valueSetsOf } from '../../typeorm/writes.js';
 import { isScalar } from '../../values.js';
-import type { Statement } from '../checked-run.js';
+import type { Statement } from '../before-statement.js';
 import { cannotGuard } from '../errors.js';
 import { dialectFor, keyList, keyName, keysIn, namedRows } from '../named-rows.js';
 import { type ScopeCheck, writeAndCheck } from './passing-rows.js';
