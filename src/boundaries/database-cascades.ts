@@ -1,16 +1,20 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { requireDialect } from '../dialects/dialect.js';
+import { lockClause } from '../dialects/set-statements.js';
 import { ScopekitError } from '../errors.js';
 import {
   byKey,
   type Choices,
   choicesAbout,
   everyRow,
+  markApplied,
   stateOf,
   writeChoices,
 } from '../scopes/choose/index.js';
-import { hasBoundary, linksOf } from '../scopes/declare/index.js';
+import { linksOf, scopesOf } from '../scopes/declare/index.js';
 import { junctionChoices } from '../scopes/filter/index.js';
-import { type KeyedRows, visibleKeys } from '../scopes/select/index.js';
+import { withoutScopes } from '../scopes/index.js';
+import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/index.js';
 import { filterUnder } from '../scopes/write/index.js';
 import { atomically } from '../sql/atomically.js';
 import { type Key, keyText } from '../sql/keys.js';
@@ -25,9 +29,6 @@ import { namedRows } from './named-rows.js';
 
 type ForeignKey = EntityMetadata['foreignKeys'][number];
 
-const isBounded = (entity: EntityMetadata): boolean =>
-  isJunction(entity) ? linksOf(entity).length > 0 : hasBoundary(entity);
-
 /** The foreign keys by which the database acts when a row of this table is deleted. */
 const actionsOn = perEntity((entity): readonly ForeignKey[] =>
   dataSourceOf(entity)
@@ -38,49 +39,81 @@ const actionsOn = perEntity((entity): readonly ForeignKey[] =>
     ),
 );
 
-/** The tables with a boundary that deleting a row of a shared one may reach. */
-const boundedBelow = perEntity((entity): readonly EntityMetadata[] => {
-  const shared = new Set(isBounded(entity) ? [] : [entity]);
-  const bounded = new Set<EntityMetadata>();
-  for (const table of shared) {
+/** The tables whose rows the database may delete or change together with one of this table. */
+const tablesBelow = perEntity((entity): ReadonlySet<EntityMetadata> => {
+  const deleted = new Set([entity]);
+  const reached = new Set<EntityMetadata>();
+  for (const table of deleted) {
     for (const { entityMetadata, onDelete } of actionsOn(table)) {
-      if (isBounded(entityMetadata)) bounded.add(tableRootOf(entityMetadata));
-      else if (onDelete === 'CASCADE') shared.add(entityMetadata);
+      reached.add(tableRootOf(entityMetadata));
+      if (onDelete === 'CASCADE') deleted.add(tableRootOf(entityMetadata));
     }
   }
-  return [...bounded];
+  return reached;
+});
+
+function requiredScopesOf(table: EntityMetadata): string[] {
+  return scopesOf(tableRootOf(table)).defaults.flatMap(({ scope }) =>
+    scope.required ? scope.name : [],
+  );
+}
+
+/** Those among them that have a boundary which this table lacks. The links of a row with a boundary are its own. */
+const boundedBelow = perEntity((entity): readonly EntityMetadata[] => {
+  const own = requiredScopesOf(entity);
+  return [...tablesBelow(entity)].filter((table) =>
+    isJunction(table)
+      ? own.length === 0 && linksOf(table).length > 0
+      : requiredScopesOf(table).some((name) => !own.includes(name)),
+  );
 });
 
 export const cascadesOverBoundary = (entity: EntityMetadata): boolean =>
   boundedBelow(entity).length > 0;
 
-function choicesFor(table: EntityMetadata, choices: Choices | undefined): Choices {
-  return isJunction(table)
-    ? junctionChoices(table, ({ target }) => choicesAbout(choices, target))
-    : byKey(table, choicesAbout(choices, table));
+function filterOf(table: EntityMetadata, choices: Choices): string {
+  return filterUnder(dataSourceOf(table).createQueryBuilder(), table, 'below', choices);
 }
 
-/** Code that has no tenant acts for none, and may do to a shared table what TypeORM lets it. */
-function boundariesInForce(builder: Builder, entity: EntityMetadata): EntityMetadata[] {
-  const choices = writeChoices(builder, entity);
-  return boundedBelow(entity).filter((table) => {
+/** Code that has no tenant or no user acts for none, so that scope does not keep it from deleting. */
+function choicesFor(table: EntityMetadata, given: Choices | undefined): Choices {
+  if (isJunction(table)) return junctionChoices(table, ({ target }) => choicesFor(target, given));
+  const choices = byKey(table, choicesAbout(given, table));
+  const names = requiredScopesOf(table);
+  const lifting = (more: string[]): Choices => ({
+    ...choices,
+    lifted: [...choices.lifted, ...more],
+  });
+  const lacksValue = (name: string): boolean => {
     try {
-      return filterUnder(builder.createQueryBuilder(), table, 'below', choicesFor(table, choices));
+      filterOf(table, lifting(names.filter((other) => other !== name)));
+      return false;
     } catch (error) {
       const codes = ['MISSING_TENANT', 'UNDEFINED_IN_SCOPE'];
-      if (error instanceof ScopekitError && codes.includes(error.code)) return false;
+      if (error instanceof ScopekitError && codes.includes(error.code)) return true;
       throw error;
     }
+  };
+  return lifting(names.filter(lacksValue));
+}
+
+function boundariesInForce(entity: EntityMetadata, choices: Choices | undefined): EntityMetadata[] {
+  // A scope that the entity has too needs no check below it.
+  const own = requiredScopesOf(entity);
+  return boundedBelow(entity).filter((table) => {
+    const acting = choicesFor(table, choices);
+    return filterOf(table, { ...acting, lifted: [...acting.lifted, ...own] });
   });
 }
 
-/** Runs a tenant's delete of shared rows, unless the database would carry it on to another tenant's. */
+/** Runs a delete, unless the database's `ON DELETE` would carry it over a boundary. */
 export function guardedDelete<T>(
   builder: Builder,
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<T>,
 ): Promise<T> {
-  return cascadesOverBoundary(entity) ? checkedDelete(builder, entity, execute) : execute(builder);
+  const isDone = !cascadesOverBoundary(entity) || stateOf(builder)?.linksChecked;
+  return isDone ? execute(builder) : checkedDelete(builder, entity, execute);
 }
 
 async function checkedDelete<T>(
@@ -88,40 +121,66 @@ async function checkedDelete<T>(
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<T>,
 ): Promise<T> {
-  const guarded = boundariesInForce(builder, entity);
-  if (guarded.length === 0) return execute(builder);
   const choices = writeChoices(builder, entity);
-  const refusal = (table: EntityMetadata): Error => {
-    const ends = isJunction(table) ? linksOf(table).map(({ target }) => target) : [table];
-    const names = ends.flatMap((end) => boundaryNames(end, choicesAbout(choices, end)));
-    return cascadesOutOfScope(entity, table, [...new Set(names)]);
-  };
-
+  if (boundariesInForce(entity, choices).length === 0) return execute(builder);
   return runChecked(builder, execute, {
     send: (statement) =>
       atomically(statement.runner, async () => {
         const { runner, sql, parameters } = statement;
-        const doomed = await namedRows(statement, entity.primaryColumns);
-        for await (const rows of reached(runner, tableRootOf(entity), doomed, new Set())) {
-          const within = { ...rows, choices: choicesFor(rows.entity, choices) };
-          if (guarded.includes(rows.entity) && (await anyBeyondBoundary(runner, within)))
-            throw refusal(rows.entity);
-        }
+        const columns = entity.primaryColumns;
+        const keys = await namedRows(statement, columns);
+        await refuseCascades(runner, { entity, columns, keys, choices });
         return runner.query(sql, parameters, true);
       }),
   });
 }
 
+/** The same for the rows that a `remove` or a `save` is to delete, before it deletes the links by which others pass. */
+export async function checkRemovals(runner: QueryRunner, doomed: KeyedRows): Promise<void> {
+  const { entity, choices, keys } = doomed;
+  if (keys.length === 0 || boundariesInForce(entity, choices).length === 0) return;
+  const lock = lockClause(
+    requireDialect(dataSourceOf(entity), `Checking this write to ${entity.name}`),
+    'update',
+  );
+  for (const { query, condition } of queriesFor(runner, doomed)) {
+    markApplied(query);
+    const [sql, parameters] = query.where(condition).withDeleted().getQueryAndParameters();
+    await runner.query(sql + lock, parameters);
+  }
+  await refuseCascades(runner, doomed);
+}
+
 export function refuseDeleteInCommonTable(builder: Builder, entity: EntityMetadata): void {
-  if (stateOf(builder)?.inCommonTable && boundariesInForce(builder, entity).length > 0)
+  if (!stateOf(builder)?.inCommonTable) return;
+  if (boundariesInForce(entity, writeChoices(builder, entity)).length > 0)
     refuseInCommonTable(builder, entity);
 }
 
-/** The rows of tables with a boundary that refer to these, or to the shared rows that go with them. */
+/** The doomed rows are locked, so no row comes to refer to them meanwhile. */
+async function refuseCascades(
+  runner: QueryRunner,
+  { entity, keys, choices }: KeyedRows,
+): Promise<void> {
+  const guarded = boundariesInForce(entity, choices);
+  for await (const rows of reached(runner, tableRootOf(entity), keys, guarded, new Set())) {
+    const table = rows.entity;
+    const within = { ...rows, choices: choicesFor(table, choices) };
+    // A child that belongs to its parent is not another's because that is hidden or deleted.
+    const isBeyond = withoutScopes(() => anyBeyondBoundary(runner, within, { seesDeleted: true }));
+    if (!(await isBeyond)) continue;
+    const ends = isJunction(table) ? linksOf(table).map(({ target }) => target) : [table];
+    const names = ends.flatMap((end) => boundaryNames(end, choicesAbout(choices, end)));
+    throw cascadesOutOfScope(entity, table, [...new Set(names)]);
+  }
+}
+
+/** The rows of the guarded tables that refer to these, or to the rows that go with them. */
 async function* reached(
   runner: QueryRunner,
   table: EntityMetadata,
   keys: readonly Key[],
+  guarded: readonly EntityMetadata[],
   visited: Set<string>,
 ): AsyncGenerator<KeyedRows> {
   const columns = table.primaryColumns;
@@ -132,7 +191,9 @@ async function* reached(
 
   for (const key of actionsOn(table)) {
     const child = tableRootOf(key.entityMetadata);
-    if (!isBounded(child) && !(key.onDelete === 'CASCADE' && cascadesOverBoundary(child))) continue;
+    const leadsOn =
+      key.onDelete === 'CASCADE' && guarded.some((other) => tablesBelow(child).has(other));
+    if (!leadsOn && !guarded.includes(child)) continue;
     const doomed = { entity: table, columns, keys: fresh, choices: everyRow(table) };
     const isPrimary =
       String(key.referencedColumnNames) === String(columns.map((own) => own.databaseName));
@@ -143,8 +204,9 @@ async function* reached(
       keys: values.filter((value) => !value.includes(null)),
       choices: everyRow(child),
     };
-    if (isBounded(child)) yield rows;
-    else
-      yield* reached(runner, child, await visibleKeys(runner, rows, child.primaryColumns), visited);
+    if (guarded.includes(child)) yield rows;
+    if (!leadsOn) continue;
+    const below = await visibleKeys(runner, rows, child.primaryColumns);
+    yield* reached(runner, child, below, guarded, visited);
   }
 }

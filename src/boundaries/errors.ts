@@ -28,7 +28,7 @@ export function cascadesOutOfScope(
   scopes: readonly string[],
 ): ScopekitError {
   return outOfScope(
-    `Deleting this shared ${entity.name} would make the database delete or change rows of ${reached.name} beyond the current scope.`,
+    `Deleting this ${entity.name} would make the database delete or change rows of ${reached.name} beyond the current scope.`,
     scopes,
   );
 }

@@ -25,13 +25,12 @@ const lateRefusalsOf = perEntity((entity) => {
   const written = writtenWith(entity);
   return {
     check: written.some(hasScopeCheck),
-    deletion: written.some(cascadesOverBoundary),
-    key: written.some(isGuarded),
+    eachChunk: written.some((one) => isGuarded(one) || cascadesOverBoundary(one)),
   };
 });
 
 /** Whether a call may be refused after its first statement, and so must be able to take that back. */
 export function mayRefuseLate(entity: EntityMetadata, mode: string, inChunks: boolean): boolean {
-  const { check, deletion, key } = lateRefusalsOf(entity);
-  return (mode === 'remove' ? deletion : check) || (inChunks && key);
+  const { check, eachChunk } = lateRefusalsOf(entity);
+  return (check && mode !== 'remove') || (inChunks && eachChunk);
 }

@@ -25,10 +25,14 @@ export async function allWithinBoundary(runner: QueryRunner, rows: KeyedRows): P
 }
 
 /** Whether some key names a row that a required scope hides. */
-export async function anyBeyondBoundary(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
+export async function anyBeyondBoundary(
+  runner: QueryRunner,
+  rows: KeyedRows,
+  options?: { seesDeleted: boolean },
+): Promise<boolean> {
   if (!rows.keys.every((key) => key.every(isScalar))) return true;
   for (const { query, condition } of queriesFor(runner, rows)) {
-    if (await beyondBoundary(query, rows, condition)?.limit(1).getRawOne()) return true;
+    if (await beyondBoundary(query, rows, condition, options)?.limit(1).getRawOne()) return true;
   }
   return false;
 }
@@ -38,8 +42,9 @@ export function beyondBoundary(
   query: Select,
   { entity, choices }: Pick<KeyedRows, 'entity' | 'choices'>,
   condition: string,
+  options?: { seesDeleted: boolean },
 ): Select | undefined {
-  const within = filterUnder(query, entity, query.alias, byKey(entity, choices));
+  const within = filterUnder(query, entity, query.alias, byKey(entity, choices), options);
   if (!within) return undefined;
   markApplied(query);
   return query.where(allOf([condition, `CASE WHEN ${within} THEN 1 ELSE 0 END = 0`])).withDeleted();

@@ -9,6 +9,7 @@ import { loadedEntities } from '../typeorm/relation-values.js';
 import { type Change, groupByEntity, type Subject, valuesOfChanges } from '../typeorm/subjects.js';
 import { isScalar } from '../values.js';
 import { assertRowsPass, hasScopeCheck, scopeCheckOf } from './check/passing-rows.js';
+import { cascadesOverBoundary, checkRemovals } from './database-cascades.js';
 import { rowOutOfScope } from './errors.js';
 import { checkLinks, type Written, writtenTo } from './foreign-keys.js';
 import {
@@ -135,6 +136,13 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
       persist.unfound.add(entity.tablePath);
     }
     await checkLinks(persist.runner, guards, written, newKeys);
+  }
+  for (const [entity, group] of groupByEntity(
+    subjects.filter(({ mustBeRemoved }) => mustBeRemoved),
+  )) {
+    if (!cascadesOverBoundary(entity)) continue;
+    const [keys, choices] = [keysOf(entity, group), choicesAbout(persist.choices, entity)];
+    await checkRemovals(persist.runner, { entity, columns: entity.primaryColumns, keys, choices });
   }
 }
 

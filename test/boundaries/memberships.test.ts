@@ -68,7 +68,15 @@ describe.each([false, true])('a scope that joins the members, with check: %s', (
     expect(await members()).toEqual([[2, 2]]);
   });
 
-  test('nor a child whose parent softRemove has deleted first', async () => {
+  test("lets the database cascade into a deleted row's own children", async () => {
+    await asMember(async (m) => {
+      await m.softDelete(Team, 1);
+      await m.delete(Team, 1);
+    });
+    expect(await tableRows(db.source, 'goal', 'id')).toEqual([2]);
+  });
+
+  test('spares no child whose parent softRemove has deleted first', async () => {
     await asMember(async (m) => m.softRemove(Team, await loaded(m)));
     const live = await tableRows(db.source, 'goal', 'id', 'deletedAt');
     expect(live.map(([, at]) => at === null)).toEqual([false, true]);

@@ -1,5 +1,5 @@
 import { EntitySchema, In } from 'typeorm';
-import { TenantScope, withoutScopes } from 'typeorm-scopekit';
+import { DefaultScopes, runWithContext, TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../support/database.js';
 import { asOrg } from '../support/schemas/tenants.js';
@@ -22,8 +22,16 @@ const Story = new EntitySchema({
 });
 TenantScope('orgId')(Story);
 
+const Draft = new EntitySchema({
+  name: 'draft',
+  columns: { id, orgId: { type: 'int' }, userId: { type: 'int' } },
+  relations: { story: to('story', 'CASCADE'), topic: to('topic', 'CASCADE') },
+});
+DefaultScopes({ mine: (qb, alias, { userId }) => qb.where({ userId }) }, { required: true })(Draft);
+TenantScope('orgId')(Draft);
+
 // Tenant 2 uses topics 2 to 4, and 5 by way of its child 6. Tenant 1 uses topic 1.
-const db = useDatabase([Topic, Story], {
+const db = useDatabase([Topic, Story, Draft], {
   reset: true,
   async seed(source) {
     await insertRows(
@@ -50,12 +58,12 @@ const everything = async () => [
 ];
 
 describe.each([
-  ['delete', (m, keys) => m.delete(Topic, { id: In(keys) })],
+  ['delete', (m, keys, entity = Topic) => m.delete(entity, { id: In(keys) })],
   [
     'remove',
-    (m, keys) =>
+    (m, keys, entity = Topic) =>
       m.remove(
-        Topic,
+        entity,
         keys.map((id) => ({ id })),
       ),
   ],
@@ -78,6 +86,23 @@ describe.each([
     await asOrg(1, () => withoutScopes(['tenant'], () => remove(db.source.manager, [2])));
     await remove(db.source.manager, [5]);
     expect(await everything()).toEqual([[3, 4], [], []]);
+  });
+
+  test("is refused, as that of a tenant's own row is, if it would reach another user's", async () => {
+    await insertRows(db.source, 'draft', [{ id: 1, orgId: 1, storyId: 1, userId: 2 }]);
+    const asUser = (userId, call) =>
+      runWithContext({ orgId: 1, userId }, () => call(db.source.manager));
+    for (const call of [(m) => remove(m, [1]), (m) => remove(m, [1], Story)])
+      await refused(() => asUser(1, call), 'OUT_OF_SCOPE', "['mine']");
+    expect(await tableRows(db.source, 'draft', 'id')).toEqual([1]);
+    await asUser(2, (m) => remove(m, [1], Story));
+    expect(await tableRows(db.source, 'draft', 'id')).toEqual([]);
+  });
+
+  test("by a tenant's job, which has no user, still spares the other tenants", async () => {
+    await insertRows(db.source, 'draft', [{ id: 1, orgId: 2, topicId: 1, userId: 2 }]);
+    await refused(() => asOrg(1, () => remove(db.source.manager, [1])), 'OUT_OF_SCOPE', 'draft');
+    expect(await tableRows(db.source, 'draft', 'id')).toEqual([1]);
   });
 });
 

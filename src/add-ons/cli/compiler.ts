@@ -120,7 +120,7 @@ export function compilerOfApp(firstFile: string): Compiler {
   const found = packageOfApp('typescript') as Partial<typeof TypeScript> | undefined;
   if (!found?.createLanguageService)
     throw new Error(
-      "TypeScript files need typescript 5 or 6 in the app. With another compiler, run this command under it (NODE_OPTIONS='--import tsx'), or name the compiled file.",
+      'TypeScript files need typescript 5 or 6 in the app. With another compiler, name the compiled file, or run this command under a loader that emits the decorator metadata which your columns need.',
     );
   const ts = found as typeof TypeScript;
   const optionsFor = optionsReader(ts);

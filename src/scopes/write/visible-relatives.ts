@@ -33,7 +33,7 @@ export function relatedKeyColumns(relation: Relation): Column[] {
 }
 
 /** With fewer columns beside the key, an object that has them all is as likely to be written by hand. */
-const COLUMNS_OF_A_COPY = 3;
+const COLUMNS_OF_A_COPY = 2;
 
 /** Whether an object has each column that a load gives beside the key, as a copy of a loaded entity does. */
 export function isWholeRow(entity: EntityMetadata, row: ObjectLiteral): boolean {
