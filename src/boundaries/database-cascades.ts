@@ -171,7 +171,8 @@ async function refuseCascades(
     if (!(await isBeyond)) continue;
     const ends = isJunction(table) ? linksOf(table).map(({ target }) => target) : [table];
     const names = ends.flatMap((end) => boundaryNames(end, choicesAbout(choices, end)));
-    throw cascadesOutOfScope(entity, table, [...new Set(names)]);
+    const crossed = names.filter((name) => !requiredScopesOf(entity).includes(name));
+    throw cascadesOutOfScope(entity, table, [...new Set(crossed)]);
   }
 }
 

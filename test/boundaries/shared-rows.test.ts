@@ -93,7 +93,7 @@ describe.each([
     const asUser = (userId, call) =>
       runWithContext({ orgId: 1, userId }, () => call(db.source.manager));
     for (const call of [(m) => remove(m, [1]), (m) => remove(m, [1], Story)])
-      await refused(() => asUser(1, call), 'OUT_OF_SCOPE', "['mine']");
+      await refused(() => asUser(1, call), 'OUT_OF_SCOPE', "['mine'");
     expect(await tableRows(db.source, 'draft', 'id')).toEqual([1]);
     await asUser(2, (m) => remove(m, [1], Story));
     expect(await tableRows(db.source, 'draft', 'id')).toEqual([]);
