@@ -61,8 +61,12 @@ function declares(alias: Alias): boolean {
 // Every query of the app passes through these two, so they are plain loops.
 function isConcerned(builder: Select): boolean {
   const { aliases, wheres, commonTableExpressions } = builder.expressionMap;
-  for (const alias of aliases) if (!alias.hasMetadata) refuseUnresolvedTable(builder, alias);
-  for (const alias of aliases) if (declares(alias) || choicesOfAlias(builder, alias)) return true;
+  let isDeclared = false;
+  for (const alias of aliases) {
+    if (!alias.hasMetadata) refuseUnresolvedTable(builder, alias);
+    else isDeclared ||= declares(alias) || choicesOfAlias(builder, alias) !== undefined;
+  }
+  if (isDeclared) return true;
   for (const clause of wheres) if (countsScopedRows(clause)) return true;
   for (const { queryBuilder } of commonTableExpressions) {
     if (InstanceChecker.isSelectQueryBuilder(queryBuilder) && isConcerned(queryBuilder as Select))
