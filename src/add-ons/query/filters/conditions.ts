@@ -35,6 +35,7 @@ function conditionOf(builder: Select, sql: string, filter: Filter, bind: Bind): 
     values,
   } = filter;
   if (operator === 'isnull') return `${sql} IS NULL`;
+  if (values.length === 0) return '1 = 0';
 
   const texts = values.filter((value) => typeof value === 'string');
   if (isTextOperator(operator)) {
