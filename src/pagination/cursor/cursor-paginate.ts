@@ -55,10 +55,12 @@ export async function cursorPage<Entity extends ObjectLiteral>(
   const walk = goesBack
     ? { order: reversedOrder(order), from: before, until: after && { order, position: after } }
     : { order, from: after, until: before && { order: reversedOrder(order), position: before } };
-  const { steps: found, hasMore } = await stepsBetween(paged, walk, size);
-  if (goesBack) found.reverse();
+  const { steps: found, hasMore } = await stepsBetween(paged, walk, Math.max(size, last ?? 0));
+  const exceeds = (count: number): boolean => hasMore || found.length > count;
+  const taken = found.slice(0, size);
+  if (goesBack) taken.reverse();
   // As Relay has it, `last` cuts what `first` left.
-  const steps = found.slice(Math.max(found.length - (last ?? Infinity), 0));
+  const steps = taken.slice(Math.max(taken.length - (last ?? Infinity), 0));
 
   const cursorAt = (position: Position): string => {
     const cursor = encodeCursor(position, order.identity, secrets[0]);
@@ -74,8 +76,9 @@ export async function cursorPage<Entity extends ObjectLiteral>(
   const page = {
     items: loaded.map(({ entity }) => entity as Entity),
     pageInfo: {
-      hasNextPage: before !== undefined || (hasMore && !goesBack),
-      hasPreviousPage: after !== undefined || (hasMore && goesBack) || steps.length < found.length,
+      // In the direction that a size is given for, only the rows between the two cursors count.
+      hasNextPage: goesBack ? before !== undefined : exceeds(size),
+      hasPreviousPage: goesBack || last !== undefined ? exceeds(last ?? size) : after !== undefined,
       startCursor: start ? cursorAt(start.position) : null,
       endCursor: end ? cursorAt(end.position) : null,
     },
