@@ -33,17 +33,6 @@ export function orderTerms(
   ];
 }
 
-/** The least or greatest value of a group. PostgreSQL has no MIN for some types that it can sort. */
-export function extreme(
-  dialect: Dialect | undefined,
-  sql: string,
-  greatest: boolean,
-  hasMin: boolean,
-): string {
-  if (dialect !== 'postgres' || hasMin) return `${greatest ? 'MAX' : 'MIN'}(${sql})`;
-  return `(array_agg(${sql} ORDER BY ${sql} ${greatest ? 'DESC' : 'ASC'} NULLS LAST))[1]`;
-}
-
 /** MySQL turns an OR of index ranges into one ordered scan, but starts no scan at `(a, b) > (x, y)`. */
 export function scansRangesAtOnce(dialect: Dialect): boolean {
   return dialect === 'mysql';

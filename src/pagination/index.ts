@@ -7,7 +7,6 @@ export {
   setPaginationDefaults,
 } from './defaults.js';
 export { CursorRefusal, invalidPagination } from './errors.js';
-export { summarizes } from './joins.js';
 export { isManyValued } from './key-queries.js';
 export { pageNumber, type PageNumber, pageSize, selectPage, wholeNumber } from './page-numbers.js';
 export { sortKeysOf } from './sort-keys.js';

@@ -1,6 +1,6 @@
 import { type ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { dialectOf } from '../dialects/dialect.js';
-import { extreme, orderTerms } from '../dialects/ordering.js';
+import { orderTerms } from '../dialects/ordering.js';
 import { typeNameOf } from '../dialects/values/column-kinds.js';
 import { exactValue } from '../dialects/values/dates.js';
 import { type KeyCodec, keyCodecOf } from '../dialects/values/key-codecs.js';
@@ -20,7 +20,8 @@ import {
   neededJoins,
   repeatsEntities,
   summarizes,
-} from './joins.js';
+} from '../sql/joins.js';
+import { cannotPage } from './errors.js';
 import { setOrder, type SortKey } from './sort-keys.js';
 
 type Selection = Select['expressionMap']['selects'][number];
@@ -128,6 +129,20 @@ export function isManyValued(query: Select, { sql, source }: SortKey): boolean {
   return joins.some((join) => multiplies(query, join));
 }
 
+/**
+ * Whether the rows of one entity may differ in a sort key. An expression may differ where its columns
+ * do not, as `RANDOM()` does.
+ */
+export function variesByRow(query: Select, key: SortKey, repeats: boolean): boolean {
+  return (repeats && !key.source) || isManyValued(query, key);
+}
+
+/** Of other types PostgreSQL has no MIN, and MySQL's takes an enum for text. */
+function hasLeast({ source }: SortKey): boolean {
+  const type = source && !source.column.isArray ? typeNameOf(source.column) : '';
+  return /int(eger)?$|numeric|decimal|real|double|char|^text|date|time/.test(type);
+}
+
 /** Selects the primary key of each entity once, in order, and `more` beside it. */
 export function orderedKeys(
   query: Select,
@@ -135,48 +150,52 @@ export function orderedKeys(
   keys: readonly SortKey[],
   more: Selection[],
 ): Select {
+  const place = keys.find(({ name }) => /^\s*\d+\s*$/.test(name));
+  if (place)
+    throw cannotPage(
+      query.expressionMap.mainAlias?.metadata.name ?? query.alias,
+      `in an order by the position ${place.name}. Name the column or the selection.`,
+    );
   const nameOf = (_: unknown, index: number): string => `page_sort_${index}`;
   const sorted = keys.map(({ sql }, index) => ({ selection: sql, aliasName: nameOf(sql, index) }));
-  const many = keys.map((key) => isManyValued(query, key));
-  if (!many.includes(true) && !summarizes(query)) {
-    const { inner, repeats } = selecting(query, [
-      ...keySelections(query, columns),
-      ...sorted,
-      ...more,
-    ]);
+  const { inner, repeats } = selecting(query, [...sorted, ...more]);
+  const varying = keys.filter((key) => variesByRow(query, key, repeats));
+  const select = (added: Selection[]): Select => {
+    inner.expressionMap.selects = [...added, ...inner.expressionMap.selects];
+    return inner;
+  };
+  if (varying.length === 0 && !summarizes(query)) {
     setOrder(inner, keys, nameOf);
-    return inner.distinct(repeats);
+    return select(keySelections(query, columns)).distinct(repeats);
   }
 
-  const dialect = dialectOf(dataSourceOf(query));
-  const rows = selectFrom(selecting(query, [...plainKeys(query, columns), ...sorted]).inner);
+  const rows = selectFrom(select(plainKeys(query, columns)));
   const ids = columns.map((_, index) => `page_id_${index}`);
   const selects = keySelections(query, columns, (index) => ids[index] ?? '');
 
-  // The least value of each of two columns may come from two rows, so there the first row decides.
-  if (many.filter(Boolean).length > 1) {
-    const order = keys.flatMap((key, index) =>
-      orderTerms(dialect, nameOf(key, index), { descending: key.descending, nulls: 'last' }),
+  if (varying.length <= 1 && varying.every(hasLeast)) {
+    const map = rows.expressionMap;
+    map.selects = selects;
+    const fixed = keys.flatMap((key, index) => (varying.includes(key) ? [] : nameOf(key, index)));
+    map.groupBys = [...ids, ...fixed];
+    setOrder(rows, keys, (key, index) =>
+      varying.includes(key)
+        ? `${key.descending ? 'MAX' : 'MIN'}(${nameOf(key, index)})`
+        : nameOf(key, index),
     );
-    const place = `ROW_NUMBER() OVER (PARTITION BY ${ids.join(', ')} ORDER BY ${order.map((term) => term.join(' ')).join(', ')})`;
-    const first = selectFrom(
-      rows.select([...ids, ...keys.map(nameOf)]).addSelect(place, 'page_place'),
-    );
-    first.where('page_place = 1').expressionMap.selects = selects;
-    setOrder(first, keys, nameOf);
-    return first;
+    return rows;
   }
 
-  const map = rows.expressionMap;
-  map.selects = selects;
-  map.groupBys = [...ids, ...keys.flatMap((key, index) => (many[index] ? [] : nameOf(key, index)))];
-  setOrder(rows, keys, (key, index) => {
-    const hasMin =
-      key.source &&
-      /int|numeric|real|double|char|text|date|time/.test(typeNameOf(key.source.column));
-    return many[index]
-      ? extreme(dialect, nameOf(key, index), key.descending, Boolean(hasMin))
-      : nameOf(key, index);
-  });
-  return rows;
+  // The least value of each of two columns may come from two rows, so here the first row decides.
+  const dialect = dialectOf(dataSourceOf(query));
+  const order = keys.flatMap((key, index) =>
+    orderTerms(dialect, nameOf(key, index), { descending: key.descending, nulls: 'last' }),
+  );
+  const rank = `ROW_NUMBER() OVER (PARTITION BY ${ids.join(', ')} ORDER BY ${order.map((term) => term.join(' ')).join(', ')})`;
+  const first = selectFrom(
+    rows.select([...ids, ...keys.map(nameOf)]).addSelect(rank, 'page_place'),
+  );
+  first.where('page_place = 1').expressionMap.selects = selects;
+  setOrder(first, keys, nameOf);
+  return first;
 }

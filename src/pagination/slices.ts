@@ -1,21 +1,13 @@
 import type { ObjectLiteral } from 'typeorm';
-import { textRead } from '../dialects/values/key-codecs.js';
-import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
-import { allOf, keyAmong } from '../sql/conditions.js';
-import { type Key, keyText } from '../sql/keys.js';
-import { workingCopy } from '../typeorm/builder-copies.js';
-import { escapedColumn, type Select, whereText } from '../typeorm/members.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
-import { gatherSideLoads } from '../typeorm/side-loads.js';
+import { repeatsEntities, summarizes } from '../sql/joins.js';
+import { lockOf } from '../typeorm/locks.js';
 import { cannotPage } from './errors.js';
-import { neededJoins, repeatsEntities, summarizes } from './joins.js';
-import { decodingCodecOf, keySelections, orderedKeys } from './key-queries.js';
-import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
-import type { PagedEntities } from './source.js';
-
-const KEYS_PER_STATEMENT = 5000;
-
-type Sliced = Pick<PagedEntities, 'query' | 'entity'> & Partial<Pick<PagedEntities, 'unfiltered'>>;
+import { assertEachIsEntity, keyTextOfRow, loadByKeys, type Loading } from './keyed-loads.js';
+import { orderedKeys } from './key-queries.js';
+import { lockedEntries } from './locked-slices.js';
+import { assertNarrowable, type Condition, narrowed } from './narrowing.js';
+import { inFullOrder, type Sorting } from './sort-lengths.js';
+import { setOrder, type SortKey } from './sort-keys.js';
 
 export interface SliceRequest {
   readonly keys: readonly SortKey[];
@@ -23,7 +15,7 @@ export interface SliceRequest {
   /** How many entities to find, and how many of those to load. The rest only show that more follow. */
   readonly size: number;
   readonly loaded: number;
-  readonly condition?: { readonly sql: string; readonly parameters: ObjectLiteral } | undefined;
+  readonly condition?: Condition | undefined;
   /** Is selected for each entity, into its `row`. The entity's own columns may hold it already. */
   readonly more?: { selection: string; aliasName: string; isLoaded: boolean }[];
 }
@@ -32,127 +24,86 @@ export interface Slice {
   /** The entity is missing if its row went away between two statements. */
   readonly entries: { readonly entity: ObjectLiteral | undefined; readonly row: ObjectLiteral }[];
   readonly found: number;
+  /** How many entities up to its end match, but could not be locked. */
+  readonly skipped?: number;
+  /** The server sorted some of its rows by a part of their values. */
+  readonly isCut?: boolean;
   /** The rows that the entities were made of. */
   readonly raw: ObjectLiteral[];
 }
 
-/** A copy that TypeORM may run, with a further condition. */
-function narrowed(query: Select, condition: SliceRequest['condition']): Select {
-  const copy = workingCopy(query);
-  const map = copy.expressionMap;
-  gatherSideLoads(map, [map]);
-  if (condition) {
-    map.wheres = [
-      { type: 'simple', condition: allOf([whereText(query, map.wheres), condition.sql]) },
-    ];
-    Object.assign(map.parameters, condition.parameters);
-  }
-  return copy;
-}
-
 /** Loads some of a query's entities in order, each with all its joined rows. */
-export async function loadSlice(paged: Sliced, request: SliceRequest): Promise<Slice> {
-  const { keys, start, size, loaded, more = [] } = request;
-  const { entity } = paged;
-  const query = narrowed(paged.query, request.condition);
-  const map = query.expressionMap;
-  const limit = { offset: start || undefined, limit: size };
-
+export function loadSlice(paged: Loading, request: SliceRequest): Promise<Slice> {
+  const { query, entity } = paged;
   const hasKey = entity.primaryColumns.length > 0;
-  if (!repeatsEntities(query) && !(hasKey && (summarizes(query) || map.selectDistinct))) {
-    Object.assign(map, limit, {
-      selects: [...map.selects, ...more.filter(({ isLoaded }) => !isLoaded)],
-    });
-    setOrder(query, keys);
-    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
-    if (more.length > 0) assertEachIsEntity(paged, entities, raw.length);
-    return {
-      entries: raw.slice(0, loaded).map((row, index) => ({ entity: entities[index], row })),
-      found: raw.length,
-      raw,
-    };
-  }
-  if (!hasKey)
+  const repeats = repeatsEntities(query);
+  if (repeats && !hasKey)
     throw cannotPage(
       entity.name,
       'by entities while it joins and has no primary key. Use paginateRaw().',
     );
+  // One statement would also lock the row that only shows that more follow.
+  const findsKeysFirst =
+    hasKey &&
+    (repeats ||
+      summarizes(query) ||
+      query.expressionMap.selectDistinct ||
+      lockOf(query)?.waits === false);
+  if (findsKeysFirst || request.more) assertNarrowable(query);
+  return inFullOrder(request.keys, (sorting) =>
+    (findsKeysFirst ? sliceByKeys : sliceAtOnce)(paged, request, sorting),
+  );
+}
 
-  const keyQuery = orderedKeys(query, entity.primaryColumns, keys, more);
-  Object.assign(keyQuery.expressionMap, limit);
-  const rows = await keyQuery.getRawMany<ObjectLiteral>();
-  const wanted = rows.slice(0, loaded);
-  const { byKey, raw } = await loadByKeys(paged, wanted);
+async function sliceAtOnce(
+  paged: Loading,
+  request: SliceRequest,
+  sorting: Sorting,
+): Promise<Slice> {
+  const { keys, start, size, loaded, more = [] } = request;
+  const query = narrowed(paged.query, request.condition);
+  const map = query.expressionMap;
+  Object.assign(map, {
+    offset: start || undefined,
+    limit: size,
+    selects: [...map.selects, ...more.filter(({ isLoaded }) => !isLoaded), ...sorting.selections],
+  });
+  setOrder(query, keys);
+  const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
+  if (more.length > 0) assertEachIsEntity(paged, entities, raw.length);
   return {
-    entries: wanted.map((row) => ({ entity: byKey.get(textOf(paged, row)), row })),
-    found: rows.length,
+    entries: raw.slice(0, loaded).map((row, index) => ({ entity: entities[index], row })),
+    found: raw.length,
     raw,
   };
 }
 
-const decodingCodecs = perEntity(({ primaryColumns }) => primaryColumns.map(decodingCodecOf));
+async function sliceByKeys(
+  paged: Loading,
+  request: SliceRequest,
+  sorting: Sorting,
+): Promise<Slice> {
+  const { keys, start, size, loaded, more = [] } = request;
+  const query = narrowed(paged.query, request.condition);
+  const keyQuery = sorting.of(orderedKeys(query, paged.entity.primaryColumns, keys, more));
+  const find = (offset: number, limit: number): Promise<ObjectLiteral[]> =>
+    keyQuery
+      .offset(offset || undefined)
+      .limit(limit)
+      .getRawMany<ObjectLiteral>();
 
-function keyIn({ entity }: Sliced, row: ObjectLiteral): Key {
-  return decodingCodecs(entity).map((codec, index): unknown => {
-    const value = row[`page_key_${index}`] as { type?: string; data: number[] } | null;
-    if (codec) return textRead(codec, value);
-    // As the result cache gives back a binary value.
-    return value?.type === 'Buffer' ? Buffer.from(value.data) : value;
-  });
-}
+  let raw: ObjectLiteral[] = [];
+  const load = async (rows: readonly ObjectLiteral[]): Promise<Slice['entries']> => {
+    const result = await loadByKeys(paged, rows, sorting);
+    raw = raw.concat(result.raw);
+    return rows.map((row) => ({ entity: result.byKey.get(keyTextOfRow(paged, row)), row }));
+  };
 
-function textOf(paged: Sliced, row: ObjectLiteral): string {
-  return keyText(paged.entity.primaryColumns, keyIn(paged, row));
-}
-
-async function loadByKeys(
-  paged: Sliced,
-  rows: readonly ObjectLiteral[],
-): Promise<{ byKey: Map<string, ObjectLiteral>; raw: ObjectLiteral[] }> {
-  const byKey = new Map<string, ObjectLiteral>();
-  let all: ObjectLiteral[] = [];
-  if (rows.length === 0) return { byKey, raw: all };
-  // A `where` on a to-many relation chooses entities. It is not to trim what they are loaded with.
-  const source =
-    paged.unfiltered && repeatsEntities(paged.query, neededJoins(paged.query))
-      ? paged.unfiltered()
-      : paged.query;
-
-  for (let start = 0; start < rows.length; start += KEYS_PER_STATEMENT) {
-    const keys = rows.slice(start, start + KEYS_PER_STATEMENT).map((row) => keyIn(paged, row));
-    const query = narrowed(source, hasKeyAmong(paged, keys));
-    const map = query.expressionMap;
-    map.selects = [...map.selects, ...keySelections(query, paged.entity.primaryColumns)];
-    // The order also holds among each entity's joined rows.
-    setOrder(query, sortKeysOf(query));
-    if (map.selectDistinctOn.length === 0) map.selectDistinct = false;
-
-    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
-    // TypeORM makes the entities in the order in which their rows first appear.
-    const texts = [...new Set(raw.map((row) => textOf(paged, row)))];
-    assertEachIsEntity(paged, entities, texts.length);
-    entities.forEach((entity, index) => byKey.set(texts[index] ?? '', entity));
-    all = all.concat(raw);
+  const lock = lockOf(query);
+  if (lock) {
+    const keyOf = (row: ObjectLiteral): string => keyTextOfRow(paged, row);
+    return { ...(await lockedEntries({ find, load, keyOf }, request, lock.skips)), raw };
   }
-  return { byKey, raw: all };
-}
-
-function hasKeyAmong({ query, entity }: Sliced, keys: readonly Key[]): SliceRequest['condition'] {
-  const columns = entity.primaryColumns.map((column) => escapedColumn(query, query.alias, column));
-  const parameters: ObjectLiteral = {};
-  let count = 0;
-  const sql = keyAmong(columns, keys, (value, spread = '') => {
-    const name = `${PARAMETER_PREFIX}page_keys_${count++}`;
-    parameters[name] = value;
-    return `:${spread}${name}`;
-  });
-  return { sql, parameters };
-}
-
-function assertEachIsEntity({ entity }: Sliced, entities: readonly unknown[], rows: number): void {
-  if (entities.length === rows) return;
-  throw cannotPage(
-    entity.name,
-    'by entities, as TypeORM makes none of some of its rows. Select its primary key, or use paginateRaw().',
-  );
+  const rows = await find(start, size);
+  return { entries: await load(rows.slice(0, loaded)), found: rows.length, raw };
 }

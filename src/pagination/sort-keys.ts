@@ -1,14 +1,14 @@
 import type { EntityMetadata } from 'typeorm';
 import { dialectOf } from '../dialects/dialect.js';
 import { type Ordering, orderTerms } from '../dialects/ordering.js';
-import { columnAlias } from '../typeorm/driver.js';
+import { listedIn } from '../dialects/sql-text.js';
 import {
-  type Alias,
-  type Column,
-  dataSourceOf,
-  escapedColumn,
-  type Select,
-} from '../typeorm/members.js';
+  type ColumnReference,
+  referredColumn,
+  selectionNamed,
+  withSelections,
+} from '../sql/column-references.js';
+import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
 
 export interface SortKey extends Ordering {
   /** As the caller wrote it. */
@@ -17,72 +17,52 @@ export interface SortKey extends Ordering {
   /** How the query's own ORDER BY refers to it, which may be by the name of a selection. */
   readonly term: string;
   /** Set if it is a stored column and no expression. */
-  readonly source: { readonly alias: string; readonly column: Column } | undefined;
+  readonly source: ColumnReference | undefined;
 }
 
-type Source = NonNullable<SortKey['source']>;
-
-function columnNamed(entity: EntityMetadata, name: string): Column | undefined {
-  return (
-    entity.columns.find(({ propertyPath }) => propertyPath === name) ??
-    entity.findColumnWithDatabaseName(name) ??
-    entity.findColumnWithPropertyPath(name)
-  );
-}
-
-function sourceOf(query: Select, text: string): Source | undefined {
-  const plain = text.trim().replace(/["`]/g, '');
-  const aliases = query.expressionMap.aliases.filter(
-    (alias: Alias) => alias.hasMetadata && !alias.subQuery,
-  );
-  for (const { name, metadata } of aliases) {
-    const column = plain.startsWith(`${name}.`)
-      ? columnNamed(metadata, plain.slice(name.length + 1))
-      : undefined;
-    if (column) return { alias: name, column };
-  }
-  if (!/^\w+$/.test(plain)) return undefined;
-  // The name under which TypeORM selects a column, or a column without its alias.
-  const all = aliases.flatMap(({ name, metadata }) =>
-    metadata.columns.map((column) => ({ alias: name, column })),
-  );
-  return (
-    all.find(({ alias, column }) => columnAlias(query, alias, column) === plain) ??
-    all.find(({ column }) => column.databaseName === plain)
-  );
-}
-
-function keyOfColumn(query: Select, source: Source, ordering: Ordering, name: string): SortKey {
+function keyOfColumn(
+  query: Select,
+  source: ColumnReference,
+  ordering: Ordering,
+  name: string,
+): SortKey {
   const { alias, column } = source;
   const sql = escapedColumn(query, alias, column);
   return { name, sql, term: sql, source, descending: ordering.descending, nulls: ordering.nulls };
 }
 
 export function sortKeyOf(query: Select, name: string, ordering: Ordering): SortKey {
-  const unquoted = name.replace(/["`]/g, '');
-  const selection = query.expressionMap.selects.find(
-    ({ aliasName }) => aliasName === unquoted,
-  )?.selection;
-  const source = sourceOf(query, selection ?? name);
+  const source = referredColumn(query, name);
   const computed = source?.column.isVirtualProperty
     ? source.column.query?.(query.escape(source.alias))
     : undefined;
   if (source && computed === undefined) return keyOfColumn(query, source, ordering, name);
 
-  const sql = `(${computed ?? selection ?? name})`;
-  const term =
-    selection === undefined ? (computed === undefined ? name : sql) : query.escape(unquoted);
+  const selection = selectionNamed(query, name);
+  const sql = `(${computed ?? selection ?? withSelections(query, name)})`;
+  const ownTerm = computed === undefined ? name : sql;
+  const term = selection === undefined ? ownTerm : query.escape(name.replace(/["`]/g, ''));
   return { name, sql, term, source: undefined, ...ordering };
 }
 
+function orderingOf(text: string): Ordering {
+  const words = text.toLowerCase();
+  const nulls = words.includes('first') ? 'first' : words.includes('last') ? 'last' : undefined;
+  return { descending: words.includes('desc'), nulls };
+}
+
+const DIRECTION = /(?:\s(?:asc|desc))?(?:\s+nulls\s+(?:first|last))?$/i;
+
 /** The order that a query has from its caller, its scopes or its entity. */
 export function sortKeysOf(query: Select): SortKey[] {
-  return Object.entries(query.expressionMap.allOrderBys).map(([name, given]) => {
-    const words = (
-      typeof given === 'string' ? given : `${given.order} ${given.nulls ?? ''}`
-    ).toLowerCase();
-    const nulls = words.includes('first') ? 'first' : words.includes('last') ? 'last' : undefined;
-    return sortKeyOf(query, name, { descending: words.includes('desc'), nulls });
+  return Object.entries(query.expressionMap.allOrderBys).flatMap(([text, given]) => {
+    const direction = typeof given === 'string' ? given : `${given.order} ${given.nulls ?? ''}`;
+    // In `orderBy('a DESC, b')`, the direction that TypeORM appends is that of `b` alone.
+    return listedIn(dataSourceOf(query), text).map((item, index, { length }) => {
+      if (index === length - 1) return sortKeyOf(query, item, orderingOf(direction));
+      const written = DIRECTION.exec(item);
+      return sortKeyOf(query, item.slice(0, written?.index).trim(), orderingOf(written?.[0] ?? ''));
+    });
   });
 }
 

@@ -7,13 +7,28 @@ import {
   type SelectQueryBuilder,
 } from 'typeorm';
 import { invalidArgument } from '../errors.js';
-import { markApplied, stateOf, steps, takeStep } from '../scopes/choose/index.js';
+import {
+  markApplied,
+  noteAddedJoins,
+  stateOf,
+  steps,
+  takeStep,
+  updateState,
+} from '../scopes/choose/index.js';
 import { SCOPED } from '../scopes/filter/index.js';
-import { type Purpose, scopedSelect } from '../scopes/select/index.js';
+import {
+  choosesDistinctRows,
+  distinctOnAsCondition,
+  type Purpose,
+  scopedSelect,
+} from '../scopes/select/index.js';
+import { holdKeyOf } from '../sql/column-references.js';
+import { multiplies, neededJoins, repeatsEntities, summarizes } from '../sql/joins.js';
 import { withFindOptions, workingCopy } from '../typeorm/builder-copies.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { cannotPage } from './errors.js';
+import { sortKeyOf, sortKeysOf } from './sort-keys.js';
 
 /** A repository, a handle of one, or any select builder. */
 export type PageSource<Entity extends ObjectLiteral> =
@@ -36,8 +51,8 @@ export interface PagedQuery {
 export interface PagedEntities extends PagedQuery {
   readonly entity: EntityMetadata;
   readonly hasChosenOrder: () => boolean;
-  /** The query without the `where` of the options, if they have one. */
-  readonly unfiltered: (() => Select) | undefined;
+  /** The query that loads entities whose keys `query` has found. */
+  readonly loading: () => Select;
 }
 
 const FIND_OPTIONS = [
@@ -72,8 +87,27 @@ function builderOf(source: unknown, given: Options, omitted?: keyof Options): Se
     throw invalidArgument('Pagination', 'a repository or a select builder', source);
   }
   return Object.keys(options).length > 0
-    ? withFindOptions(source as Select, options)
+    ? withOptions(source as Select, options)
     : (source as Select);
+}
+
+function withOptions(builder: Select, options: Options): Select {
+  const copy = withFindOptions(builder, options);
+  if (!summarizes(builder)) return copy;
+  const { aliases, selectDistinctOn, allOrderBys } = builder.expressionMap;
+  const joined = copy.expressionMap.joinAttributes.map(({ alias }) => alias.name);
+  noteAddedJoins(
+    copy,
+    joined.filter((name) => !aliases.some((alias) => alias.name === name)),
+  );
+  // An order that begins as DISTINCT ON requires is one for choosing its rows.
+  const first = options.order && sortKeysOf(copy)[0];
+  const chooses = selectDistinctOn.some(
+    (key) => first && sortKeyOf(copy, key, first).sql === first.sql,
+  );
+  if (options.order && !chooses)
+    updateState(copy, { replacedOrder: stateOf(builder)?.replacedOrder ?? allOrderBys });
+  return copy;
 }
 
 function prepare(builder: Select, purpose: Purpose): PagedQuery {
@@ -81,6 +115,8 @@ function prepare(builder: Select, purpose: Purpose): PagedQuery {
   const query = scoped === builder ? workingCopy(builder) : scoped;
   if (!stateOf(query)?.applied) markApplied(query);
   const map = query.expressionMap;
+  // Narrowed to the keys of a page, DISTINCT ON would choose other rows.
+  if (purpose === 'entities' && choosesDistinctRows(query)) distinctOnAsCondition(query, query, []);
   const window = { start: map.offset ?? map.skip ?? 0, size: map.limit ?? map.take ?? Infinity };
   map.offset = map.skip = map.limit = map.take = undefined;
   // Each statement of each page then has its own entry under a cache id.
@@ -97,14 +133,33 @@ export function pagedEntities(source: unknown, options: object): PagedEntities {
   const entity = mainEntityOf(builder);
   if (!entity)
     throw cannotPage('A builder that selects from no entity', 'by entities. Use paginateRaw().');
-  const unfiltered = (options as Options).where
-    ? () => prepare(builderOf(source, options, 'where'), 'entities').query
-    : undefined;
-  return Object.assign(prepare(builder, 'entities'), {
-    entity,
-    hasChosenOrder: () => hasChosenOrder(builder),
-    unfiltered,
-  });
+  const paged = prepare(builder, 'entities');
+  // A `where` on a to-many relation chooses entities. It is not to trim what they are loaded with.
+  const loading = (): Select =>
+    (options as Options).where && repeatsEntities(paged.query, neededJoins(paged.query))
+      ? unfiltered(paged.query, builderOf(source, options, 'where'))
+      : paged.query;
+  return Object.assign(paged, { entity, hasChosenOrder: () => hasChosenOrder(builder), loading });
+}
+
+function unfiltered(filtered: Select, builder: Select): Select {
+  const { distinct, addedJoins } = stateOf(filtered) ?? {};
+  const { selectDistinctOn, mainAlias } = builder.expressionMap;
+  const choosesAmongEntities =
+    distinct &&
+    !distinct.clausesByKey &&
+    mainAlias &&
+    !holdKeyOf(builder, selectDistinctOn, mainAlias);
+  if (!choosesAmongEntities) return prepare(builder, 'entities').query;
+  // Without the filter, other rows would be chosen.
+  const trimmed = neededJoins(filtered).find(
+    (join) => addedJoins?.has(join.alias.name) && join.isSelected && multiplies(filtered, join),
+  );
+  if (!trimmed) return filtered;
+  throw cannotPage(
+    mainAlias.metadata.name,
+    `with distinctOn() while "where" filters by the loaded "${trimmed.relationPropertyPath ?? ''}". Filter in the builder, by a join of its own.`,
+  );
 }
 
 /** Whether the caller or a named scope gave an order, and not just a default. */

@@ -5,8 +5,8 @@ import { workingCopy } from '../typeorm/builder-copies.js';
 import { columnAlias } from '../typeorm/driver.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
-import { summarizes } from './joins.js';
-import { isManyValued } from './key-queries.js';
+import { repeatsEntities } from '../sql/joins.js';
+import { variesByRow } from './key-queries.js';
 import { loadSlice } from './slices.js';
 import { completed, primaryKeysOf, type SortKey, sortKeysOf } from './sort-keys.js';
 
@@ -35,9 +35,11 @@ export function takeEntities(
   const { take, skip, limit, offset } = shaped.expressionMap;
   const entity = mainEntityOf(shaped);
   if (!(take || skip) || (limit ?? offset) !== undefined) return undefined;
-  if (!entity?.primaryColumns.length || summarizes(shaped)) return undefined;
+  if (!entity?.primaryColumns.length) return undefined;
   const given = sortKeysOf(shaped);
-  if (given.every((key) => isSelected(shaped, key) && !isManyValued(shaped, key))) return undefined;
+  const repeats = repeatsEntities(shaped);
+  if (given.every((key) => isSelected(shaped, key) && !variesByRow(shaped, key, repeats)))
+    return undefined;
 
   const query = workingCopy(shaped).setQueryRunner(runner);
   Object.assign(query.expressionMap, { take: undefined, skip: undefined });

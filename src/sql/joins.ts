@@ -28,6 +28,8 @@ export function joinsUsedBy(query: Select, sql: string): Join[] {
   const { joinAttributes } = query.expressionMap;
   if (joinAttributes.length === 0) return [];
   const words = bareWords(sql);
+  // A window function sees the rows of every join.
+  if (words.has('over')) return joinAttributes;
   return joinAttributes.filter((join) => isUsed(join, words));
 }
 

@@ -1,6 +1,7 @@
 import type { DataSource, FindOneOptions, ObjectLiteral } from 'typeorm';
 import {
   type Builder,
+  type BuilderMembers,
   type Column,
   dataSourceOf,
   type ExpressionMap,
@@ -23,6 +24,23 @@ export function workingCopy<B extends Builder>(builder: B): B {
   expressionMap.parameters = Object.assign({}, expressionMap.parameters);
   Object.assign(copy, builder, { expressionMap });
   return copy;
+}
+
+/** A working copy whose statement begins with `before`, and has a hint for MySQL's optimizer. */
+export function withHints(
+  builder: Select,
+  { before, hint }: Record<'before' | 'hint', string>,
+): Select {
+  const copy = workingCopy(builder);
+  const own = Object.getPrototypeOf(copy) as BuilderMembers;
+  return Object.assign(copy, {
+    createComment: () => before + own.createComment.call(copy),
+    // Only one comment of hints counts, and `maxExecutionTime` makes one too.
+    createSelectDistinctExpression: () =>
+      own.createSelectDistinctExpression
+        .call(copy)
+        .replace(/^SELECT (?:\/\*\+(.*?)\*\/ )?/, `SELECT /*+ ${hint}$1 */ `),
+  });
 }
 
 /** A copy of a join that asks `map` whether it is selected. */

@@ -20,11 +20,13 @@ export type Column = EntityMetadata['columns'][number];
 export type Relation = EntityMetadata['relations'][number];
 
 /** The members of TypeORM's builders that its declarations keep from us. */
-interface BuilderMembers {
+export interface BuilderMembers {
   parentQueryBuilder?: Builder;
   createWhereClausesExpression(clauses: readonly WhereClause[]): string;
   replacePropertyNamesForTheWholeQuery(sql: string): string;
   getTableName(tablePath: string): string;
+  createComment(): string;
+  createSelectDistinctExpression(): string;
   getWherePredicateCondition(sql: string, value: unknown): WhereClause['condition'];
 }
 
@@ -33,6 +35,8 @@ export const BUILDER_METHODS = [
   'createWhereClausesExpression',
   'replacePropertyNamesForTheWholeQuery',
   'getTableName',
+  'createComment',
+  'createSelectDistinctExpression',
   'getWherePredicateCondition',
 ] as const satisfies readonly (keyof BuilderMembers)[];
 

@@ -1,3 +1,4 @@
+import { noteAddedJoins } from '../../scopes/choose/index.js';
 import { copyJoin } from '../../typeorm/builder-copies.js';
 import type { Join, Relation, Select } from '../../typeorm/members.js';
 
@@ -51,6 +52,7 @@ export function joinPath(
     if (known) return known;
     const alias = `${PREFIX}${builder.expressionMap.aliases.length}`;
     builder.leftJoin(`${parent}.${relation.propertyPath}`, alias);
+    noteAddedJoins(builder, [alias]);
     if (purpose === 'load') builder.addSelect(alias);
     return alias;
   }, builder.alias);

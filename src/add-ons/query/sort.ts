@@ -1,6 +1,7 @@
 import { show } from '../../errors.js';
-import { isManyValued, sortKeysOf, summarizes } from '../../pagination/index.js';
-import { updateState } from '../../scopes/choose/index.js';
+import { isManyValued, sortKeysOf } from '../../pagination/index.js';
+import { stateOf, updateState } from '../../scopes/choose/index.js';
+import { summarizes } from '../../sql/joins.js';
 import { selectedForOrder, selectedKey, selectsSummary } from '../../sql/selections.js';
 import { isList, type Select, sqlOfColumn } from '../../typeorm/members.js';
 import { mainEntityOf } from '../../typeorm/writes.js';
@@ -56,9 +57,14 @@ export function addSortKey(
     map.orderBys = { ...map.orderBys, [key]: descending ? 'DESC' : 'ASC' };
 }
 
+export function clearOrder(builder: Select): void {
+  const replacedOrder = stateOf(builder)?.replacedOrder ?? builder.expressionMap.allOrderBys;
+  updateState(builder.orderBy(), { replacedOrder });
+}
+
 /** Replaces the builder's order. */
 export function sortBy(builder: Select, terms: readonly SortTerm[]): void {
-  builder.orderBy();
+  clearOrder(builder);
   for (const { field, descending } of terms) {
     addSortKey(builder, joinPath(builder, field.relations, 'sort'), field, descending);
   }

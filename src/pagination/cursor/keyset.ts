@@ -7,6 +7,7 @@ import { columnAlias } from '../../typeorm/driver.js';
 import type { Select } from '../../typeorm/members.js';
 import { cannotPage } from '../errors.js';
 import { loadSlice, type SliceRequest } from '../slices.js';
+import { MAX_SORTED_CHARACTERS } from '../sort-lengths.js';
 import type { PagedEntities } from '../source.js';
 import type { Position } from './cursor-format.js';
 import type { CursorOrder } from './cursor-order.js';
@@ -113,12 +114,16 @@ export async function stepsBetween(
   const end = until && anyRange(rangesAfter(until.order, written(until.position)));
   const more = positionSelections(paged.query, order);
 
+  const names = order.keys.map(({ name }) => `"${name}"`).join(', ');
+  const cannotWalk = (reason: string): Error =>
+    cannotPage(paged.entity.name, `by cursor on ${names}, ${reason}, or use numbered pages.`);
+
   const steps: Step[] = [];
   for (const range of ranges) {
     const sql = allOf([range, end]);
     const loaded = size - steps.length;
     const condition = sql ? { sql, parameters } : undefined;
-    const { entries, found } = await loadSlice(paged, {
+    const { entries, found, isCut } = await loadSlice(paged, {
       keys: order.keys,
       start: 0,
       size: loaded + 1,
@@ -126,15 +131,18 @@ export async function stepsBetween(
       condition,
       more,
     });
+    if (isCut)
+      throw cannotWalk(
+        `as the server does not sort a text whole. It does up to ${MAX_SORTED_CHARACTERS} characters, if a statement may set max_sort_length. Sort by a shorter column`,
+      );
     for (const { entity, row } of entries) {
       const position = order.keys.map(({ codec }, index) =>
         textRead(codec, row[more[index]?.aliasName ?? '']),
       );
       // A row lies after its own position only if that lost something, and then the walk would never end.
       if (from?.every((text, index) => text === position[index])) {
-        throw cannotPage(
-          paged.entity.name,
-          `by cursor on ${order.keys.map(({ name }) => `"${name}"`).join(', ')}, as a value does not come back exactly. Give each column the type that the table has, or use numbered pages.`,
+        throw cannotWalk(
+          'as a value does not come back exactly. Give each column the type that the table has',
         );
       }
       steps.push({ entity, position });

@@ -37,12 +37,12 @@ export interface Page<Item, Count extends CountMode = 'exact'> {
 
 export interface Pageable<Item> {
   readonly window: Window;
-  /** Finds `size` items from `start`, of which the first `loaded` are wanted. */
+  /** Finds `size` items from `start`, of which the first `loaded` are wanted. `skipped` rows are held by other transactions. */
   readonly load: (
     start: number,
     size: number,
     loaded: number,
-  ) => Promise<{ items: Item[]; found: number }>;
+  ) => Promise<{ items: Item[]; found: number; skipped?: number | undefined }>;
   readonly countable: () => Countable;
 }
 
@@ -63,12 +63,15 @@ export async function numberedPage<Item>(
 
   // One more than the page holds shows whether it is the last, and then no count is needed.
   const size = Math.min(limit + 1, window.size - start);
-  const { items, found } =
-    size > 0 ? await load(window.start + start, size, limit) : { items: [], found: 0 };
+  const {
+    items,
+    found,
+    skipped = 0,
+  } = size > 0 ? await load(window.start + start, size, limit) : { items: [], found: 0 };
   const hasNextPage = found > limit;
 
   const inWindow = (rows: number): number =>
-    Math.min(Math.max(rows - window.start, 0), window.size);
+    Math.min(Math.max(rows - skipped - window.start, 0), window.size);
   // Between two statements rows come and go, and a guess may be anything. The page itself is sure.
   const agreeing = (rows: number): number =>
     hasNextPage ? Math.max(inWindow(rows), start + found) : Math.min(inWindow(rows), start);

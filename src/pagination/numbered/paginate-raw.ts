@@ -3,7 +3,7 @@ import type { Ordering } from '../../dialects/ordering.js';
 import { selectsSummary } from '../../sql/selections.js';
 import { workingCopy } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
-import { multiplies, summarizes } from '../joins.js';
+import { multiplies, summarizes } from '../../sql/joins.js';
 import { stripped } from '../key-queries.js';
 import {
   completed,

@@ -3,7 +3,13 @@ import { entityRows } from '../key-queries.js';
 import { loadSlice } from '../slices.js';
 import { completed, primaryKeysOf, sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
-import { type CountMode, numberedPage, type Page, type PageOptions } from './numbered-page.js';
+import {
+  type CountMode,
+  numberedPage,
+  type Page,
+  type Pageable,
+  type PageOptions,
+} from './numbered-page.js';
 
 export interface PaginateOptions<Entity, Count extends CountMode = 'exact'>
   extends FindOneOptions<Entity>, PageOptions<Count> {}
@@ -32,13 +38,13 @@ export async function pageOfEntities<Entity extends ObjectLiteral, Count extends
     primaryKeysOf(query, query.alias, entity, ordering),
   );
 
-  const load = async (
-    start: number,
-    size: number,
-    loaded: number,
-  ): Promise<{ items: ObjectLiteral[]; found: number }> => {
-    const { entries, found } = await loadSlice(paged, { keys, start, size, loaded });
-    return { items: entries.flatMap((entry) => (entry.entity ? [entry.entity] : [])), found };
+  const load: Pageable<ObjectLiteral>['load'] = async (start, size, loaded) => {
+    const { entries, found, skipped } = await loadSlice(paged, { keys, start, size, loaded });
+    return {
+      items: entries.flatMap((entry) => (entry.entity ? [entry.entity] : [])),
+      found,
+      skipped,
+    };
   };
   const countable = (): ReturnType<typeof entityRows> => entityRows(query, entity.primaryColumns);
   return (await numberedPage({ window, load, countable }, options, offset)) as Page<Entity, Count>;

@@ -40,6 +40,12 @@ export interface BuilderState {
   readonly afterScopes?: (query: Select) => void;
   /** Adds to the order of a copy, after the scopes have. */
   readonly lastOrder?: (query: Select) => void;
+  /** The aliases that options or a request have joined. They take no part in its groups. */
+  readonly addedJoins?: ReadonlySet<string>;
+  /** The order that options or a request have replaced. DISTINCT ON still chooses its rows by it. */
+  readonly replacedOrder?: ExpressionMap['orderBys'];
+  /** Its DISTINCT ON has become a condition. Entities that passed it are loaded with these clauses alone, if any are given. */
+  readonly distinct?: { readonly clausesByKey: ExpressionMap['wheres'] | undefined };
   /** It has joins and a `take` or `skip`, and scopes have added to its shape. */
   readonly takesShaped?: boolean;
   /** The relations that its scopes may load in part. */
@@ -76,6 +82,12 @@ export function stateOf(builder: HasMap): BuilderState | undefined {
 export function updateState(builder: Builder, changes: BuilderState): void {
   const map: Carrier = builder.expressionMap;
   map[STATE] = Object.assign({}, map[STATE], changes);
+}
+
+export function noteAddedJoins(builder: Builder, aliases: readonly string[]): void {
+  updateState(builder, {
+    addedJoins: new Set([...(stateOf(builder)?.addedJoins ?? []), ...aliases]),
+  });
 }
 
 /** Keeps the patch away from a builder whose SQL is final as it stands. */

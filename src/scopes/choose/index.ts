@@ -4,6 +4,7 @@ export {
   type BuilderState,
   copyState,
   markApplied,
+  noteAddedJoins,
   rootChoices,
   setRootChoices,
   stateOf,

@@ -1,5 +1,6 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
 import { allOf } from '../../sql/conditions.js';
+import { summarizes } from '../../sql/joins.js';
 import { countByKey, workingCopy } from '../../typeorm/builder-copies.js';
 import { type Alias, type Select, whereText } from '../../typeorm/members.js';
 import { separatelyLoadedRelations } from '../../typeorm/separate-loads.js';
@@ -18,6 +19,7 @@ import { runScopes } from '../filter/scope-runs.js';
 import { refuseUnresolvedTable } from '../filter/unresolved-tables.js';
 import { mergeRootScopes } from './root-scopes.js';
 import type { Purpose } from './selection-and-order.js';
+import { keepSummary } from './summaries.js';
 
 /**
  * A copy of the builder that has its scopes written in, as of now and in the current context; or
@@ -27,7 +29,8 @@ import type { Purpose } from './selection-and-order.js';
 export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'paste'): Select {
   const state = stateOf(builder);
   if (state?.applied) return builder;
-  const concerned = state?.lastOrder !== undefined || isConcerned(builder);
+  const isAddedTo = (state?.addedJoins ?? state?.replacedOrder) !== undefined;
+  const concerned = isAddedTo || state?.lastOrder !== undefined || isConcerned(builder);
   const hasFollowUps = purpose === 'entities' && loadsMore(builder);
   if (!concerned && !hasFollowUps) return builder;
 
@@ -43,6 +46,7 @@ export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'pa
       ? ScopeParameters.toRun(map.parameters)
       : ScopeParameters.toPaste(map.parameters, builder);
   writeScopesIn({ host: query, parameters, rowFilter }, query, choicesByAlias, purpose);
+  if (purpose === 'entities' || isAddedTo) keepSummary(query, builder, purpose === 'entities');
   if (purpose !== 'count') state?.lastOrder?.(query);
   if (purpose === 'entities') state?.afterScopes?.(query);
   if (map.cacheId) map.parameters[SCOPED] = true;
@@ -102,7 +106,7 @@ function writeScopesIn(
     const needsExactRows = (alias: string): boolean =>
       purpose === 'rows' ||
       (map.limit ?? map.offset) !== undefined ||
-      map.havings.length > 0 ||
+      summarizes(query) ||
       mentions(`${whereText(query, map.wheres)} ${Object.keys(map.orderBys).join(' ')}`, alias);
     scopeJoins(rendering, query, choicesByAlias, { needsExactRows });
     countByKey(query);

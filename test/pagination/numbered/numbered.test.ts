@@ -48,6 +48,11 @@ describe.each([
       (qb) => qb.addSelect('a.fee % 30', 'restFee').orderBy('restFee'),
       [4, 2, 3, 1, 5],
     ],
+    [
+      'on a list in one text',
+      (qb) => qb.orderBy('a.id % 2 DESC, COALESCE(a.fee, 0)'),
+      [3, 5, 1, 4, 2],
+    ],
     ['on a virtual column', (qb) => qb.orderBy('a.countdown'), [5, 4, 3, 2, 1]],
     [
       'on a to-one relation',
@@ -72,6 +77,33 @@ test("a sort on a to-many column uses each entity's least or greatest value", as
     order: { albums: { year: 'ASC' } },
   });
   expect(idsInOrder(found)).toEqual([2, 1]);
+});
+
+test('a random order gives each entity once', async () => {
+  const random = database === 'mysql' ? 'RAND()' : 'RANDOM()';
+  const builder = () => db.query().innerJoinAndSelect('a.albums', 'al');
+  for (const sorted of [
+    builder().orderBy(random),
+    builder().addSelect(random, 'luck').orderBy('luck'),
+    builder().orderBy('al.live').addOrderBy(random),
+  ]) {
+    const { items, meta } = await paginate(sorted);
+    expect([ids(items), meta.totalItems]).toEqual([[1, 2, 3, 4], 4]);
+    const part = await paginate(sorted, { limit: 3 });
+    expect([new Set(ids(part.items)).size, part.meta.totalItems]).toEqual([3, 4]);
+  }
+});
+
+test('an order is read as the database reads it, or refused', async () => {
+  const builder = () => db.query().innerJoinAndSelect('a.albums', 'al');
+  const sorted =
+    database === 'postgres'
+      ? builder().orderBy('ARRAY[0, (0 - al.year)]')
+      : builder().addSelect('al.year', 'made').orderBy('0 - made');
+  expect(idsInOrder(await pagesOf(sorted))).toEqual([1, 2, 3, 4]);
+  const window = db.withAlbums().orderBy('COUNT(*) OVER (PARTITION BY a.id)');
+  expect(idsInOrder(await pagesOf(window))).toEqual([3, 4, 5, 2, 1]);
+  await refused(() => paginate(builder().orderBy('2')), 'UNSUPPORTED_QUERY', 'position 2');
 });
 
 test("with several of them, each entity's first row decides", async () => {
