@@ -7,7 +7,7 @@ import { requirePostgres } from './tables.js';
 import { isTenantLifted } from './visibility.js';
 
 interface PruneOptions {
-  /** Changes from before this moment go. Text is an ISO date, or an ISO time with a zone. */
+  /** Changes from before this moment go. Text is an ISO date or time, in UTC unless it has an offset. */
   before: Date | string;
   /** How many changes one statement looks at. 5,000 unless given. */
   batchSize?: number;

@@ -23,7 +23,7 @@ import { assertPurgeable } from './checks.js';
 import { type References, referencesFrom } from './referrers.js';
 
 export interface PurgeOptions {
-  /** Rows that were deleted before this moment go. Text is an ISO date, or an ISO time with a zone. */
+  /** Rows that were deleted before this moment go. Text is an ISO date or time, in UTC unless it has an offset. */
   deletedBefore: Date | string;
   /** How many rows of this entity one transaction takes, with all their children. 500 unless given. */
   batchSize?: number;

@@ -204,7 +204,12 @@ describe('stateAt', () => {
         deletedAt: expect.any(Date),
       });
       expect(await stateAt(manager(), Account, 1, '2001-01-01')).toBeNull();
-      await refused(() => stateAt(manager(), Account, 1, 'Tuesday'), 'INVALID_ARGUMENT', 'ISO');
+      const withoutOffset = deletion.time.toISOString().replace('T', ' ').replace('Z', '');
+      expect(await stateAt(manager(), Account, 1, withoutOffset)).toEqual(
+        await stateAt(manager(), Account, 1, deletion.time),
+      );
+      const unread = () => stateAt(manager(), Account, 1, '03/04/2024');
+      expect((await refused(unread, 'INVALID_ARGUMENT', 'ISO')).status).toBe(400);
     }));
 
   test('gives what was recorded then, though a migration has converted the column since', async () => {

@@ -20,6 +20,22 @@ test('removes old deleted rows with their children and links, and no others', as
   expect(await db.rows('post_tag', 'postId')).toEqual([]);
 });
 
+test.each([
+  ['2024-03-31T14:30', '2024-03-31T14:30:00Z'],
+  ['2024-03-31 14:30:00', '2024-03-31T14:30:00Z'],
+  ['2024/3/31 16:30 02:00', '2024-03-31T14:30:00Z'],
+  ['2024-03-31T14:30:00.000000000001Z', '2024-03-31T14:30:00Z'],
+  ['2024-03-31T24:00Z', '2024-04-01T00:00:00Z'],
+  ['2024-03-31T14:30-2300', '2024-04-01T13:30:00Z'],
+])('reads %s as %s', async (deletedBefore, moment) => {
+  const purgedIfDeletedAt = async (seconds) => {
+    const deletedAt = new Date(Date.parse(moment) + seconds * 1000);
+    await scopeRepository(db.source, Tag).withDeleted().update(1, { deletedAt });
+    return (await Tag.purge({ deletedBefore })).purged.Tag;
+  };
+  expect([await purgedIfDeletedAt(0), await purgedIfDeletedAt(-1)]).toEqual([undefined, 1]);
+});
+
 test('removes rows in a ring, and a tag that a live post has', async () => {
   await db.comments.update(1, { parent: { id: 3 } });
   await db.comments.softDelete(1);
@@ -155,7 +171,6 @@ test.each([
   [{ deletedBefore: new Date(NaN) }, 'deletedBefore'],
   [{ deletedBefore: new Date(), dryRun: true }, 'dryRun'],
   [{ deletedBefore: 30 }, 'deletedBefore'],
-  [{ deletedBefore: '2030-01-01T00:00' }, 'time zone'],
   [{ deletedBefore: '2030-02-31' }, 'deletedBefore'],
   [{ deletedBefore: new Date(), batchSize: 0 }, 'batchSize'],
   [{ deletedBefore: new Date(), batchSize: 1e9 }, 'batchSize'],
@@ -163,6 +178,14 @@ test.each([
   await refused(() => db.members.purge(options), 'INVALID_ARGUMENT', message);
   expect(db.statements).toEqual([]);
 });
+
+test.each(['03/04/2024', '2024-03', '1711895400', '2024-03-31 14:30 CET', ''])(
+  'the moment %j is the fault of a request',
+  async (deletedBefore) => {
+    const error = await refused(() => db.members.purge({ deletedBefore }), 'INVALID_ARGUMENT');
+    expect(error.status).toBe(400);
+  },
+);
 
 test('refuses an entity without a delete date', async () => {
   await refused(() => scopeRepository(db.source, Invoice).purge(inAMinute()), 'NOT_SOFT_DELETABLE');
