@@ -13,6 +13,9 @@ export function isAbsent(given: unknown): boolean {
 
 export function wholeNumber(parameter: string, given: unknown, least: number): number | undefined {
   if (isAbsent(given)) return undefined;
+  // In much of the world, `1.000` is a thousand.
+  if (typeof given === 'string' && /^\+?[1-9]\d{0,2}\.000$/.test(given.trim()))
+    throw invalidPagination(parameter, `is ambiguous as ${show(given)}. Write it without a point.`);
   const isNumeric = typeof given === 'string' && /^\+?\d{1,300}(\.0+)?$/.test(given.trim());
   const value = isNumeric ? Number(given) : given;
   if (typeof value === 'number' && Number.isInteger(value) && value >= least) return value;

@@ -15,6 +15,16 @@ export function alternatives(name: string, allowed: Iterable<string>): string {
     : `The nearest that is allowed: ${nearestName(name, names) ?? ''}.`;
 }
 
+/** The spelling that was meant by a key with a sign, such as `age>5` or the `filter[age]!` of `filter[age]!=5`. */
+export function operatorHint(key: string): string | undefined {
+  const [, name, sign, rest] = /^([^!<>]+)(!|<>|<|>)(.*)$/.exec(key) ?? [];
+  if (name === undefined || (name.includes('[') && !name.trim().endsWith(']'))) return undefined;
+  const orEqual = !rest || rest.startsWith('=') ? 'e' : '';
+  const operator = sign === '<' ? `lt${orEqual}` : sign === '>' ? `gt${orEqual}` : 'ne';
+  const meant = name.trim() + (name.includes('[') ? `[${operator}]` : `__${operator}`);
+  return `Write the operator as a word: ${show(`${meant}=`)}.`;
+}
+
 export function notAllowed(
   parameter: string,
   name: string,

@@ -22,8 +22,10 @@ export function signedFilters(
   parameter: Parameter,
   field: Field,
 ): { filters: Filter[]; read: SignedValue } {
-  const [first = ''] = parameter.values;
   const { isList } = parameter;
+  // Here `null` has a meaning, though not in a list.
+  const notes = parameter.notes.filter((note) => isList || note !== 'null');
+  const [first = parameter.notes.includes('null') ? 'null' : ''] = parameter.values;
   const negated = !isList && first.startsWith('!');
   const signed = first.slice(Number(negated));
   const [sign = '', label, named] =
@@ -36,7 +38,7 @@ export function signedFilters(
     label === 'like' && likeIgnoresCase(dataSourceOf(field.column.entityMetadata));
   const operator = isNull ? 'isnull' : isIn ? 'in' : ignoresCase ? 'istartswith' : (named ?? 'eq');
   const values = isList ? parameter.values : [isNull ? 'true' : text];
-  const filters = filtersOf({ ...parameter, values }, field, operator).map((filter) => ({
+  const filters = filtersOf({ ...parameter, values, notes }, field, operator).map((filter) => ({
     ...filter,
     negated,
   }));

@@ -1,12 +1,13 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
-import { maxLimitOf } from '../../pagination/index.js';
+import { maxLimitOf, wholeNumber } from '../../pagination/index.js';
 import { isRecord } from '../../values.js';
 import { sortFieldAt } from './allowed.js';
+import { invalidQuery } from './errors.js';
 import { signedFilters, type SignedValue } from './extension-filters.js';
 import { type AppliedRelation, type ApplyOptions, namesFor } from './extension-names.js';
 import { loadedColumns, loadOnly } from './fields.js';
 import { addFilters } from './filters/conditions.js';
-import { namesIn, parametersOf } from './input.js';
+import { gathered, namesIn, valuesOf } from './input.js';
 import { refreshJoins } from './joins.js';
 import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
 import { addSortKey, breakTies, cannotTake, isToMany, sortsByList, writtenTerms } from './sort.js';
@@ -29,7 +30,7 @@ export function applyQueryRelations<Entity extends ObjectLiteral>(
 ): AppliedRelation[] {
   const { entity, listed } = namesFor('applyQueryRelations()', builder, options);
   const allowed = new Map(listed.map((path) => [path, relationsAt(entity, 'allowed', path)]));
-  const wanted = parametersOf({ include: data })
+  const wanted = gathered(valuesOf({ include: data }))
     .flatMap(namesIn)
     .flatMap((name) => stepsOf(allowed.get(name) ?? []));
 
@@ -65,15 +66,21 @@ export function applyQueryFilters<Entity extends ObjectLiteral>(
 ): (Applied & SignedValue)[] {
   const { entity, resolve } = namesFor('applyQueryFilters()', builder, options);
   const given: ObjectLiteral = isRecord(data) ? data : {};
-  const spelled = Object.entries(given).map(([name, value]): [string, unknown] => [
-    name,
-    value === null ? 'null' : value,
-  ]);
+  const startsAllowed = (path: readonly string[]): boolean =>
+    path.some((_, last) => last > 0 && resolve(path.slice(1, last + 1).join('.')));
+  // What stands in the place of all filters is looked at too, as a `Map` would hide allowed names.
+  const values = valuesOf({ filter: data }, (path) => path.length === 1 || startsAllowed(path));
 
-  const found = parametersOf({ filter: Object.fromEntries(spelled) }).flatMap((parameter) => {
+  const found = gathered(values).flatMap((parameter) => {
+    if (parameter.path.length === 1) return [];
     const name = parameter.path.slice(1).join('.');
     const { alias, key, path } = resolve(name) ?? {};
-    if (!alias || !key || !path) return [];
+    if (!alias || !key || !path) {
+      throw invalidQuery(
+        parameter.name,
+        'has brackets after the name of a column. Put the operator before the value: !x, ~x, <x, <=x, >x or >=x.',
+      );
+    }
     const { filters, read } = signedFilters(parameter, fieldAt(entity, 'allowed', path));
     if (/number|boolean/.test(typeof given[name])) read.value = given[name];
     return filters.length > 0 ? [{ filters, applied: { alias, key, ...read } }] : [];
@@ -97,7 +104,7 @@ export function applyQuerySort<Entity extends ObjectLiteral>(
   options: ApplyOptions,
 ): (Applied & { value: 'ASC' | 'DESC' })[] {
   const { entity, resolve } = namesFor('applyQuerySort()', builder, options);
-  const terms = parametersOf({ sort: data })
+  const terms = valuesOf({ sort: data })
     .flatMap(writtenTerms)
     .flatMap(({ name, descending }) => {
       const found = resolve(name);
@@ -132,7 +139,7 @@ export function applyQueryFields<Entity extends ObjectLiteral>(
   options: ApplyOptions,
 ): (Applied & { value?: '+' | '-' })[] {
   const { entity, resolve } = namesFor('applyQueryFields()', builder, options);
-  const fields = parametersOf({ fields: data }).flatMap((parameter) =>
+  const fields = gathered(valuesOf({ fields: data })).flatMap((parameter) =>
     namesIn(parameter).flatMap((text) => {
       const sign = (['+', '-'] as const).find((candidate) => text.startsWith(candidate));
       const found = resolve([...parameter.path.slice(1), text.slice(sign?.length)].join('.'));
@@ -172,6 +179,9 @@ export function applyQueryPagination<Entity extends ObjectLiteral>(
   const read = (name: string, least: number): number | undefined => {
     const given: unknown = isRecord(data) ? data[name] : undefined;
     const value = /string|number/.test(typeof given) ? Number.parseInt(String(given), 10) : NaN;
+    // `parseInt` stops at the point of `1.000` and at the `e` of `1e3`.
+    if (value >= least && typeof given === 'string' && /\d\D+\d/.test(given))
+      wholeNumber(`page[${name}]`, given, least);
     return value >= least ? Math.min(value, Number.MAX_SAFE_INTEGER) : undefined;
   };
   const limit = Math.min(read('limit', 1) ?? Infinity, maxLimitOf({ maxLimit }));

@@ -33,23 +33,31 @@ function prefixesOf(type: string, { entity, fields }: Allowed, alias: string): s
   return isRoot ? ['', ...others] : others;
 }
 
+/** The primary key at each of the paths that has listed fields. */
+function keysAt(prefixes: readonly string[], { fields }: Allowed): Field[] {
+  return [...fields.values()]
+    .filter(({ relations }) => prefixes.includes(relations.length ? `${pathOf(relations)}.` : ''))
+    .flatMap(({ relations, column }) =>
+      column.entityMetadata.primaryColumns.map((key) => ({ relations, column: key })),
+    );
+}
+
 export function fieldsIn(parameter: Parameter, allowed: Allowed, alias: string): RequestedField[] {
   const type = parameter.path.slice(1).join('.');
   const prefixes = [...new Set(prefixesOf(type, allowed, alias))];
-  const [first] = prefixes;
-  if (first === undefined) {
+  const nothingToChoose = (): Error => {
     const remedy = alternatives(parameter.name, allowed.fields.keys());
-    throw invalidQuery(parameter.name, `names nothing whose fields can be chosen. ${remedy}`);
-  }
-  return namesIn(parameter).flatMap((name) => {
+    return invalidQuery(parameter.name, `names nothing whose fields can be chosen. ${remedy}`);
+  };
+  const [first] = prefixes;
+  if (first === undefined) throw nothingToChoose();
+
+  const given = namesIn(parameter);
+  const named = given.flatMap((name) => {
     const fields = prefixes.flatMap((prefix) => allowed.fields.get(prefix + name) ?? []);
     // JSON:API counts relations among the fields. Here `include` alone decides about them.
     if (fields.length > 0 || prefixes.some((prefix) => allowed.include.has(prefix + name)))
-      return fields.map((field) => ({
-        ...field,
-        isEverywhere:
-          pathOf(field.relations) !== type && isNamed(field.column.entityMetadata, type),
-      }));
+      return fields;
     const names = [...allowed.fields.keys()].filter((path) => path.startsWith(first));
     throw notAllowed(
       parameter.name,
@@ -57,6 +65,15 @@ export function fieldsIn(parameter: Parameter, allowed: Allowed, alias: string):
       names.map((path) => path.slice(first.length)),
     );
   });
+  // In JSON:API, `fields[user]=` asks for no fields. A flat `fields=` is a form's blank, and chooses nothing.
+  const wantsNone =
+    type !== '' && named.length === 0 && (parameter.isList || parameter.values.length > 0);
+  const chosen = wantsNone ? keysAt(prefixes, allowed) : named;
+  if (wantsNone && chosen.length === 0 && given.length === 0) throw nothingToChoose();
+  return chosen.map((field) => ({
+    ...field,
+    isEverywhere: pathOf(field.relations) !== type && isNamed(field.column.entityMetadata, type),
+  }));
 }
 
 /** The columns of an alias that the builder loads. */

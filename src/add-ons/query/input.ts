@@ -1,105 +1,101 @@
-import qs from 'qs';
-import { invalidArgument, ScopekitError } from '../../errors.js';
-import { isRecord } from '../../values.js';
+import { types } from 'node:util';
+import { show } from '../../errors.js';
 import { invalidQuery } from './errors.js';
+import { nameOf, pathOfParts } from './parsing/keys.js';
+import { holdsProperties, leavesOf } from './parsing/leaves.js';
+import { LIMITS, tooLong } from './parsing/limits.js';
+import { placed, type PlacedLeaf } from './parsing/lists.js';
+import { assertDecoded, assertWellFormed, BARE } from './parsing/query-string.js';
+
+export { LIMITS };
 
 /** A query string, `URLSearchParams`, or the `query` of a request from Express or Fastify. */
 export type QueryInput = string | URLSearchParams | object | null | undefined;
+
+/** What the text of a value does not show. Whether it matters depends on what the parameter is for. */
+export type Note =
+  | 'bare'
+  /** It is empty, and comes from a parser that gives the same for `a` and for `a=`. */
+  | 'perhaps bare'
+  | 'null'
+  | 'empty object'
+  /** A number past 2^53. */
+  | 'perhaps rounded'
+  | 'in one of many objects';
 
 /** All that was sent under one name, whichever way the server took it apart. */
 export interface Parameter {
   /** For messages, as `filter[age][gte]`. */
   readonly name: string;
   readonly path: readonly string[];
-  /** Trimmed, and so perhaps empty. */
+  /** Trimmed, and so perhaps empty. `null`, `[]` and `{}` give none, but keep their place in a list. */
   readonly values: string[];
-  /** It was repeated, or written with `[]`. */
+  /** It was repeated, or written as a list. */
   isList: boolean;
+  readonly notes: Note[];
 }
 
-/** `values` is below the 1,000 at which the parsers of Express and Node drop the rest unseen. */
-export const LIMITS = { length: 16_384, values: 500, depth: 6, list: 200, text: 1000, words: 10 };
-
-function tooMuch(limit: string): ScopekitError {
-  return new ScopekitError('INVALID_QUERY', `The query has more than ${limit}. Send less.`, {
-    status: 400,
-  });
+function textOf(name: string, value: unknown): string | undefined {
+  if (value === null || Array.isArray(value) || holdsProperties(value)) return undefined;
+  if (value === BARE) return '';
+  if (types.isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString();
+  if (typeof value === 'string') return value;
+  if (typeof value === 'boolean' || typeof value === 'bigint') return String(value);
+  if (typeof value === 'number' && Number.isFinite(value)) return String(value);
+  throw invalidQuery(
+    name,
+    `takes text, a number, a boolean, a valid Date or an array of them, not ${show(value)}.`,
+  );
 }
 
-const tooLong = (): ScopekitError => tooMuch(`${LIMITS.length} characters`);
-
-function tooDeep(name: string): ScopekitError {
-  return invalidQuery(name, `is nested more than ${LIMITS.depth} deep.`);
+function noteOn(value: unknown, isParsed: boolean): Note | undefined {
+  if (value === BARE) return 'bare';
+  if (value === '' && isParsed) return 'perhaps bare';
+  if (value === null) return 'null';
+  if (holdsProperties(value)) return 'empty object';
+  const isHuge = typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
+  return isHuge ? 'perhaps rounded' : undefined;
 }
 
-/** One key at a time, as qs would merge `a=1&a[b]=2` into something that neither said. */
-function pathOfKey(key: string): string[] {
-  if (!key.includes('[')) return [key];
-  const options = { depth: LIMITS.depth + 1, parseArrays: false, plainObjects: true };
-  const path: string[] = [];
-  let rest: unknown = qs.parse({ [key]: '' }, options);
-  for (let entry; isRecord(rest) && (entry = Object.entries(rest)[0]); rest = entry[1]) {
-    path.push(entry[0]);
+function parameterOf(leaf: PlacedLeaf, isParsed: boolean): Parameter {
+  const { value, isItem } = leaf;
+  const path = pathOfParts(leaf.parts);
+  const name = nameOf(path);
+  const text = textOf(name, value) ?? (isItem ? '' : undefined);
+  if (text) assertWellFormed(name, text);
+  if (text && isParsed) assertDecoded(name, text);
+  const note = noteOn(value, isParsed);
+  const notes = note ? [note] : [];
+  if (leaf.isInOneOfMany) notes.push('in one of many objects');
+  const values = text === undefined ? [] : [text.trim()];
+  return { name, path, values, isList: isItem || Array.isArray(value), notes };
+}
+
+/** A parameter for each single value, in the order that the client gave them. */
+export function valuesOf(
+  input: unknown,
+  isWanted: (path: readonly string[]) => boolean = () => true,
+): Parameter[] {
+  const leaves = leavesOf(input);
+  let length = 0;
+  for (const { parts, value } of leaves) {
+    length += nameOf(pathOfParts(parts)).length + (typeof value === 'string' ? value.length : 0);
+    if (length > LIMITS.length) throw tooLong();
   }
-  // qs leaves out `__proto__`.
-  return rest === '' ? path : [key];
+  const wanted = leaves.filter(({ parts }) => isWanted(pathOfParts(parts)));
+  return placed(wanted).map((leaf) => parameterOf(leaf, typeof input !== 'string'));
 }
 
-function topLevelOf(input: unknown): Iterable<[string, unknown]> {
-  if (input === undefined || input === null) return [];
-  if (input instanceof URLSearchParams) return input;
-  if (isRecord(input)) return Object.entries(input);
-  if (typeof input !== 'string')
-    throw invalidArgument('A query', 'text or an object as its input', input);
-  if (input.length > LIMITS.length) throw tooLong();
-  const options = {
-    depth: 0,
-    plainObjects: true,
-    ignoreQueryPrefix: true,
-    parameterLimit: Infinity,
-  };
-  return Object.entries(qs.parse(input, options));
-}
-
-function nameOf([first = '', ...rest]: readonly string[]): string {
-  return first + rest.map((part) => `[${part}]`).join('');
-}
-
-function textOf(path: readonly string[], value: unknown): string {
-  if (value instanceof Date && !Number.isNaN(value.getTime())) return value.toISOString();
-  if (['string', 'number', 'boolean', 'bigint'].includes(typeof value)) return String(value);
-  throw invalidQuery(nameOf(path), 'has a value that is no text.');
-}
-
-export function parametersOf(input: unknown): Parameter[] {
+/** Gathers the values of each name. */
+export function gathered(singles: readonly Parameter[]): Parameter[] {
   const parameters = new Map<string, Parameter>();
-  let [length, count] = [0, 0];
-
-  const add = (written: readonly string[], value: unknown): void => {
-    if (written.length > LIMITS.depth + 1) throw tooDeep(nameOf(written));
-    if (value === undefined || value === null) return;
-    if (typeof value === 'object' && !(value instanceof Date)) {
-      for (const [key, inner] of Object.entries(value)) add([...written, key], inner);
-      return;
-    }
-    // A list is `a[]`, `a[0]`, or what qs makes of a long one: an object with numbers as its keys.
-    const isIndex = written.map((part, index) => index > 0 && /^\d*$/.test(part));
-    const path = written.filter((_, index) => !isIndex[index]).map((part) => part.trim());
-    const name = nameOf(path);
-    const text = textOf(path, value);
-    if (++count > LIMITS.values) throw tooMuch(`${LIMITS.values} values`);
-    if ((length += name.length + text.length) > LIMITS.length) throw tooLong();
-    if (text.includes('\0')) throw invalidQuery(name, 'holds a NUL character.');
-
-    const parameter = parameters.get(name) ?? { name, path, values: [], isList: false };
-    parameter.isList ||= isIndex.at(-1) === true || parameter.values.length > 0;
-    parameter.values.push(text.trim());
-    parameters.set(name, parameter);
-  };
-
-  for (const [key, value] of topLevelOf(input)) {
-    if (key.length > LIMITS.length) throw tooLong();
-    if (key) add(pathOfKey(key), value);
+  for (const single of singles) {
+    const key = JSON.stringify(single.path);
+    const parameter = parameters.get(key) ?? { ...single, values: [], notes: [] };
+    parameter.isList ||= single.isList || parameters.has(key);
+    parameter.values.push(...single.values);
+    parameter.notes.push(...single.notes);
+    parameters.set(key, parameter);
   }
   return [...parameters.values()];
 }

@@ -63,7 +63,7 @@ export function pagingIn(parameters: readonly Parameter[], maxLimit: number): Pa
 
   // An empty cursor starts a walk, from the first page or from the last.
   const empty = (name: string): Parameter | undefined =>
-    parameters.find((each) => each.name === name);
+    parameters.find((each) => each.name === name && each.values.length > 0);
   const cursor = after ?? before ?? empty('page[after]') ?? empty('page[before]');
   if (cursor && !number && !offset) {
     return { kind: 'cursor', size, after: after?.value, before: before?.value, name: cursor.name };

@@ -9,8 +9,9 @@ import { type Allowed, allowedBy } from './allowed.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { chooseFields, fieldsIn, type RequestedField } from './fields.js';
 import { addFilters, addSearch } from './filters/conditions.js';
-import { assertShortText, type Filter, filtersIn } from './filters/filters.js';
-import { LIMITS, namesIn, type Parameter, parametersOf } from './input.js';
+import { type Filter, filtersIn } from './filters/filters.js';
+import { assertShortText } from './filters/items.js';
+import { gathered, LIMITS, namesIn, type Parameter, valuesOf } from './input.js';
 import { joinPath } from './joins.js';
 import { type Paging, pagingIn } from './paging.js';
 import { sortBy, sortIn, type SortTerm } from './sort.js';
@@ -80,6 +81,15 @@ function wordsIn(parameter: Parameter, { search }: Allowed): string[] {
   return words;
 }
 
+/** A key in brackets is checked even if it has no direction, and so gives no term. */
+function termsIn(parameter: Parameter, { sort }: Allowed): SortTerm[] {
+  const { name, path, notes } = parameter;
+  const key = path.slice(1).join('.');
+  if (key && !sort.has(key)) throw notAllowed(name, key, sort.keys());
+  if (key && notes.includes('bare')) throw invalidQuery(name, 'has no value. Add =asc or =desc.');
+  return sortIn(parameter, sort);
+}
+
 /** Changes nothing, so a refused request leaves the builder as it was. */
 export function readRequest(
   call: string,
@@ -89,9 +99,10 @@ export function readRequest(
 ): Request {
   const allowed = allowedBy(rules, entityOf(call, builder));
   assertNoSeparateLoads(call, builder, allowed);
-  const parameters = parametersOf(input);
-  const about = (topic: string | undefined): Parameter[] =>
-    parameters.filter(({ path: [first = ''] }) => TOPICS.get(first) === topic);
+  const values = valuesOf(input);
+  const valuesAbout = (topic: string | undefined): Parameter[] =>
+    values.filter(({ path: [first = ''] }) => TOPICS.get(first) === topic);
+  const about = (topic: string | undefined): Parameter[] => gathered(valuesAbout(topic));
   const bracketed = about('filter').filter(
     ({ path, values }) => path.length > 1 || values.some(Boolean),
   );
@@ -107,7 +118,8 @@ export function readRequest(
     scopes: about('scope').flatMap((each) => chosenIn(each, scopes)),
     include: about('include').flatMap((each) => chosenIn(each, allowed.include)),
     fields: about('fields').flatMap((each) => fieldsIn(each, allowed, builder.alias)),
-    sort: about('sort').flatMap((each) => sortIn(each, allowed.sort)),
+    // Gathered by name, `sort=a&sort[b]=desc&sort=c` would lose its order.
+    sort: valuesAbout('sort').flatMap((each) => termsIn(each, allowed)),
     paging: pagingIn(about('page'), allowed.maxLimit),
   };
 }

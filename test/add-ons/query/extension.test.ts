@@ -70,12 +70,30 @@ test.each([
   [{ name: '~a_' }, [4]],
   [{ name: '!~ax' }, [1, 2, 3, 4]],
   [{ name: '' }, [1, 2, 3, 4, 5]],
+  [{ id: [] }, []],
+  [{ user: { age: null } }, [5]],
+  [{ id: { 1: 2, 0: 1 }, other: new Set(), more: [[null]] }, [1, 2]],
   ['junk', [1, 2, 3, 4, 5]],
 ])('filters %j', async (data, expected) => {
   const qb = builder();
   applyQueryFilters(qb, data, { allowed: ['id', 'name', 'age'] });
   expect(ids(await qb.getMany())).toEqual(expected);
 });
+
+test.each([
+  [{ id: { gte: 3 } }, 'Put the operator before the value'],
+  [{ id: {} }, 'empty object'],
+  [{ id: [1, null] }, 'has null'],
+  [{ id: '>1.000' }, 'ambiguous'],
+  [new Map([['id', 1]]), '"filter" takes'],
+])('no value of an allowed filter is skipped: %j', async (data, message) => {
+  const apply = () => applyQueryFilters(builder(), data, { allowed: ['id'] });
+  expect((await refused(apply, 'INVALID_QUERY', message)).status).toBe(400);
+});
+
+test.each(['1.000', '1,000', '1e3'])('a limit of %s is not read as 1', (limit) =>
+  refused(() => applyQueryPagination(builder(), { limit }), 'INVALID_PAGINATION', 'page[limit]'),
+);
 
 test('a nested relation is joined after its parent, and a filter on a list does not trim it', async () => {
   const qb = builder();

@@ -1,11 +1,12 @@
 import { valueKindOf } from '../../../dialects/values/value-kinds.js';
 import { show } from '../../../errors.js';
-import { alternatives, invalidQuery } from '../errors.js';
-import { assertShortList, LIMITS, type Parameter } from '../input.js';
+import { alternatives, invalidQuery, operatorHint } from '../errors.js';
+import type { Parameter } from '../input.js';
 import type { Field } from '../paths.js';
+import { itemsOf } from './items.js';
 import { isTextOperator, type Operator, operatorNamed, operatorsFor } from './operators.js';
 import { isTransformed, transformedValueOf } from './transformed-values.js';
-import { booleanOf, expectedBy, storedValueOf, type Value } from './values.js';
+import { booleanOf, expectedBy, mayBeThousands, storedValueOf, type Value } from './values.js';
 
 /** One test of a column. It passes if it holds for any of the values. */
 export interface Filter {
@@ -32,7 +33,7 @@ export function filtersIn(
       : [path.slice(0, -1), last];
   const field = allowed.get(names.join('.'));
   if (!field) {
-    const remedy = alternatives(path.join('.'), allowed.keys());
+    const remedy = operatorHint(parameter.name) ?? alternatives(path.join('.'), allowed.keys());
     throw invalidQuery(parameter.name, `is no filter of this endpoint. ${remedy}`);
   }
   return filtersOf(parameter, field, spelling);
@@ -48,6 +49,7 @@ export function filtersOf(parameter: Parameter, field: Field, spelling: string):
     );
   }
   const items = itemsOf(parameter, field, operator);
+  if (items.length === 0) return filtersOfEmptyList(parameter, field, operator);
   const texts = items.filter(Boolean);
   if (texts.length === 0) return [];
 
@@ -84,21 +86,11 @@ export function filtersOf(parameter: Parameter, field: Field, spelling: string):
   }
 }
 
-function itemsOf(parameter: Parameter, { column }: Field, operator: Operator): string[] {
-  // Sent item by item, text may hold commas of its own.
-  const keepsCommas = parameter.isList && ['text', 'enum'].includes(valueKindOf(column));
-  const items =
-    ['in', 'notin', 'between'].includes(operator) && !keepsCommas
-      ? parameter.values.flatMap((value) => value.split(',').map((item) => item.trim()))
-      : parameter.values;
-  assertShortList(parameter, items);
-  for (const item of items) assertShortText(parameter, item);
-  return items;
-}
-
-export function assertShortText({ name }: Parameter, text: string): void {
-  if (text.length > LIMITS.text)
-    throw invalidQuery(name, `is longer than ${LIMITS.text} characters.`);
+function filtersOfEmptyList({ name }: Parameter, field: Field, operator: Operator): Filter[] {
+  if (['ne', 'ine', 'notin'].includes(operator)) return [];
+  if (['eq', 'ieq', 'in'].includes(operator))
+    return [{ field, operator: 'eq', values: [], negated: false }];
+  throw invalidQuery(name, 'has no value. Send one, or leave it out.');
 }
 
 function flagOf({ name }: Parameter, text: string): boolean {
@@ -108,6 +100,10 @@ function flagOf({ name }: Parameter, text: string): boolean {
 }
 
 function valueOf({ name }: Parameter, { column }: Field, text: string): Value {
+  if (mayBeThousands(column, text)) {
+    const [ones = ''] = text.split('.');
+    throw invalidQuery(name, `has ${show(text)}, which is ambiguous. Write ${ones} or ${ones}000.`);
+  }
   const transformed = isTransformed(column);
   const value = transformed ? transformedValueOf(column, text) : storedValueOf(column, text);
   if (value !== undefined) return value;

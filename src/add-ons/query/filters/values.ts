@@ -33,11 +33,16 @@ export function numberOf(text: string): number | undefined {
   return NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
 }
 
+/** In much of the world, `1.000` is a thousand. `1.00` and `1000.000` are not. */
+export function mayBeThousands(column: Column, text: string): boolean {
+  return valueKindOf(column) === 'integer' && /^[+-]?[1-9]\d{0,2}\.000$/.test(text);
+}
+
 function integer(text: string, column: Column): string | undefined {
   // MySQL's boolean is often declared as what it is.
   const flag = column.type === 'tinyint' ? booleanOf(text) : undefined;
   const digits = flag ?? /^([+-]?\d{1,30})(?:\.0*)?$/.exec(text)?.[1];
-  if (digits === undefined) return undefined;
+  if (digits === undefined || mayBeThousands(column, text)) return undefined;
   const [least, greatest] = integerRangeOf(column);
   const value = BigInt(digits);
   return value >= least && value <= greatest ? String(value) : undefined;

@@ -1,10 +1,11 @@
 import querystring from 'node:querystring';
 import qs from 'qs';
+import { MoreThan } from 'typeorm';
 import { describe, expect, test } from 'vitest';
 import { database, refused } from '../../../support/database.js';
 import { TOKEN, useStaff } from '../../../support/schemas/staff.js';
 
-const { db, found } = useStaff();
+const { db, found, page } = useStaff();
 
 /** As text, as URLSearchParams, as Express 4 parses it, and as Express 5 and Fastify do. */
 const forms = (text) => [
@@ -19,6 +20,10 @@ const matches = (cases) =>
   test.each(cases)('%s', async (text, expected) => {
     for (const input of forms(text)) expect(await found(input)).toEqual(expected);
   });
+
+async function refusesAsRequest(input, message) {
+  expect((await refused(() => found(input), 'INVALID_QUERY', message)).status).toBe(400);
+}
 
 const ALL = [1, 2, 3, 4, 5];
 
@@ -67,8 +72,14 @@ describe('values as people type them', () => {
     ...['true', 'TRUE', '1', 'on', '+Yes+'].map((text) => [`active=${text}`, [1, 3]]),
     ['active=False', [2, 4, 5]],
     ['age=+18.0+', [3, 4]],
+    ['age=18.00&big__gt=1000.000&id__gt=0.000', []],
+    ['balance__gt=1.000', [1]],
+    ['id__in=1,500', [1]],
+    ['id__in=001,002', [1, 2]],
+    ['filter[age]=&filter[age][gt]=17&filter[age][lt]=40', [3, 4]],
     ['age__in=17 , 40,', [1, 2]],
     ['age=17&age=40', [1, 2]],
+    ['id=1&id[]=2&id[]=3', [1, 2, 3]],
     ['filter[age][in][]=17&filter[age][in][]=40', [1, 2]],
     ['filter[age][in][0]=17&filter[age][in][1]=40', [1, 2]],
     [Array.from({ length: 30 }, (_, index) => `id__in[${index}]=${index + 4}`).join('&'), [4, 5]],
@@ -87,11 +98,140 @@ describe('values as people type them', () => {
     ['born=1984-2-29', [1]],
     ['born__gte=2007/06/01', [2]],
     ['born=2007-06-01T00:00:00.000Z', [2]],
-    [
-      'name=&age__gte=+&filter[role][in]=,&age__isnull=&search=&sort=&page=&limit=&include=&filter=',
-      ALL,
-    ],
+    ['name=&age__gte=+&filter[role][in]=,&search=&sort=&page=&limit=&include=&filter=', ALL],
   ]);
+});
+
+describe('a list goes by its indexes', () => {
+  matches([
+    ['filter[age][between][1]=18&filter[age][between][0]=17', [2, 3, 4]],
+    ['age__between[10]=18&age__between[9]=17', [2, 3, 4]],
+    ['id__lt=5&sort[1]=id&sort[0]=-age', [1, 3, 4, 2]],
+    ['id__lt=5&sort[1][id]=desc&sort[0][age]=asc', [2, 4, 3, 1]],
+    ['id__in=3,4&sort[0]=age&sort[1][id]=desc&sort[2]=id', [4, 3]],
+    ['filter[0][age]=18&filter[0][id][gt]=3', [4]],
+  ]);
+});
+
+describe('what only the query string itself shows', () => {
+  test.each([
+    ['age__isnull', [5]],
+    ['filter[age][isnull]&id__gt=1', [5]],
+    ['age__isnull=', ALL],
+    ['search=100%%20mile', [3]],
+    ['name=Émile,%20100%', [3]],
+    ['search=a[0]=b', []],
+    ['name=Alpha One#top', []],
+    ['name__ne=%EF%BF%BD', ALL],
+  ])('%s', async (text, expected) => {
+    expect(await found(text)).toEqual(expected);
+  });
+
+  test.each([
+    ['filter[role]!=admin', '"filter[role][ne]="'],
+    ['filter[age]>=5', '"filter[age][gte]="'],
+    ['filter[age]<5', '"filter[age][lt]="'],
+    ['filter[age]x[gt]=5', 'no well-formed name'],
+    ['[age]=5', 'no well-formed name'],
+    ['filter[__proto__]=1', 'is no filter'],
+    ['__proto__=1', 'is no filter'],
+    ['age=18&=5', 'is no name'],
+    ['name=%C9mile', '"name" holds bytes that are no UTF-8'],
+    ['active', '"active" has no value'],
+    ['sort[age]', 'Add =asc or =desc'],
+    ['age__between[0]=1&age__between[]=5', 'with an index and items without'],
+  ])('refuses %s', (text, message) => refusesAsRequest(text, message));
+
+  test('a parser that hides whether isnull was bare does not give every row', async () => {
+    for (const input of forms('age__isnull').slice(2))
+      await refusesAsRequest(input, 'Send true or false');
+  });
+
+  test('a value that a parser failed to decode is refused', async () => {
+    await refusesAsRequest(qs.parse('search=100%%20mile'), 'as %25');
+    await refusesAsRequest(querystring.parse('name=%C9mile'), 'no UTF-8');
+  });
+});
+
+describe('values of a JSON body or of a program', () => {
+  class Dto {
+    age = { gte: 18, lte: undefined };
+    name = undefined;
+  }
+
+  test.each([
+    [{ age: { in: [] } }, []],
+    [{ filter: { 'notes.title': [] } }, []],
+    [{ age: { in: [undefined] } }, []],
+    [{ age: { notin: [] }, name: { ne: [] } }, ALL],
+    [{ age: { between: [null, 17] } }, [2]],
+    [{ big: 9007199254740993n }, [1]],
+    [{ score: { lt: 1e20 } }, [1, 2]],
+    [{ filter: {}, sort: null, search: null, include: [], page: { after: null } }, ALL],
+    [new Dto(), [1, 3, 4]],
+    [{ filter: new Dto() }, [1, 3, 4]],
+  ])('counts %#', async (input, expected) => {
+    expect(await found(input)).toEqual(expected);
+  });
+
+  test.each([
+    [{ age: null }, 'Use the operator isnull'],
+    [{ age: { in: [17, null] } }, 'has null'],
+    [{ age: {} }, 'empty object'],
+    [{ age: { gt: [] } }, 'has no value'],
+    [{ age: { in: [''] } }, 'empty item'],
+    [{ name: { notin: ['', 'x'] } }, 'empty item'],
+    [{ age: { in: [[]] } }, 'list in a list'],
+    [{ filter: [{ age: 17 }, { id: 1 }] }, 'list of objects'],
+    [{ password: null }, 'is no filter'],
+    [{ password: [] }, 'is no filter'],
+    [{ name: { ne: NaN } }, 'not NaN'],
+    [{ name: '\ud83d' }, 'no UTF-8'],
+    [JSON.parse('{ "big": 9007199254740993 }'), 'Send it as text'],
+    ...[new Set([17]), new Map([['gt', 1]]), Buffer.from([17]), /1/, MoreThan(1)].map((age) => [
+      { age },
+      '"age" takes text, a number',
+    ]),
+  ])('refuses %#', (input, message) => refusesAsRequest(input, message));
+
+  test('a list or a Map is no query', async () => {
+    expect((await refused(() => found([{ id: 1 }]), 'INVALID_ARGUMENT')).status).toBe(400);
+    await refused(() => found(new Map([['id', 1]])), 'INVALID_ARGUMENT', 'plain object');
+  });
+});
+
+describe('an empty list of fields leaves the primary key', () => {
+  const first = async (input) => {
+    const [{ id, name, age, profile }] = (await page(input)).items;
+    return JSON.parse(JSON.stringify({ id, name, age, profile }));
+  };
+  const [user, profile] = [
+    { id: 1, name: 'Alpha One', age: 40 },
+    { id: 1, city: 'Oslo', avatar: 'none' },
+  ];
+
+  test.each([
+    ['fields[user]=', { id: 1, profile }],
+    ['fields[user]=profile', { id: 1, profile }],
+    ['fields[profile]=', { ...user, profile: { id: 1 } }],
+    ['fields=', { ...user, profile }],
+  ])('%s', async (text, expected) => {
+    for (const input of forms(`id=1&include=profile&${text}`))
+      expect(await first(input)).toEqual(expected);
+  });
+
+  test('in JSON, where null chooses nothing', async () => {
+    expect(await first({ id: 1, fields: { user: [] } })).toEqual({ id: 1 });
+    expect(await first({ id: 1, fields: { user: null } })).toEqual(user);
+  });
+
+  test('unless the entity has no listed fields', () =>
+    refused(() => page('fields[user]=', { fields: ['profile.city'] }), 'INVALID_QUERY', 'nothing'));
+});
+
+test.each(['page', 'limit', 'page[offset]'])('1.000 is ambiguous as %s', async (name) => {
+  const error = await refused(() => found(`${name}=1.000`), 'INVALID_PAGINATION', 'ambiguous');
+  expect(error.status).toBe(400);
 });
 
 describe('a day covers all its moments', () => {
@@ -105,6 +245,7 @@ describe('a day covers all its moments', () => {
     ['seenAt__between=2024-02-29,2024-03-01', [1, 2, 4]],
     ['seenAt__in=2024-02-29,2024-03-02', [3, 4]],
     ['seenAt=2024-03-02T00:00', [3]],
+    ['seenAt=2024-03-01T24:00Z', [3]],
     ['seenAt=2024-03-02T02:00:00+02:00', [3]],
     ['seenAt=2024-03-02 02:00 %2B0200', [3]],
     ['seenAt=2024-03-01T19:00:00-05:00', [3]],
@@ -184,6 +325,18 @@ test.each([
   ['age=abc', '"age" takes a whole number'],
   ['age=1.5', 'whole number'],
   ['age=1,000', 'use the operator in'],
+  ['age=1.000', 'Write 1 or 1000.'],
+  ['age__between=1,18.000', 'ambiguous'],
+  ['age__in=1,000', 'may mark thousands'],
+  ['balance__between=1,050.50', 'may mark thousands'],
+  ['age>17', '"age__gt="'],
+  ['role!=admin', '"role__ne="'],
+  ['filter[age=1', /no well-formed name|no filter/],
+  ['password', 'is no filter'],
+  ['sort[password]=', 'does not allow "password"'],
+  ['age__between[0]=1&age__between[0]=5', 'an index twice'],
+  ['filter[0][age]=17&filter[1][id]=1', 'list of objects'],
+  ['seenAt=2024-03-01T24:00:01Z', 'a date such as'],
   ['age=null', 'Use the operator isnull'],
   ['big=9223372036854775808', 'to 9223372036854775807'],
   ['score=1e999', 'a number'],
