@@ -151,16 +151,16 @@ describe.each([
       },
     );
 
-    test('it adds only itself and qs, with what qs needs, and no optional peer', () => {
+    test('it adds only itself, and no optional peer', () => {
       const { packages } = JSON.parse(readFileSync(join(app, 'package-lock.json'), 'utf8'));
       const others = Object.keys(packages[''].dependencies).filter(
         (name) => name !== 'typeorm-scopekit',
       );
-      const needed = neededBy(packages, [...others, 'qs']);
+      const needed = neededBy(packages, others);
       expect(Object.keys(packages).filter((path) => path && !needed.has(path))).toEqual([
         'node_modules/typeorm-scopekit',
       ]);
-      expect(Object.keys(packages['node_modules/typeorm-scopekit'].dependencies)).toEqual(['qs']);
+      expect(packages['node_modules/typeorm-scopekit']).not.toHaveProperty('dependencies');
     });
   },
 );
