@@ -1,5 +1,6 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { maxLimitOf, wholeNumber } from '../../pagination/index.js';
+import { noteAddedJoins } from '../../scopes/choose/index.js';
 import { isRecord } from '../../values.js';
 import { sortFieldAt } from './allowed.js';
 import { invalidQuery } from './errors.js';
@@ -10,7 +11,15 @@ import { addFilters } from './filters/conditions.js';
 import { gathered, namesIn, valuesOf } from './input.js';
 import { refreshJoins } from './joins.js';
 import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
-import { addSortKey, breakTies, cannotTake, isToMany, sortsByList, writtenTerms } from './sort.js';
+import {
+  addSortKey,
+  breakTies,
+  cannotTake,
+  clearOrder,
+  isToMany,
+  sortsByList,
+  writtenTerms,
+} from './sort.js';
 
 interface Applied {
   alias: string;
@@ -45,7 +54,7 @@ export function applyQueryRelations<Entity extends ObjectLiteral>(
     );
     const isTaken = name.includes('.') || map.aliases.some((alias) => alias.name === name);
     const value = known || !isTaken ? name : `query_join_${map.aliases.length}`;
-    if (!known) builder.leftJoin(key, value);
+    if (!known) noteAddedJoins(builder.leftJoin(key, value), [value]);
     if (loadedColumns(builder, value).length === 0) builder.addSelect(value);
     applied.set(pathOf(steps), { key, value });
   }
@@ -116,7 +125,7 @@ export function applyQuerySort<Entity extends ObjectLiteral>(
 
   if (terms.length === 0) return [];
   if (builder.expressionMap.take && terms.some(({ field }) => isToMany(field))) throw cannotTake();
-  builder.orderBy();
+  clearOrder(builder);
   for (const { alias, field, descending } of terms) addSortKey(builder, alias, field, descending);
   breakTies(builder);
   return terms.map(({ alias, key, descending }) => ({

@@ -5,7 +5,7 @@ import { nameOf, pathOfParts } from './parsing/keys.js';
 import { holdsProperties, leavesOf } from './parsing/leaves.js';
 import { LIMITS, tooLong } from './parsing/limits.js';
 import { placed, type PlacedLeaf } from './parsing/lists.js';
-import { assertDecoded, assertWellFormed, BARE } from './parsing/query-string.js';
+import { assertWellFormed, BARE } from './parsing/query-string.js';
 
 export { LIMITS };
 
@@ -15,8 +15,6 @@ export type QueryInput = string | URLSearchParams | object | null | undefined;
 /** What the text of a value does not show. Whether it matters depends on what the parameter is for. */
 export type Note =
   | 'bare'
-  /** It is empty, and comes from a parser that gives the same for `a` and for `a=`. */
-  | 'perhaps bare'
   | 'null'
   | 'empty object'
   /** A number past 2^53. */
@@ -48,23 +46,21 @@ function textOf(name: string, value: unknown): string | undefined {
   );
 }
 
-function noteOn(value: unknown, isParsed: boolean): Note | undefined {
+function noteOn(value: unknown): Note | undefined {
   if (value === BARE) return 'bare';
-  if (value === '' && isParsed) return 'perhaps bare';
   if (value === null) return 'null';
   if (holdsProperties(value)) return 'empty object';
   const isHuge = typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
   return isHuge ? 'perhaps rounded' : undefined;
 }
 
-function parameterOf(leaf: PlacedLeaf, isParsed: boolean): Parameter {
+function parameterOf(leaf: PlacedLeaf): Parameter {
   const { value, isItem } = leaf;
   const path = pathOfParts(leaf.parts);
   const name = nameOf(path);
   const text = textOf(name, value) ?? (isItem ? '' : undefined);
   if (text) assertWellFormed(name, text);
-  if (text && isParsed) assertDecoded(name, text);
-  const note = noteOn(value, isParsed);
+  const note = noteOn(value);
   const notes = note ? [note] : [];
   if (leaf.isInOneOfMany) notes.push('in one of many objects');
   const values = text === undefined ? [] : [text.trim()];
@@ -83,7 +79,7 @@ export function valuesOf(
     if (length > LIMITS.length) throw tooLong();
   }
   const wanted = leaves.filter(({ parts }) => isWanted(pathOfParts(parts)));
-  return placed(wanted).map((leaf) => parameterOf(leaf, typeof input !== 'string'));
+  return placed(wanted).map(parameterOf);
 }
 
 /** Gathers the values of each name. */

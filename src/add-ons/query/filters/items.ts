@@ -12,11 +12,6 @@ function doubtAbout(note: Note, kind: ValueKind, operator: Operator): string | f
   switch (note) {
     case 'bare':
       return operator !== 'isnull' && 'has no value. Add "=" and one, or leave it out.';
-    case 'perhaps bare':
-      return (
-        operator === 'isnull' &&
-        'has no value, which may mean true or no filter. Send true or false, or leave it out.'
-      );
     case 'null':
       return (
         operator !== 'between' &&
@@ -29,18 +24,6 @@ function doubtAbout(note: Note, kind: ValueKind, operator: Operator): string | f
     case 'in one of many objects':
       return 'is in a list of objects, which may mean all of them or any. Send one object, and use the operator in for several values.';
   }
-}
-
-function assertUnambiguous(parameter: Parameter, kind: ValueKind, operator: Operator): void {
-  const { name, notes, values, isList } = parameter;
-  for (const note of notes) {
-    const doubt = doubtAbout(note, kind, operator);
-    if (doubt) throw invalidQuery(name, doubt);
-  }
-  if (!isList || operator === 'between' || operator === 'isnull' || !values.includes('')) return;
-  // Alone it may stand for an empty list, and for text it may be the empty text.
-  if (kind === 'text' || !values.some(Boolean))
-    throw invalidQuery(name, 'has an empty item in its list. Leave it out.');
 }
 
 export function assertShortText({ name }: Parameter, text: string): void {
@@ -61,7 +44,10 @@ function atCommas({ name }: Parameter, kind: ValueKind, value: string): string[]
 /** The texts that a filter was given, of which some may be empty. */
 export function itemsOf(parameter: Parameter, { column }: Field, operator: Operator): string[] {
   const kind = valueKindOf(column);
-  assertUnambiguous(parameter, kind, operator);
+  for (const note of parameter.notes) {
+    const doubt = doubtAbout(note, kind, operator);
+    if (doubt) throw invalidQuery(parameter.name, doubt);
+  }
   // Sent item by item, text may hold commas of its own.
   const keepsCommas = parameter.isList && ['text', 'enum'].includes(kind);
   const items =

@@ -47,10 +47,3 @@ export function assertWellFormed(name: string, text: string): void {
   // A driver would replace half a surrogate pair.
   if (/\p{Surrogate}/u.test(text)) throw notUnicode(name);
 }
-
-/** The traces of another parser's failure: Node's replace bytes, and qs and Fastify leave the whole value encoded. */
-export function assertDecoded(name: string, text: string): void {
-  if (text.includes('\uFFFD')) throw notUnicode(name);
-  if (strictlyDecoded(text) === undefined && text.match(ESCAPES)?.some(strictlyDecoded))
-    throw invalidQuery(name, 'has escapes beside a "%" that starts none. Write that one as %25.');
-}

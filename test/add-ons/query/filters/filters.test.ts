@@ -79,6 +79,7 @@ describe('values as people type them', () => {
     ['filter[age]=&filter[age][gt]=17&filter[age][lt]=40', [3, 4]],
     ['age__in=17 , 40,', [1, 2]],
     ['age=17&age=40', [1, 2]],
+    ['name=&name=Alpha+One', [1]],
     ['id=1&id[]=2&id[]=3', [1, 2, 3]],
     ['filter[age][in][]=17&filter[age][in][]=40', [1, 2]],
     ['filter[age][in][0]=17&filter[age][in][1]=40', [1, 2]],
@@ -98,7 +99,10 @@ describe('values as people type them', () => {
     ['born=1984-2-29', [1]],
     ['born__gte=2007/06/01', [2]],
     ['born=2007-06-01T00:00:00.000Z', [2]],
-    ['name=&age__gte=+&filter[role][in]=,&search=&sort=&page=&limit=&include=&filter=', ALL],
+    [
+      'name=&age__gte=+&filter[role][in]=,&age__isnull=&id__in[]=&search=&sort=&page=&limit=&include=&filter=',
+      ALL,
+    ],
   ]);
 });
 
@@ -117,7 +121,6 @@ describe('what only the query string itself shows', () => {
   test.each([
     ['age__isnull', [5]],
     ['filter[age][isnull]&id__gt=1', [5]],
-    ['age__isnull=', ALL],
     ['search=100%%20mile', [3]],
     ['name=Émile,%20100%', [3]],
     ['search=a[0]=b', []],
@@ -141,16 +144,6 @@ describe('what only the query string itself shows', () => {
     ['sort[age]', 'Add =asc or =desc'],
     ['age__between[0]=1&age__between[]=5', 'with an index and items without'],
   ])('refuses %s', (text, message) => refusesAsRequest(text, message));
-
-  test('a parser that hides whether isnull was bare does not give every row', async () => {
-    for (const input of forms('age__isnull').slice(2))
-      await refusesAsRequest(input, 'Send true or false');
-  });
-
-  test('a value that a parser failed to decode is refused', async () => {
-    await refusesAsRequest(qs.parse('search=100%%20mile'), 'as %25');
-    await refusesAsRequest(querystring.parse('name=%C9mile'), 'no UTF-8');
-  });
 });
 
 describe('values of a JSON body or of a program', () => {
@@ -165,6 +158,7 @@ describe('values of a JSON body or of a program', () => {
     [{ age: { in: [undefined] } }, []],
     [{ age: { notin: [] }, name: { ne: [] } }, ALL],
     [{ age: { between: [null, 17] } }, [2]],
+    [{ name: { ne: '100% of a%20b \uFFFD' } }, ALL],
     [{ big: 9007199254740993n }, [1]],
     [{ score: { lt: 1e20 } }, [1, 2]],
     [{ filter: {}, sort: null, search: null, include: [], page: { after: null } }, ALL],
@@ -179,8 +173,6 @@ describe('values of a JSON body or of a program', () => {
     [{ age: { in: [17, null] } }, 'has null'],
     [{ age: {} }, 'empty object'],
     [{ age: { gt: [] } }, 'has no value'],
-    [{ age: { in: [''] } }, 'empty item'],
-    [{ name: { notin: ['', 'x'] } }, 'empty item'],
     [{ age: { in: [[]] } }, 'list in a list'],
     [{ filter: [{ age: 17 }, { id: 1 }] }, 'list of objects'],
     [{ password: null }, 'is no filter'],

@@ -49,8 +49,6 @@ function conditionFor(column, operator, values, isList) {
   }
   if (values.length === 0)
     return /^(eq|in|ne|notin)$/.test(operator) ? () => operator[0] === 'n' : undefined;
-  const hasBlank = isList && operator !== 'between' && values.includes('');
-  if (hasBlank && (isText || values.join('') === '')) return;
   const splits = /^(in|notin|between)$/.test(operator) && !(isText && isList);
   if (!isText && values.some((value) => /(^|,) *[1-9]\d?\d?(,0\d\d|\.000)\b/.test(value))) return;
   const texts = values.flatMap((value) => (splits ? value.split(',') : value)).map((t) => t.trim());
@@ -74,11 +72,11 @@ const KEYS = [
   `^${NAME}(?:__${OPERATOR})?(?:\\[(\\d*)\\])?$`,
 ].map((source) => new RegExp(source));
 
-function meaningOf(query, seesBareKeys) {
+function meaningOf(query, isText) {
   const [conditions, lists] = [[], new Map()];
   for (const pair of query.split('&').filter(Boolean)) {
     const [[written, text]] = new URLSearchParams(`&${pair}`);
-    if (/[\0\uFFFD]/.test(text)) return REFUSED;
+    if (text.includes('\0') || (isText && text.includes('\uFFFD'))) return REFUSED;
     const key = written.replace(/\s*([[\]])\s*/g, '$1').trim();
     const value = text.trim();
     if (key === 'search') {
@@ -87,9 +85,8 @@ function meaningOf(query, seesBareKeys) {
       continue;
     }
     const [, column, operator, index] = KEYS.map((form) => form.exec(key)).find(Boolean) ?? [];
-    const isBare = seesBareKeys && !pair.includes('=');
+    const isBare = isText && !pair.includes('=');
     if (!column || (isBare && operator !== 'isnull')) return REFUSED;
-    if (operator === 'isnull' && !seesBareKeys && !text) return REFUSED;
     const name = [key.startsWith('filter'), column, operator].join();
     if (!lists.has(name)) lists.set(name, { column, operator, items: [] });
     lists.get(name).items.push({ index, value: isBare ? 'true' : value });
@@ -175,17 +172,14 @@ test('each character of a query string counts or is refused, whoever parses it',
       expect(await answerTo(new URLSearchParams(query))).toEqual(parsed);
       expect(await answerTo(querystring.parse(query))).toEqual(parsed);
 
-      // Fastify and Express 4 hand over bytes that are no UTF-8 as if they had been typed.
-      if (querystring.unescape(query).includes('\uFFFD')) return;
-      const hasLonePercent = /%(?![\da-f]{2})/i.test(query);
-      expect(hasLonePercent ? [parsed, REFUSED] : [parsed]).toContainEqual(
-        await answerTo(fastifyParser.parse(query)),
-      );
+      // Fastify and Express 4 hand over a value that they cannot decode as if it had been typed so.
+      if (/%(?![\da-f]{2})/i.test(query) || querystring.unescape(query).includes('\uFFFD')) return;
+      expect(await answerTo(fastifyParser.parse(query))).toEqual(parsed);
       // Express 4 also mends a malformed name unseen, and takes a `]=` in a value for the end of the name.
       if (parsed === REFUSED) return;
-      expect(
-        hasLonePercent || /=[^&]*\]=/.test(query) ? [parsed, REFUSED] : [parsed],
-      ).toContainEqual(await answerTo(express4Parser(query)));
+      expect(/=[^&]*\]=/.test(query) ? [parsed, REFUSED] : [parsed]).toContainEqual(
+        await answerTo(express4Parser(query)),
+      );
     }),
     { seed: 16, numRuns: 300 },
   );
@@ -204,8 +198,7 @@ test('each value of a JSON body counts or is refused', async () => {
       const items = isList ? value : [value];
       const ends = isList && operator === 'between' ? items.map((end) => end ?? '') : items;
       const isPlain = ends.every((each) => typeof each !== 'object' && each !== 2 ** 53);
-      const isKnown = isPlain && !(operator === 'isnull' && ends.includes(''));
-      const meant = isKnown ? conditionFor(column, operator, ends.map(String), isList) : undefined;
+      const meant = isPlain ? conditionFor(column, operator, ends.map(String), isList) : undefined;
       expect(await answerTo({ [column]: { [operator]: value } })).toEqual(rowsPassing([meant]));
     }),
     { seed: 16, numRuns: 200 },
