@@ -5,7 +5,7 @@ import { loadRelations, typedQuery } from 'typeorm-scopekit/typed';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { encodeCursor } from '../../src/pagination/cursor/cursor-format.js';
 import { database, ids, idsInOrder, refused, useDatabase } from '../support/database.js';
-import { allCursorPages } from '../support/schemas/music.js';
+import { allCursorPages, allPages } from '../support/schemas/music.js';
 
 const isPostgres = database === 'postgres';
 const TEXTS = ['', "it's", 'a\\b', 'a\nb', 'z'];
@@ -40,10 +40,21 @@ const Mark = new EntitySchema({
   columns: { id: { type: 'int', primary: true } },
   relations: { level: { type: 'many-to-one', target: 'level' } },
 });
+const Essay = new EntitySchema({
+  name: 'essay',
+  columns: {
+    id: { type: 'int', primary: true },
+    text: { type: isPostgres ? 'text' : 'mediumtext' },
+  },
+  relations: {
+    parent: { type: 'many-to-one', target: 'essay' },
+    replies: { type: 'one-to-many', target: 'essay', inverseSide: 'parent' },
+  },
+});
 
 // SQLite has no such settings.
 describe.skipIf(database === 'sqlite')("whatever the session's settings", () => {
-  const db = useDatabase([Sample, Tick, Level, Mark], {
+  const db = useDatabase([Sample, Tick, Level, Mark, Essay], {
     async seed(source) {
       for (const [id, n] of [3, 0, 4, 1, 2].entries()) {
         const moment = `'2024-02-01 1${n}:00:00.00000${n}'`;
@@ -59,8 +70,10 @@ describe.skipIf(database === 'sqlite')("whatever the session's settings", () => 
     },
   });
 
-  async function sessionWith(settings) {
-    const source = await new DataSource(db.options).initialize();
+  let tables = 0;
+
+  async function sessionWith(settings, entities = db.options.entities) {
+    const source = await new DataSource({ ...db.options, entities }).initialize();
     const runner = source.createQueryRunner();
     onTestFinished(() => runner.release().then(() => source.destroy()));
     for (const setting of settings) await runner.query(`SET ${setting}`);
@@ -138,20 +151,82 @@ describe.skipIf(database === 'sqlite')("whatever the session's settings", () => 
     expect(idsInOrder(items)).toEqual([0, 2]);
   });
 
-  test.runIf(isPostgres)('a walk that would come back to its own row is refused', async () => {
-    // The column holds more digits than the type that the entity gives it.
-    const columns = { id: { type: 'int', primary: true }, rank: { type: 'double precision' } };
-    const Fine = new EntitySchema({ name: 'fine', columns });
-    const source = await new DataSource({ ...db.options, entities: [Fine] }).initialize();
-    onTestFinished(() => source.destroy());
-    await source.query(`CREATE TABLE fine (id int PRIMARY KEY, rank decimal(40, 30))`);
-    await source.query(`INSERT INTO fine VALUES (1, 1.00000000000000000001), (2, 2)`);
+  /** A table whose column `k` has another type than its entity says, with these values in order. */
+  async function walkOver(stored, declared, values) {
+    const name = `mistyped_${tables++}`;
+    const columns = { id: { type: 'int', primary: true }, k: { type: declared } };
+    const entity = new EntitySchema({ name, columns });
+    const session = await sessionWith(isPostgres ? ['extra_float_digits = 0'] : [], [entity]);
+    await session.query(`CREATE TABLE ${name} (id int PRIMARY KEY, k ${stored})`);
+    const rows = values.map((value, index) => `(${values.length - index}, ${value})`);
+    await session.query(`INSERT INTO ${name} VALUES ${rows}`);
+    const load = (page) =>
+      cursorPaginate(session.getRepository(entity), { order: { k: 'ASC' }, ...page });
+    return idsInOrder(await allCursorPages(load, 1));
+  }
+
+  test('a number that the server prints rounded, up or down, keeps its place', async () => {
+    const singles = ['1e-20', '1.0000011', '1.0000019', '1.0000071', '1.0000079', '1e20'];
+    expect(await walkOver(isPostgres ? 'real' : 'float', 'decimal', singles)).toEqual([
+      6, 5, 4, 3, 2, 1,
+    ]);
+    const exact = [
+      '0',
+      '0.99999999999999999998',
+      '0.99999999999999999999',
+      '1.00000000000000000001',
+    ];
+    const declared = isPostgres ? 'float' : 'decimal';
+    expect(await walkOver('decimal(40, 30)', declared, exact)).toEqual([4, 3, 2, 1]);
+  });
+
+  test('a walk that would come back to its own row is refused', async () => {
     const walk = () =>
-      allCursorPages(
-        (page) => cursorPaginate(source.getRepository(Fine), { order: { rank: 'ASC' }, ...page }),
-        1,
-      );
-    await refused(walk, 'UNSUPPORTED_QUERY', 'fine.rank');
+      walkOver(isPostgres ? 'real' : 'float', 'varchar', ['1.0000011', '1.0000019']);
+    await refused(walk, 'UNSUPPORTED_QUERY', /mistyped_\d+\.k.*the type that the table has/);
+  });
+
+  describe('texts that differ only far from their start', () => {
+    const TAILS = [...'dbfaec'];
+    const IN_ORDER = [3, 1, 5, 0, 4, 2];
+    async function essaysOf(length, settings = []) {
+      const essays = (await sessionWith(isPostgres ? [] : settings)).getRepository(Essay);
+      await essays.query('DELETE FROM essay');
+      await essays.insert(TAILS.map((tail, id) => ({ id, text: 'é'.repeat(length) + tail })));
+      return essays;
+    }
+    const iterated = async (essays, options) => {
+      const met = [];
+      for await (const essay of iterate(essays, { ...options, batchSize: 2 })) met.push(essay);
+      return idsInOrder(met);
+    };
+    const order = { text: 'ASC' };
+
+    test.each([
+      [300, []],
+      [1100, []],
+      [40, ['max_sort_length = 64', 'sort_buffer_size = 32768']],
+    ])('are sorted whole, after %i characters', async (length, settings) => {
+      const essays = await essaysOf(length, settings);
+      for (const options of [{ order }, { order, relations: { replies: true } }]) {
+        const byCursor = await allCursorPages((page) =>
+          cursorPaginate(essays, { ...options, ...page }),
+        );
+        const byNumber = await allPages((page) => paginate(essays, { ...options, ...page }));
+        expect([
+          idsInOrder(byCursor),
+          idsInOrder(byNumber),
+          await iterated(essays, options),
+        ]).toEqual([IN_ORDER, IN_ORDER, IN_ORDER]);
+      }
+    });
+
+    test.skipIf(isPostgres)('are walked up to a stated length, and refused past it', async () => {
+      const timed = (await essaysOf(65_000)).createQueryBuilder().maxExecutionTime(20_000);
+      expect(await iterated(timed, { order })).toEqual(IN_ORDER);
+      const essays = await essaysOf(66_000);
+      await refused(() => iterated(essays, { order }), 'UNSUPPORTED_QUERY', '65536 characters');
+    });
   });
 
   test('a page with a list finds its entities by their exact keys', async () => {

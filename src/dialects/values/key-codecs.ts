@@ -41,7 +41,7 @@ function isDate(text: string): boolean {
 
 function isFloat(text: string, round: (value: number) => number): boolean {
   const value = round(Number(text));
-  return FLOAT.test(text) && Number.isFinite(value) && (value !== 0 || /^-?0$/.test(text));
+  return FLOAT.test(text) && Number.isFinite(value) && (value !== 0 || /^-?0(\.0+)?$/.test(text));
 }
 
 function postgresTest(column: Column): ((text: string) => boolean) | undefined {
@@ -49,7 +49,8 @@ function postgresTest(column: Column): ((text: string) => boolean) | undefined {
   if (/^(smallint|integer|bigint)$/.test(type)) {
     return (text) => INTEGER.test(text) && isComparableInteger(column, BigInt(text));
   }
-  if (type === 'numeric') return (text) => DECIMAL.test(text) || SPECIAL_NUMBER.test(text);
+  if (type === 'numeric')
+    return (text) => DECIMAL.test(text) || isFloat(text, Number) || SPECIAL_NUMBER.test(text);
   if (type === 'real' || type === 'double precision') {
     return (text) =>
       isFloat(text, type === 'real' ? Math.fround : Number) || SPECIAL_NUMBER.test(text);
@@ -71,10 +72,17 @@ function postgresReading(type: string): Pick<KeyCodec, 'read' | 'decode'> {
       decode: (iso) => iso.replace('T', ' ').replace(/([+-]\d\d):00(?=$| )/, '$1'),
     };
   }
-  if (type === 'real' || type === 'double precision') {
+  if (/^(numeric|real|double precision)$/.test(type)) {
+    // An entity often has one of these for another, so the table's type decides. COALESCE looks through a domain.
+    const holdsFloats = (sql: string): string =>
+      `pg_typeof(COALESCE(${sql}, NULL)) IN ('real', 'float8')`;
+    const bits = (sql: string): string =>
+      `'x' || encode(float8send(CAST(${sql} AS float8)), 'hex')`;
     return {
-      read: (sql) => `encode(float8send(CAST(${sql} AS float8)), 'hex')`,
-      decode: (hex) => String(Buffer.from(hex, 'hex').readDoubleBE()),
+      read: (sql) =>
+        `CASE WHEN ${holdsFloats(sql)} THEN ${bits(sql)} ELSE CAST(${sql} AS text) END`,
+      decode: (text) =>
+        text.startsWith('x') ? String(Buffer.from(text.slice(1), 'hex').readDoubleBE()) : text,
     };
   }
   if (type === 'bytea')
@@ -109,7 +117,10 @@ function mysqlCodec(column: Column): KeyCodec | undefined {
     return { compared, read: (sql) => asText(compared(sql)), write: literal(INTEGER) };
   }
   if (/^(\w*int|year|decimal)$/.test(type) && type !== 'point' && type !== 'multipoint') {
-    return { read: asText, write: literal(DECIMAL) };
+    // The table may have a FLOAT here, which is printed with six digits unless it is computed with.
+    const write = (text: string): string | undefined =>
+      literal(DECIMAL)(text) ?? (/e/i.test(text) && isFloat(text, Number) ? text : undefined);
+    return { read: (sql) => asText(`${sql} + 0`), write };
   }
   if (/^(float|double)$/.test(type)) {
     const write = (text: string): string | undefined =>
