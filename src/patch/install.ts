@@ -28,6 +28,7 @@ import { hookSelectSql } from './select-sql.js';
 import { hookSoftDelete } from './soft-delete.js';
 import { hookTakenSql } from './taken-sql.js';
 import { hookTreeQueries } from './tree-queries.js';
+import { watchViews } from './view-types.js';
 import { hookWithRepository } from './with-repository.js';
 import { hookWriteCallers } from './write-callers.js';
 import { hookWriteRun } from './write-run.js';
@@ -90,3 +91,4 @@ export function patchSelectQueryBuilder(defaults?: PaginationDefaults): void {
 
 // On loading, since a data source may be initialized before the first declaration is made.
 watchDataSources(patchSelectQueryBuilder);
+watchViews();

@@ -107,6 +107,7 @@ export type WritesByCriteria = (
 ) => Promise<unknown>;
 type WritesSubjects = (this: SubjectWriter) => Promise<void>;
 type PlansSchema = (this: object, ...args: unknown[]) => Promise<unknown>;
+type MakesViews = (this: DataSource, ...args: unknown[]) => Promise<unknown>;
 type Renders = (this: Builder) => string;
 type EditsRelation = (this: Builder, rows: unknown, ...rest: unknown[]) => Promise<void>;
 type Reloads = (
@@ -200,6 +201,10 @@ export const hookPoints = {
     'DataSource',
     'createQueryRunner',
   ),
+  initialize: method<MakesViews>('DataSource', 'initialize'),
+  synchronize: method<MakesViews>('DataSource', 'synchronize'),
+  runMigrations: method<MakesViews>('DataSource', 'runMigrations'),
+  undoLastMigration: method<MakesViews>('DataSource', 'undoLastMigration'),
   loadRawResults: select<(this: Select, runner: QueryRunner) => Promise<unknown>>('loadRawResults'),
   addCommonTable: method<(this: Builder, table: Builder | string, ...rest: unknown[]) => Builder>(
     'QueryBuilder',

@@ -1,10 +1,11 @@
 import type { EntityMetadata } from 'typeorm';
 import { type ValueKind, valueKindOf } from '../../dialects/values/value-kinds.js';
+import { assertComparable } from '../../dialects/values/view-types.js';
 import { maxLimitOf, secretsOf } from '../../pagination/index.js';
 import { noChoices, steps } from '../../scopes/choose/index.js';
 import type { Relation } from '../../typeorm/members.js';
 import { invalidRule } from './errors.js';
-import { type Field, fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
+import { type Field, fieldAt, pathOf, relationsAt, stepsOf, typedFieldAt } from './paths.js';
 import { type Listed, listedIn } from './rules.js';
 import { readTerm, type SortTerm } from './sort.js';
 
@@ -25,13 +26,15 @@ export interface Allowed {
 const SEARCHABLE: readonly ValueKind[] = ['text', 'enum', 'uuid', 'integer'];
 
 export function sortFieldAt(entity: EntityMetadata, rule: string, path: string): Field {
-  const field = fieldAt(entity, rule, path);
+  const field = typedFieldAt(entity, rule, path);
+  assertComparable(field.column);
   if (field.column.isVirtualProperty || valueKindOf(field.column) !== 'other') return field;
   throw invalidRule(entity.name, rule, `lists "${path}", whose type has no order.`);
 }
 
 function searchFieldAt(entity: EntityMetadata, path: string): Field {
-  const field = fieldAt(entity, 'search', path);
+  const field = typedFieldAt(entity, 'search', path);
+  assertComparable(field.column);
   if (SEARCHABLE.includes(valueKindOf(field.column))) return field;
   throw invalidRule(
     entity.name,
@@ -61,7 +64,9 @@ export function allowedBy(rules: unknown, entity: EntityMetadata): Allowed {
   secretsOf(listed);
   return {
     entity,
-    filters: new Map([...filters].map(([name, path]) => [name, fieldAt(entity, 'filters', path)])),
+    filters: new Map(
+      [...filters].map(([name, path]) => [name, typedFieldAt(entity, 'filters', path)]),
+    ),
     sort: new Map([...sort].map(([name, path]) => [name, sortFieldAt(entity, 'sort', path)])),
     fields: new Map(fields.flatMap((path) => withKeys(path, fieldAt(entity, 'fields', path)))),
     include: new Map(

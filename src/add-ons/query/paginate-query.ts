@@ -10,6 +10,7 @@ import {
 } from '../../pagination/index.js';
 import { type Page, pageOfEntities } from '../../pagination/numbered/index.js';
 import { patchSelectQueryBuilder } from '../../patch/index.js';
+import { readMissingViews } from '../../sql/view-types.js';
 import { withFindOptions } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
 import type { Allowed } from './allowed.js';
@@ -93,6 +94,8 @@ export async function paginateQuery<Entity extends ObjectLiteral>(
 ): Promise<QueryPage<Entity>> {
   patchSelectQueryBuilder();
   const builder = ownBuilder(source);
+  const reading = readMissingViews(builder);
+  if (reading) await reading;
   const request = readRequest('paginateQuery()', builder, input, rules);
   applyRequest(builder, request);
   const { paging } = request;

@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import { typedColumn } from '../../dialects/values/view-types.js';
 import { show } from '../../errors.js';
 import { nearestName } from '../../nearest-name.js';
 import { type Column, firstRelation, type Relation } from '../../typeorm/members.js';
@@ -46,6 +47,12 @@ export function fieldAt(root: EntityMetadata, rule: string, path: string): Field
     ? `${entity.name} has no column ${show(rest)}.${hint(rest, columns)}`
     : `that is a relation. Name one of its columns, as "${path}.${columns[0]?.propertyPath ?? 'id'}".`;
   throw invalidRule(root.name, rule, `lists ${show(path)}, but ${problem}`);
+}
+
+/** For a column whose values are compared. That of a view is a stand-in, and so not among its entity's columns. */
+export function typedFieldAt(root: EntityMetadata, rule: string, path: string): Field {
+  const { relations, column } = fieldAt(root, rule, path);
+  return { relations, column: typedColumn(column) };
 }
 
 export function relationsAt(root: EntityMetadata, rule: string, path: string): Relation[] {

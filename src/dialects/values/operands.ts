@@ -2,6 +2,7 @@ import { type Column, dataSourceOf } from '../../typeorm/members.js';
 import { type Dialect, dialectOf } from '../dialect.js';
 import { typeNameOf } from './column-kinds.js';
 import { instant } from './dates.js';
+import { formsOf } from './spellings.js';
 import { valueKindOf } from './value-kinds.js';
 
 /** Makes a parameter, and returns its placeholder. */
@@ -51,6 +52,11 @@ export function mysqlText(text: string, bind: (text: string) => string): string 
     : bind(text);
 }
 
+/** A PostgreSQL database in an encoding such as LATIN1 fails on a letter that it lacks, and numbers the others in its own way. */
+export function unlessLegacy(inUnicode: string, otherwise: string): string {
+  return `CASE WHEN getdatabaseencoding() = 'UTF8' THEN ${inUnicode} ELSE ${otherwise} END`;
+}
+
 /** MySQL gives a CHAR its padding back under `PAD_CHAR_TO_FULL_LENGTH`. */
 export function unpadded(column: Column, sql: string): string {
   return dialectOfColumn(column) === 'mysql' && typeNameOf(column) === 'char'
@@ -77,16 +83,47 @@ function isMysqlText(column: Column): boolean {
   return dialectOfColumn(column) === 'mysql' && valueKindOf(column) === 'text';
 }
 
-/** Whether `sql`, which gives a column's value, is exactly one of `values`. */
+const among = (left: string, list: readonly string[]): string =>
+  `${left} ${list.length === 1 ? `= ${list.join()}` : `IN (${list.join(', ')})`}`;
+
+/** Only the composed form is sure to fit the database's encoding, so the others travel as bytes. */
+function isAmongPostgresTexts(
+  column: Column,
+  sql: string,
+  texts: readonly string[],
+  bind: Bind,
+): string {
+  // As text, a citext would lose its equality, and a char its index.
+  const type = { citext: 'citext', character: 'bpchar' }[typeNameOf(column)] ?? 'text';
+  const others = texts.flatMap((text) =>
+    formsOf(text)
+      .slice(1)
+      .map((form) => {
+        const bytes = `decode(${bind(Buffer.from(form).toString('hex'))}, 'hex')`;
+        const spelled = unlessLegacy(`convert_from(${bytes}, 'UTF8')`, bind(text.normalize()));
+        // `textout` sheds the collation "C" of that result, which would beat the column's.
+        return `CAST(textout(${spelled}) AS ${type})`;
+      }),
+  );
+  const composed = among(
+    sql,
+    texts.map((text) => bind(text.normalize())),
+  );
+  return others.length > 0 ? `(${composed} OR ${among(sql, others)})` : composed;
+}
+
+/** Whether `sql`, which gives a column's value, is exactly one of `values`. Text may be composed or decomposed. */
 export function isAmong(
   column: Column,
   sql: string,
-  values: readonly Operand[],
+  values: readonly string[],
   bind: Bind,
 ): string {
-  const operands = values.map((value) => operandSql(column, value, bind));
-  const among = (left: string, list: string[]): string =>
-    `${left} ${list.length === 1 ? `= ${list.join()}` : `IN (${list.join(', ')})`}`;
+  const isText = valueKindOf(column) === 'text';
+  if (isText && dialectOfColumn(column) === 'postgres')
+    return isAmongPostgresTexts(column, sql, values, bind);
+  const forms = isText ? values.flatMap(formsOf) : values;
+  const operands = forms.map((value) => operandSql(column, value, bind));
   if (!isMysqlText(column)) return among(sql, operands);
   // The first test can use an index, but its collation ignores trailing spaces.
   const bytes = (text: string): string => `CAST(${unicode(text)} AS BINARY)`;

@@ -2,7 +2,8 @@ import { type Dialect, requireDialect } from '../../dialects/dialect.js';
 import { nullsComeFirst } from '../../dialects/ordering.js';
 import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import { type KeyCodec, keyCodecOf } from '../../dialects/values/key-codecs.js';
-import { dataSourceOf, type Select } from '../../typeorm/members.js';
+import { assertComparable, typedColumn } from '../../dialects/values/view-types.js';
+import { type Column, dataSourceOf, type Select } from '../../typeorm/members.js';
 import { CursorRefusal } from '../errors.js';
 import { parentOfJoin, summarizes } from '../joins.js';
 import { isManyValued } from '../key-queries.js';
@@ -33,6 +34,13 @@ function pathTo(query: Select, alias: string): string {
   return `${pathTo(query, parentOfJoin(query, join)?.alias.name ?? '')}${join.relation.propertyPath}.`;
 }
 
+/** No constraint holds a view to what its entity says. Only a row without any key is no entity. */
+function mayBeNull({ isNullable, isPrimary, entityMetadata: entity }: Column): boolean {
+  return (
+    isNullable || (entity.tableType === 'view' && (!isPrimary || entity.primaryColumns.length > 1))
+  );
+}
+
 export function cursorOrderOf(
   { query, entity, window }: PagedEntities,
   given: readonly SortKey[],
@@ -40,7 +48,12 @@ export function cursorOrderOf(
   const dialect = requireDialect(dataSourceOf(query), 'Paging by cursor');
   const refuse = (problem: string): Error =>
     new CursorRefusal(entity.name, `${problem} Use numbered pages for it.`);
-  if (entity.primaryColumns.length === 0) throw refuse('without a primary key.');
+  if (entity.primaryColumns.length === 0) {
+    throw new CursorRefusal(
+      entity.name,
+      'without a primary key. Declare what tells its rows apart with @PrimaryColumn(), or use numbered pages.',
+    );
+  }
   if (summarizes(query)) throw refuse('with groupBy(), having() or distinctOn().');
   if (window.start > 0 || window.size < Infinity)
     throw refuse('with a limit or an offset of its own.');
@@ -52,8 +65,10 @@ export function cursorOrderOf(
   const isKey = ({ source }: SortKey): boolean =>
     source?.alias === query.alias && source.column.isPrimary;
   const keys = sortKeys.slice(0, sortKeys.findLastIndex(isKey) + 1).map((key): CursorKey => {
-    const { name, source } = key;
-    if (!source) throw refuse(`on "${name}", which is no stored column.`);
+    const { name } = key;
+    if (!key.source) throw refuse(`on "${name}", which is no stored column.`);
+    const source = { ...key.source, column: typedColumn(key.source.column) };
+    assertComparable(source.column);
     if (isManyValued(query, key))
       throw refuse(`on "${name}", of which it may have several values.`);
     const codec = keyCodecOf(dialect, source.column);
@@ -61,7 +76,7 @@ export function cursorOrderOf(
       throw refuse(
         `on "${name}", whose type is ${typeNameOf(source.column)}${source.column.isArray ? '[]' : ''}.`,
       );
-    const nullable = source.column.isNullable || source.alias !== query.alias;
+    const nullable = mayBeNull(source.column) || source.alias !== query.alias;
     const { sql, term, descending, nulls } = key;
     return {
       name,

@@ -1,5 +1,6 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { currentFrame, runInFrame } from '../../context.js';
+import { readMissingViews } from '../../sql/view-types.js';
 import { invalidPagination } from '../errors.js';
 import { type PageNumber, wholeNumber } from '../page-numbers.js';
 import { sortKeysOf } from '../sort-keys.js';
@@ -39,10 +40,9 @@ async function* walk<Entity extends ObjectLiteral>(
   if (size > MAX_BATCH_SIZE)
     throw invalidPagination('batchSize', `must be at most ${MAX_BATCH_SIZE}.`);
   const paged = inContext(() => pagedEntities(source, options));
-  const order = cursorOrderOf(
-    paged,
-    inContext(paged.hasChosenOrder) ? sortKeysOf(paged.query) : [],
-  );
+  const keys = inContext(paged.hasChosenOrder) ? sortKeysOf(paged.query) : [];
+  await inContext(() => readMissingViews(paged.query));
+  const order = cursorOrderOf(paged, keys);
 
   let from: Position | undefined;
   for (let hasMore = true; hasMore;) {

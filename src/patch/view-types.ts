@@ -1,0 +1,36 @@
+import { DataSource } from 'typeorm';
+import { hasTypes, needsTypes, readTypes } from '../dialects/values/view-types.js';
+import { shared } from '../shared-state.js';
+import { hookPoints } from '../typeorm/hook-points.js';
+import { replace } from './replace.js';
+
+const watched = shared('watchedForViews', () => new WeakSet<object>());
+
+async function readViews(dataSource: DataSource, mayHaveChanged: boolean): Promise<void> {
+  const views = dataSource.entityMetadatas.filter(
+    (entity) => needsTypes(entity) && (mayHaveChanged || !hasTypes(entity)),
+  );
+  if (views.length === 0) return;
+  const runner = dataSource.createQueryRunner('master');
+  // A failure must not stop an app that may never need a type. One that does is told so then.
+  for (const view of views) await readTypes(runner, view).catch(() => undefined);
+  await runner.release();
+}
+
+/** `applyQuery` cannot wait for the database, so the types of views are read whenever TypeORM may have made one. */
+export function watchViews(): void {
+  if (watched.has(DataSource)) return;
+  watched.add(DataSource);
+  const { initialize, synchronize, runMigrations, undoLastMigration } = hookPoints;
+  for (const point of [initialize, synchronize, runMigrations, undoLastMigration]) {
+    replace(
+      point,
+      (original) =>
+        async function (...args) {
+          const result = await original.apply(this, args);
+          await readViews(this, point !== initialize);
+          return result;
+        },
+    );
+  }
+}
