@@ -10,7 +10,7 @@ import { loadedColumns, loadOnly } from './fields.js';
 import { addFilters } from './filters/conditions.js';
 import { gathered, namesIn, valuesOf } from './input.js';
 import { refreshJoins } from './joins.js';
-import { fieldAt, pathOf, relationsAt, stepsOf } from './paths.js';
+import { fieldAt, pathOf, relationsAt, stepsOf, typedFieldAt } from './paths.js';
 import {
   addSortKey,
   breakTies,
@@ -90,7 +90,7 @@ export function applyQueryFilters<Entity extends ObjectLiteral>(
         'has brackets after the name of a column. Put the operator before the value: !x, ~x, <x, <=x, >x or >=x.',
       );
     }
-    const { filters, read } = signedFilters(parameter, fieldAt(entity, 'allowed', path));
+    const { filters, read } = signedFilters(parameter, typedFieldAt(entity, 'allowed', path));
     if (/number|boolean/.test(typeof given[name])) read.value = given[name];
     return filters.length > 0 ? [{ filters, applied: { alias, key, ...read } }] : [];
   });

@@ -75,7 +75,8 @@ function filter(entity: unknown, entityName: string, name: string, path: string)
   }
   const column = 'column' in member ? member.column : { type: String };
   const members = enumMembers(column.enum);
-  const kind = valueKindOf({ type: column.type, enum: members, isArray: column.array });
+  // Only the database knows the type of a `@ViewColumn`.
+  const kind = valueKindOf({ type: column.type ?? String, enum: members, isArray: column.array });
   const value: Schema = column.transformer
     ? { type: 'string' }
     : { ...SCHEMAS[kind], ...(kind === 'enum' && { enum: members?.map(String) }) };

@@ -10,7 +10,7 @@ import {
 } from '../../pagination/index.js';
 import { type Page, pageOfEntities } from '../../pagination/numbered/index.js';
 import { patchSelectQueryBuilder } from '../../patch/index.js';
-import { readMissingViews } from '../../sql/view-types.js';
+import { readMissingViews } from '../../sql/missing-views.js';
 import { withFindOptions } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
 import type { Allowed } from './allowed.js';

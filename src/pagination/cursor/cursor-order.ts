@@ -5,7 +5,7 @@ import { type KeyCodec, keyCodecOf } from '../../dialects/values/key-codecs.js';
 import { assertComparable, typedColumn } from '../../dialects/values/view-types.js';
 import { type Column, dataSourceOf, type Select } from '../../typeorm/members.js';
 import { CursorRefusal } from '../errors.js';
-import { parentOfJoin, summarizes } from '../joins.js';
+import { parentOfJoin, summarizes } from '../../sql/joins.js';
 import { isManyValued } from '../key-queries.js';
 import { completed, primaryKeysOf, type SortKey } from '../sort-keys.js';
 import type { PagedEntities } from '../source.js';
@@ -54,7 +54,7 @@ export function cursorOrderOf(
       'without a primary key. Declare what tells its rows apart with @PrimaryColumn(), or use numbered pages.',
     );
   }
-  if (summarizes(query)) throw refuse('with groupBy(), having() or distinctOn().');
+  if (summarizes(query)) throw refuse('with groupBy() or having().');
   if (window.start > 0 || window.size < Infinity)
     throw refuse('with a limit or an offset of its own.');
 

@@ -1,4 +1,5 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
+import { readMissingViews } from '../../sql/missing-views.js';
 import { maxLimitOf, type PaginationDefaults, secretsOf } from '../defaults.js';
 import { CursorRefusal, invalidCursor } from '../errors.js';
 import { isAbsent, type PageNumber, pageSize } from '../page-numbers.js';
@@ -42,6 +43,8 @@ export async function cursorPage<Entity extends ObjectLiteral>(
   );
   const secrets = secretsOf(options);
   const paged = pagedEntities(source, options);
+  const reading = readMissingViews(paged.query);
+  if (reading) await reading;
   const order = cursorOrderOf(paged, sortKeysOf(paged.query));
   const [after, before] = (['after', 'before'] as const).map((name) => {
     if (isAbsent(options[name])) return undefined;

@@ -1,6 +1,6 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { currentFrame, runInFrame } from '../../context.js';
-import { readMissingViews } from '../../sql/view-types.js';
+import { readMissingViews } from '../../sql/missing-views.js';
 import { invalidPagination } from '../errors.js';
 import { type PageNumber, wholeNumber } from '../page-numbers.js';
 import { sortKeysOf } from '../sort-keys.js';

@@ -1,6 +1,12 @@
 import { Column, DataSource, Entity, PrimaryColumn, ViewColumn, ViewEntity } from 'typeorm';
-import { iterate } from 'typeorm-scopekit';
-import { applyQuery, applyQueryFields, paginateQuery } from 'typeorm-scopekit/query';
+import { cursorPaginate, iterate } from 'typeorm-scopekit';
+import {
+  applyQuery,
+  applyQueryFields,
+  applyQueryFilters,
+  openApiParameters,
+  paginateQuery,
+} from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
 import { database, ids, idsInOrder, refused, useDatabase } from '../../support/database.js';
 
@@ -208,4 +214,23 @@ test('start-up asks nothing without such a view, and outlives a failure to ask',
   await withAnother({ logger: { ...db.options.logger, logQuery } }, async (source) => {
     expect(await builder(Summary, source).getCount()).toBe(3);
   });
+});
+
+test('a computed boolean takes true, also through applyQueryFilters', async () => {
+  expect(ids(await applyQuery(builder(), 'big=true', rules).getMany())).toEqual([2]);
+  const filtered = builder();
+  applyQueryFilters(filtered, { total: '>100' }, { allowed: all, defaultAlias: 's' });
+  expect(ids(await filtered.getMany())).toEqual([2]);
+});
+
+test('cursorPaginate reads a view that was made by hand', () =>
+  withAnother({}, async (source) => {
+    await createLate(source);
+    const { items } = await cursorPaginate(source.getRepository(Late), { order: { cents: 'ASC' } });
+    expect(idsInOrder(items)).toEqual(isPostgres ? [1, 2, 3] : [3, 1, 2]);
+  }));
+
+test('OpenAPI describes the filter of a view as text', () => {
+  const [{ schema }] = openApiParameters(Summary, { filters: ['total'] });
+  expect(schema.properties).toMatchObject({ eq: { type: 'string' }, gte: { type: 'string' } });
 });

@@ -5,6 +5,7 @@ import {
   type Operand,
 } from '../../../dialects/values/operands.js';
 import { type ValueKind, valueKindOf } from '../../../dialects/values/value-kinds.js';
+import { mayBeBoolean } from '../../../dialects/values/view-types.js';
 import type { Column } from '../../../typeorm/members.js';
 import { periodOf, timeOfDay } from './periods.js';
 
@@ -40,7 +41,7 @@ export function mayBeThousands(column: Column, text: string): boolean {
 
 function integer(text: string, column: Column): string | undefined {
   // MySQL's boolean is often declared as what it is.
-  const flag = column.type === 'tinyint' ? booleanOf(text) : undefined;
+  const flag = mayBeBoolean(column) ? booleanOf(text) : undefined;
   const digits = flag ?? /^([+-]?\d{1,30})(?:\.0*)?$/.exec(text)?.[1];
   if (digits === undefined || mayBeThousands(column, text)) return undefined;
   const [least, greatest] = integerRangeOf(column);

@@ -1,1 +1,0 @@
-export * from '../sql/joins.js';
