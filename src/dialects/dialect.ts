@@ -30,6 +30,11 @@ export function aliasesInsertedTable(dataSource: DataSource): boolean {
   return dialectOf(dataSource) === 'postgres';
 }
 
+/** TypeORM writes `FOR UPDATE OF` for PostgreSQL alone. */
+export function locksByTable(dataSource: DataSource): boolean {
+  return dialectOf(dataSource) === 'postgres';
+}
+
 /** TypeORM has a manager of its own for MongoDB, whose queries pass no builder. */
 export function usesBuilders({ options: { type } }: DataSource): boolean {
   return type !== 'mongodb';

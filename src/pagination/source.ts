@@ -25,6 +25,7 @@ import {
 import { holdKeyOf } from '../sql/column-references.js';
 import { multiplies, neededJoins, repeatsEntities, summarizes } from '../sql/joins.js';
 import { withFindOptions, workingCopy } from '../typeorm/builder-copies.js';
+import { lockOf } from '../typeorm/locks.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { cannotPage } from './errors.js';
@@ -93,7 +94,7 @@ function builderOf(source: unknown, given: Options, omitted?: keyof Options): Se
 
 function withOptions(builder: Select, options: Options): Select {
   const copy = withFindOptions(builder, options);
-  if (!summarizes(builder)) return copy;
+  if (!summarizes(builder) && !lockOf(builder)) return copy;
   const { aliases, selectDistinctOn, allOrderBys } = builder.expressionMap;
   const joined = copy.expressionMap.joinAttributes.map(({ alias }) => alias.name);
   noteAddedJoins(

@@ -1,4 +1,5 @@
 import { cursorPaginate, iterate, paginate } from 'typeorm-scopekit';
+import { paginateQuery } from 'typeorm-scopekit/query';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { database, idsInOrder } from '../support/database.js';
 import { related } from '../support/schemas/blog.js';
@@ -61,6 +62,16 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
       [4],
       [],
     ]);
+  });
+
+  test('an option or a request may add relations', async () => {
+    await hold(1);
+    const builder = await locking('skip_locked', (qb) => qb);
+    const pages = [
+      await paginate(builder, { limit: 2, relations: { albums: true } }),
+      await paginateQuery(builder, 'limit=2&include=albums', { include: ['albums'] }),
+    ];
+    for (const { items } of pages) expect(related(items, 'albums')).toEqual({ 2: [4, 5], 3: [11] });
   });
 
   test('NOWAIT fails for the rows of the page alone', async () => {

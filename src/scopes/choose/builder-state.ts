@@ -40,7 +40,7 @@ export interface BuilderState {
   readonly afterScopes?: (query: Select) => void;
   /** Adds to the order of a copy, after the scopes have. */
   readonly lastOrder?: (query: Select) => void;
-  /** The aliases that options or a request have joined. They take no part in its groups. */
+  /** The aliases that options or a request have joined. They take no part in its groups or its lock. */
   readonly addedJoins?: ReadonlySet<string>;
   /** The order that options or a request have replaced. DISTINCT ON still chooses its rows by it. */
   readonly replacedOrder?: ExpressionMap['orderBys'];

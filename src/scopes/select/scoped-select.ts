@@ -17,6 +17,7 @@ import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { rowFilter } from '../filter/row-filter.js';
 import { runScopes } from '../filter/scope-runs.js';
 import { refuseUnresolvedTable } from '../filter/unresolved-tables.js';
+import { keepLock } from './added-joins.js';
 import { mergeRootScopes } from './root-scopes.js';
 import type { Purpose } from './selection-and-order.js';
 import { keepSummary } from './summaries.js';
@@ -47,6 +48,7 @@ export function scopedSelect(builder: Select, purpose: Purpose, use: 'run' | 'pa
       : ScopeParameters.toPaste(map.parameters, builder);
   writeScopesIn({ host: query, parameters, rowFilter }, query, choicesByAlias, purpose);
   if (purpose === 'entities' || isAddedTo) keepSummary(query, builder, purpose === 'entities');
+  keepLock(query, builder);
   if (purpose !== 'count') state?.lastOrder?.(query);
   if (purpose === 'entities') state?.afterScopes?.(query);
   if (map.cacheId) map.parameters[SCOPED] = true;

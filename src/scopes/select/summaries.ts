@@ -13,30 +13,8 @@ import {
   type Select,
 } from '../../typeorm/members.js';
 import { stateOf, updateState } from '../choose/builder-state.js';
-import { mentions } from '../filter/alias-names.js';
+import { addedJoinsOf } from './added-joins.js';
 import { choosesDistinctRows, distinctOnAsCondition } from './distinct-on.js';
-
-/** The joins of the scoped copy that the builder did not make, and does not compute with. */
-function addedJoinsOf(query: Select, builder: Select): Join[] {
-  const { addedJoins, replacedOrder } = stateOf(builder) ?? {};
-  const map = builder.expressionMap;
-  const own = map.joinAttributes.filter(({ alias }) => !addedJoins?.has(alias.name));
-  const computed = [
-    ...map.selects.flatMap(({ selection }) => (selection.includes('(') ? selection : [])),
-    ...map.groupBys,
-    ...map.selectDistinctOn,
-    ...map.havings.map(({ condition }) => condition),
-    ...Object.keys(replacedOrder ?? map.orderBys),
-    ...own.map(({ parentAlias = '', condition = '' }) => `${parentAlias}. ${condition}`),
-  ].join(' ');
-  const names = new Set(own.map(({ alias }) => alias.name));
-  const { joinAttributes } = query.expressionMap;
-  const used = new Set(
-    joinAttributes.filter(({ alias: { name } }) => names.has(name) || mentions(computed, name)),
-  );
-  for (const join of used) used.add(parentOfJoin(query, join) ?? join);
-  return joinAttributes.filter((join) => !used.has(join));
-}
 
 /** With the key of an added join among the groups, each of its rows gets the whole of the old group. */
 function splitGroups(query: Select, added: readonly Join[]): void {

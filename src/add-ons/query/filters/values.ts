@@ -1,4 +1,5 @@
 import { UUID } from '../../../dialects/values/column-kinds.js';
+import { plainForm } from '../../../dialects/values/letters.js';
 import {
   integerRangeOf,
   isSinglePrecision,
@@ -70,7 +71,7 @@ function membersOf(column: Column): string[] {
 
 function member(text: string, column: Column): string | undefined {
   const members = membersOf(column);
-  const alike = members.filter((candidate) => candidate.toLowerCase() === text.toLowerCase());
+  const alike = members.filter((other) => plainForm(other, true) === plainForm(text, true));
   return members.includes(text) ? text : alike.length === 1 ? alike[0] : undefined;
 }
 
