@@ -222,9 +222,11 @@ describe.skipIf(database === 'sqlite')("whatever the session's settings", () => 
     });
 
     test.skipIf(isPostgres)('are walked up to a stated length, and refused past it', async () => {
-      const timed = (await essaysOf(65_000)).createQueryBuilder().maxExecutionTime(20_000);
+      // MySQL's default has no room for such rows in any query.
+      const roomy = ['sort_buffer_size = 2097152'];
+      const timed = (await essaysOf(65_000, roomy)).createQueryBuilder().maxExecutionTime(20_000);
       expect(await iterated(timed, { order })).toEqual(IN_ORDER);
-      const essays = await essaysOf(66_000);
+      const essays = await essaysOf(66_000, roomy);
       await refused(() => iterated(essays, { order }), 'UNSUPPORTED_QUERY', '65536 characters');
     });
   });

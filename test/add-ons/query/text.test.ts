@@ -150,8 +150,10 @@ test('any text finds itself in each form and case', () =>
   }));
 
 describe.runIf(database === 'postgres')('PostgreSQL', () => {
-  test('every text operator works under a nondeterministic collation', () =>
+  test('every text operator works under a nondeterministic collation', ({ skip }) =>
     briefly(async (manager) => {
+      const fromIcu = await manager.query("SELECT FROM pg_collation WHERE collprovider = 'i'");
+      skip(fromIcu.length < 2, 'The server was built without ICU.');
       await manager.query(`
         CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
         ALTER TABLE word ALTER name TYPE varchar COLLATE loose`);
