@@ -35,6 +35,16 @@ export function locksByTable(dataSource: DataSource): boolean {
   return dialectOf(dataSource) === 'postgres';
 }
 
+/** MySQL locks rows as it reads them, before it sorts. */
+export function locksInOrder(dataSource: DataSource): boolean {
+  return dialectOf(dataSource) !== 'mysql';
+}
+
+/** MySQL's lock does not reach into a derived table, though the server merges that into the query. */
+export function sparesDerivedTables(dataSource: DataSource): boolean {
+  return dialectOf(dataSource) === 'mysql';
+}
+
 /** TypeORM has a manager of its own for MongoDB, whose queries pass no builder. */
 export function usesBuilders({ options: { type } }: DataSource): boolean {
   return type !== 'mongodb';

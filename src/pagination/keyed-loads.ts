@@ -1,16 +1,18 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { locksInOrder } from '../dialects/dialect.js';
 import { textRead } from '../dialects/values/key-codecs.js';
 import { stateOf } from '../scopes/choose/index.js';
 import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { keyAmong } from '../sql/conditions.js';
 import { type Key, keyText } from '../sql/keys.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
-import { escapedColumn, type Select } from '../typeorm/members.js';
+import { lockOf } from '../typeorm/locks.js';
+import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { cannotPage } from './errors.js';
 import { decodingCodecOf, keySelections } from './key-queries.js';
 import { type Condition, narrowed } from './narrowing.js';
-import { setOrder, sortKeysOf } from './sort-keys.js';
+import { completed, primaryKeysOf, setOrder, sortKeysOf } from './sort-keys.js';
 import type { Sorting } from './sort-lengths.js';
 
 const KEYS_PER_STATEMENT = 5000;
@@ -46,6 +48,31 @@ function loadingQuery({ query, loading }: Loading): Select {
   return source;
 }
 
+function* statementsByKeys(
+  paged: Loading,
+  rows: readonly ObjectLiteral[],
+  sorting: Sorting,
+  size: number,
+): Generator<Select> {
+  if (rows.length === 0) return;
+  const source = loadingQuery(paged);
+  const { entity } = paged;
+  // The order also holds among each entity's joined rows. Locks are taken in it, so then it may have no ties.
+  const order = lockOf(source)
+    ? completed(sortKeysOf(source), (last) => primaryKeysOf(source, source.alias, entity, last))
+    : sortKeysOf(source);
+
+  for (let start = 0; start < rows.length; start += size) {
+    const keys = rows.slice(start, start + size).map((row) => keyIn(paged, row));
+    const query = narrowed(source, hasKeyAmong(paged, keys));
+    const map = query.expressionMap;
+    const own = keySelections(query, entity.primaryColumns);
+    map.selects = [...map.selects, ...own, ...sorting.selections];
+    setOrder(query, order);
+    yield sorting.of(query);
+  }
+}
+
 /** Loads the entities of some rows of a query for keys. */
 export async function loadByKeys(
   paged: Loading,
@@ -54,19 +81,8 @@ export async function loadByKeys(
 ): Promise<{ byKey: Map<string, ObjectLiteral>; raw: ObjectLiteral[] }> {
   const byKey = new Map<string, ObjectLiteral>();
   let all: ObjectLiteral[] = [];
-  if (rows.length === 0) return { byKey, raw: all };
-  const source = loadingQuery(paged);
-
-  for (let start = 0; start < rows.length; start += KEYS_PER_STATEMENT) {
-    const keys = rows.slice(start, start + KEYS_PER_STATEMENT).map((row) => keyIn(paged, row));
-    const query = narrowed(source, hasKeyAmong(paged, keys));
-    const map = query.expressionMap;
-    const own = keySelections(query, paged.entity.primaryColumns);
-    map.selects = [...map.selects, ...own, ...sorting.selections];
-    // The order also holds among each entity's joined rows.
-    setOrder(query, sortKeysOf(query));
-
-    const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
+  for (const query of statementsByKeys(paged, rows, sorting, KEYS_PER_STATEMENT)) {
+    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
     // TypeORM makes the entities in the order in which their rows first appear.
     const texts = [...new Set(raw.map((row) => keyTextOfRow(paged, row)))];
     assertEachIsEntity(paged, entities, texts.length);
@@ -74,6 +90,19 @@ export async function loadByKeys(
     all = all.concat(raw);
   }
   return { byKey, raw: all };
+}
+
+/** Those rows of a query for keys whose entities could be locked. All who wait do so in one order, and so never for each other. */
+export async function lockByKeys(
+  paged: Loading,
+  rows: readonly ObjectLiteral[],
+  sorting: Sorting,
+): Promise<ObjectLiteral[]> {
+  const oneByOne = lockOf(paged.query)?.waits && !locksInOrder(dataSourceOf(paged.query));
+  const locked = new Set<string>();
+  for (const query of statementsByKeys(paged, rows, sorting, oneByOne ? 1 : KEYS_PER_STATEMENT))
+    for (const row of await query.getRawMany<ObjectLiteral>()) locked.add(keyTextOfRow(paged, row));
+  return rows.filter((row) => locked.has(keyTextOfRow(paged, row)));
 }
 
 function hasKeyAmong({ query, entity }: Loading, keys: readonly Key[]): Condition {

@@ -2,7 +2,13 @@ import type { ObjectLiteral } from 'typeorm';
 import { repeatsEntities, summarizes } from '../sql/joins.js';
 import { lockOf } from '../typeorm/locks.js';
 import { cannotPage } from './errors.js';
-import { assertEachIsEntity, keyTextOfRow, loadByKeys, type Loading } from './keyed-loads.js';
+import {
+  assertEachIsEntity,
+  keyTextOfRow,
+  loadByKeys,
+  type Loading,
+  lockByKeys,
+} from './keyed-loads.js';
 import { orderedKeys } from './key-queries.js';
 import { lockedEntries } from './locked-slices.js';
 import { assertNarrowable, type Condition, narrowed } from './narrowing.js';
@@ -42,13 +48,11 @@ export function loadSlice(paged: Loading, request: SliceRequest): Promise<Slice>
       entity.name,
       'by entities while it joins and has no primary key. Use paginateRaw().',
     );
-  // One statement would also lock the row that only shows that more follow.
-  const findsKeysFirst =
-    hasKey &&
-    (repeats ||
-      summarizes(query) ||
-      query.expressionMap.selectDistinct ||
-      lockOf(query)?.waits === false);
+  const { selectDistinct, lockTables } = query.expressionMap;
+  const lock = lockOf(query);
+  // One statement would also lock the row that only shows that more follow, and read the other tables before its wait.
+  const locksApart = lock && (!lock.waits || lockTables !== undefined);
+  const findsKeysFirst = hasKey && (repeats || summarizes(query) || selectDistinct || locksApart);
   if (findsKeysFirst || request.more) assertNarrowable(query);
   return inFullOrder(request.keys, (sorting) =>
     (findsKeysFirst ? sliceByKeys : sliceAtOnce)(paged, request, sorting),
@@ -102,7 +106,11 @@ async function sliceByKeys(
   const lock = lockOf(query);
   if (lock) {
     const keyOf = (row: ObjectLiteral): string => keyTextOfRow(paged, row);
-    return { ...(await lockedEntries({ find, load, keyOf }, request, lock.skips)), raw };
+    // A statement joins rows as they were when it began, which may be before their last holder's commit.
+    const lockFirst: typeof load = async (rows) => load(await lockByKeys(paged, rows, sorting));
+    const hasJoins = query.expressionMap.joinAttributes.length > 0;
+    const candidates = { find, load: hasJoins ? lockFirst : load, keyOf };
+    return { ...(await lockedEntries(candidates, request, lock.skips)), raw };
   }
   const rows = await find(start, size);
   return { entries: await load(rows.slice(0, loaded)), found: rows.length, raw };

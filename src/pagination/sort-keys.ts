@@ -2,13 +2,16 @@ import type { EntityMetadata } from 'typeorm';
 import { dialectOf } from '../dialects/dialect.js';
 import { type Ordering, orderTerms } from '../dialects/ordering.js';
 import { listedIn } from '../dialects/sql-text.js';
+import { keyCodecOf } from '../dialects/values/key-codecs.js';
+import { isUntyped, typedColumn } from '../dialects/values/view-types.js';
 import {
   type ColumnReference,
   referredColumn,
   selectionNamed,
   withSelections,
 } from '../sql/column-references.js';
-import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
+import { loadsColumn } from '../sql/selections.js';
+import { type Column, dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
 
 export interface SortKey extends Ordering {
   /** As the caller wrote it. */
@@ -87,6 +90,23 @@ export function primaryKeysOf(
   return entity.primaryColumns.map((column) =>
     keyOfColumn(query, { alias, column }, ordering, `${alias}.${column.propertyPath}`),
   );
+}
+
+/** For an entity without a key: its loaded columns that can be sorted. */
+export function loadedKeysOf(query: Select, entity: EntityMetadata, ordering: Ordering): SortKey[] {
+  const { alias } = query;
+  const dialect = dialectOf(dataSourceOf(query));
+  const canSort = (typed: Column): boolean =>
+    dialect !== undefined &&
+    keyCodecOf(dialect, typed) !== undefined &&
+    (dialect !== 'postgres' || !isUntyped(typed));
+  return entity.columns.flatMap((column) => {
+    const name = `${alias}.${column.propertyPath}`;
+    const isLoaded = !column.isVirtualProperty && loadsColumn(query, name, alias, column);
+    return isLoaded && canSort(typedColumn(column))
+      ? keyOfColumn(query, { alias, column }, ordering, name)
+      : [];
+  });
 }
 
 /** Gives a working copy this order. `sqlOf` says how the query refers to each key. */

@@ -82,7 +82,10 @@ function builderOf(source: unknown, given: Options, omitted?: keyof Options): Se
     if (value !== undefined && name !== omitted) options[name] = value;
   }
   if (source instanceof Repository) {
-    return (source as Repository<ObjectLiteral>).createQueryBuilder().setFindOptions(options);
+    const builder = (source as Repository<ObjectLiteral>).createQueryBuilder();
+    return given.lock
+      ? withOptions(builder, { loadEagerRelations: true, ...options })
+      : builder.setFindOptions(options);
   }
   if (!InstanceChecker.isSelectQueryBuilder(source)) {
     throw invalidArgument('Pagination', 'a repository or a select builder', source);
@@ -94,7 +97,7 @@ function builderOf(source: unknown, given: Options, omitted?: keyof Options): Se
 
 function withOptions(builder: Select, options: Options): Select {
   const copy = withFindOptions(builder, options);
-  if (!summarizes(builder) && !lockOf(builder)) return copy;
+  if (!summarizes(builder) && !lockOf(copy)) return copy;
   const { aliases, selectDistinctOn, allOrderBys } = builder.expressionMap;
   const joined = copy.expressionMap.joinAttributes.map(({ alias }) => alias.name);
   noteAddedJoins(

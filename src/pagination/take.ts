@@ -3,6 +3,7 @@ import { stateOf } from '../scopes/choose/index.js';
 import { loadsColumn } from '../sql/selections.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import { columnAlias } from '../typeorm/driver.js';
+import { lockOf } from '../typeorm/locks.js';
 import type { Select } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { repeatsEntities } from '../sql/joins.js';
@@ -24,22 +25,23 @@ function isSelected(query: Select, { name, source }: SortKey): boolean {
 }
 
 /**
- * Loads the `take` and `skip` of a query that scopes have shaped, if TypeORM cannot: it counts an entity once for
- * each value of a to-many sort key, and fails on a key that is not selected.
+ * Loads the `take` and `skip` of a query that scopes or a request have shaped, if TypeORM cannot: it counts an entity once for
+ * each value of a to-many sort key, fails on a key that is not selected, and locks the rows of all pages.
  */
 export function takeEntities(
   shaped: Select,
   runner: QueryRunner,
 ): Promise<{ entities: ObjectLiteral[]; raw: ObjectLiteral[] }> | undefined {
   if (!stateOf(shaped)?.takesShaped) return undefined;
-  const { take, skip, limit, offset } = shaped.expressionMap;
+  const { take, skip, limit, offset, joinAttributes } = shaped.expressionMap;
   const entity = mainEntityOf(shaped);
   if (!(take || skip) || (limit ?? offset) !== undefined) return undefined;
-  if (!entity?.primaryColumns.length) return undefined;
+  if (!entity?.primaryColumns.length || joinAttributes.length === 0) return undefined;
   const given = sortKeysOf(shaped);
   const repeats = repeatsEntities(shaped);
-  if (given.every((key) => isSelected(shaped, key) && !variesByRow(shaped, key, repeats)))
-    return undefined;
+  const suitsTypeorm = (key: SortKey): boolean =>
+    isSelected(shaped, key) && !variesByRow(shaped, key, repeats);
+  if (!lockOf(shaped) && given.every(suitsTypeorm)) return undefined;
 
   const query = workingCopy(shaped).setQueryRunner(runner);
   Object.assign(query.expressionMap, { take: undefined, skip: undefined });

@@ -1,14 +1,16 @@
 import type { EntityMetadata } from 'typeorm';
-import type { Column, ExpressionMap } from '../typeorm/members.js';
+import type { MarkedSelection } from '../sql/selections.js';
+import type { Column } from '../typeorm/members.js';
 import { clearColumns, fillColumns } from '../typeorm/metadata/initializers.js';
 import { replace } from './replace.js';
 
 const INSTALLED = Symbol.for('typeorm-scopekit.chosen-columns');
 
-/** A builder's clones share its selections, so the mark goes where they go. */
-type Selection = ExpressionMap['selects'][number] & { readonly chosenFor?: string };
-
-function leftOut(selects: readonly Selection[], alias: string, entity: EntityMetadata): Column[] {
+function leftOut(
+  selects: readonly MarkedSelection[],
+  alias: string,
+  entity: EntityMetadata,
+): Column[] {
   if (!selects.some(({ chosenFor }) => chosenFor === alias)) return [];
   const loaded = selects.map(({ selection }) => selection);
   return entity.columns.filter(
@@ -29,7 +31,7 @@ function hookChosenColumns(): void {
     (original) =>
       function (rows, alias, entity, metadata) {
         const hasData = original.call(this, rows, alias, entity, metadata);
-        const selects: readonly Selection[] = this.expressionMap.selects;
+        const selects: readonly MarkedSelection[] = this.expressionMap.selects;
         if (!known.has(this))
           known.set(this, selects.some(({ chosenFor }) => chosenFor) ? new Map() : undefined);
         const lists = known.get(this);
@@ -45,7 +47,7 @@ function hookChosenColumns(): void {
 }
 
 /** Selections of an alias whose entities are to hold no value in any other column. */
-export function chosenColumns(alias: string, selections: readonly string[]): Selection[] {
+export function chosenColumns(alias: string, selections: readonly string[]): MarkedSelection[] {
   hookChosenColumns();
   return selections.map((selection) => ({ selection, chosenFor: alias }));
 }

@@ -28,6 +28,7 @@ import { hookSelectSql } from './select-sql.js';
 import { hookSoftDelete } from './soft-delete.js';
 import { hookTakenSql } from './taken-sql.js';
 import { hookTreeQueries } from './tree-queries.js';
+import { hookUnlockedJoins } from './unlocked-joins.js';
 import { watchViews } from './view-types.js';
 import { hookWithRepository } from './with-repository.js';
 import { hookWriteCallers } from './write-callers.js';
@@ -42,6 +43,7 @@ const hooks = [
   hookSelectRun,
   hookJoin,
   hookJunctionJoin,
+  hookUnlockedJoins,
   hookImplicitJoins,
   hookFindOptions,
   hookFindWhere,

@@ -7,6 +7,17 @@ const SUMMARY = new RegExp(String.raw`^\s*distinct\b|\b(?:${AGGREGATES}|within\s
 
 const SUBQUERY = /^\s*\(\s*select\b/i;
 
+/** `chosenFor` marks a column that a request has left of an alias. A builder's clones share its selections, and so the mark. */
+export type MarkedSelection = Select['expressionMap']['selects'][number] & {
+  readonly chosenFor?: string;
+};
+
+/** Whether a query selects its entity, of which a request may have left only some columns. */
+export function selectsEntity({ alias, expressionMap }: Select): boolean {
+  const selects: readonly MarkedSelection[] = expressionMap.selects;
+  return selects.some(({ selection, chosenFor }) => selection === alias || chosenFor === alias);
+}
+
 /** Whether a query selects an aggregate, as far as its name tells. */
 export function selectsSummary({ expressionMap: { selects } }: Select): boolean {
   return selects.some(({ selection }) => SUMMARY.test(selection) && !SUBQUERY.test(selection));

@@ -1,9 +1,9 @@
 import { cursorPaginate, iterate, paginate } from 'typeorm-scopekit';
-import { paginateQuery } from 'typeorm-scopekit/query';
+import { applyQuery, paginateQuery } from 'typeorm-scopekit/query';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { database, idsInOrder } from '../support/database.js';
 import { related } from '../support/schemas/blog.js';
-import { Artist, useMusic } from '../support/schemas/music.js';
+import { Album, Artist, useMusic } from '../support/schemas/music.js';
 
 describe.skipIf(database === 'sqlite')('under a lock', () => {
   const db = useMusic();
@@ -21,6 +21,21 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
     const runner = await begin();
     for (const id of held) await runner.query(`SELECT id FROM artist WHERE id = ${id} FOR UPDATE`);
     return runner;
+  }
+  async function freeArtists() {
+    const sql = 'SELECT id FROM artist ORDER BY id FOR UPDATE SKIP LOCKED';
+    return idsInOrder(await db.source.query(sql));
+  }
+  function untilOneWaits() {
+    const sql =
+      database === 'postgres'
+        ? "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()"
+        : `SELECT 1 FROM information_schema.innodb_trx JOIN information_schema.processlist ON id = trx_mysql_thread_id
+          WHERE trx_state = 'LOCK WAIT' AND db = DATABASE()`;
+    // InnoDB renews its list only after 100 ms without a read.
+    return expect
+      .poll(() => db.source.query(sql), { interval: 150, timeout: 20_000 })
+      .toHaveLength(1);
   }
   const locking = async (onLocked, shape = (qb) => qb.innerJoinAndSelect('a.albums', 'al')) =>
     shape(db.source.createQueryBuilder(Artist, 'a', await begin()))
@@ -74,6 +89,48 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
     for (const { items } of pages) expect(related(items, 'albums')).toEqual({ 2: [4, 5], 3: [11] });
   });
 
+  test.each(['skip_locked', 'nowait'])(
+    'added relations load whole while another transaction holds their rows, with %s',
+    async (onLocked) => {
+      const other = await begin();
+      for (const table of ['label', 'genre', 'artist_genre', 'album'])
+        await other.query(`SELECT * FROM ${table} FOR UPDATE`);
+      const builder = await locking(onLocked, (qb) => qb);
+      const relations = { label: true, genres: true, albums: true };
+      const rules = { include: Object.keys(relations) };
+      const input = 'limit=2&include=label,genres,albums';
+      const lock = { mode: 'pessimistic_write', onLocked };
+      const artists = builder.queryRunner.manager.getRepository(Artist);
+
+      for (const items of [
+        (await paginate(builder, { limit: 2, relations })).items,
+        (await cursorPaginate(builder, { first: 2, relations })).items,
+        (await paginate(artists, { limit: 2, relations, lock })).items,
+        (await paginate(artists.createQueryBuilder(), { limit: 2, relations, lock })).items,
+        (await paginateQuery(builder, input, rules)).items,
+        await applyQuery(builder.clone(), input, rules).getMany(),
+      ]) {
+        expect(items.map(({ label }) => label?.name)).toEqual(['zeta', 'alpha']);
+        expect(related(items, 'genres')).toEqual({ 1: [1, 2], 2: [2] });
+        expect(related(items, 'albums')).toEqual({ 1: [1, 2, 3], 2: [4, 5] });
+      }
+      expect(await freeArtists()).toEqual([3, 4, 5]);
+    },
+  );
+
+  test('a lock that waits takes its entities in the order of the page, so that workers cannot deadlock', async () => {
+    const other = await hold(4);
+    const builder = await locking(undefined, (qb) => qb.where('a.rank > 0'));
+    const page = paginate(builder.orderBy('a.rank', 'DESC'), { relations: { albums: true } });
+    await untilOneWaits();
+    const free = await freeArtists();
+    await other.commitTransaction();
+    expect([idsInOrder((await page).items), free]).toEqual([
+      [4, 1, 3],
+      [1, 2, 3, 5],
+    ]);
+  });
+
   test('NOWAIT fails for the rows of the page alone', async () => {
     await hold(3);
     const builder = await locking('nowait', (qb) => qb);
@@ -86,8 +143,20 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
     await other.query("UPDATE artist SET name = 'gone' WHERE id = 1");
     const builder = (await locking(undefined)).where("a.name <> 'gone'");
     const page = paginate(builder, { limit: 2 });
-    await expect.poll(() => db.statements.at(-1)).toMatch(/JOIN.*FOR UPDATE/);
+    await untilOneWaits();
     await other.commitTransaction();
     expect(idsInOrder((await page).items)).toEqual([2, 3]);
+  });
+
+  test('a page that has waited has the relations as the other transaction left them', async () => {
+    const other = await hold(3);
+    await other.manager.update(Artist, 3, { label: { id: 2 } });
+    await other.manager.insert(Album, { id: 13, year: 2024, live: false, artist: { id: 3 } });
+    const builder = await locking(undefined, (qb) => qb.where('a.id = 3'));
+    const page = paginate(builder, { relations: { label: true, albums: true } });
+    await untilOneWaits();
+    await other.commitTransaction();
+    const { items } = await page;
+    expect([items[0].label?.name, related(items, 'albums')]).toEqual(['alpha', { 3: [11, 13] }]);
   });
 });

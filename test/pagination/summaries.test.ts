@@ -185,3 +185,37 @@ test('a value from a window over several entities is refused where a page would 
   const own = db.withAlbums().addSelect('COUNT(al.id) OVER (PARTITION BY a.id)', 'a_fee');
   expect((await pagesOf(own)).map(({ fee }) => Number(fee))).toEqual([3, 2, 1, 1, 0]);
 });
+
+test.each([
+  ['groups', (qb) => qb.groupBy('a.id')],
+  ['distinct', (qb) => qb.distinct(true)],
+])("the rule `fields` keeps a scope's relation on a builder with %s", async (_, shape) => {
+  const { items } = await paginateQuery(shape(db.query()).scoped('withGenres'), 'limit=2', {
+    fields: ['name'],
+  });
+  expect([items.map(({ name, rank }) => [name, rank]), related(items, 'genres')]).toEqual([
+    [
+      ['ccc', undefined],
+      ['a', undefined],
+    ],
+    { 1: [1, 2], 2: [2] },
+  ]);
+});
+
+test.each([
+  ['a list', () => db.withAlbums().where('al.id > 0').orderBy('al.year'), [2, 1, 4, 3]],
+  ['an expression', () => db.query().orderBy('LENGTH(a.name)', 'DESC'), [5, 4, 1, 3, 2]],
+  [
+    'an aggregate',
+    () => db.query().innerJoin('a.albums', 'al').groupBy('a.id').orderBy('MAX(al.year)'),
+    [4, 3, 2, 1],
+  ],
+])('the pages of applyQuery add up in the order of %s', async (_, builder, expected) => {
+  const artists = [];
+  for (const number of [1, 2, 3]) {
+    const input = { include: 'genres', page: { number, size: 2 } };
+    artists.push(...(await applyQuery(builder(), input, rules).getMany()));
+  }
+  expect(idsInOrder(artists)).toEqual(expected);
+  expect(related(artists, 'genres')).toMatchObject({ 1: [1, 2], 2: [2], 3: [], 4: [1] });
+});

@@ -1,7 +1,7 @@
 import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { pagedEntities } from '../../pagination/index.js';
 import { patchSelectQueryBuilder } from '../../patch/index.js';
-import { steps, takeStep } from '../../scopes/choose/index.js';
+import { steps, takeStep, updateState } from '../../scopes/choose/index.js';
 import type { Select } from '../../typeorm/members.js';
 import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
@@ -41,6 +41,7 @@ export function applyQuery<Entity extends ObjectLiteral>(
       builder,
       steps.narrowedBy('an empty page', (qb) => qb.where('1 = 0')),
     );
+  updateState(select, { takesShaped: true });
   return builder
     .offset()
     .limit()

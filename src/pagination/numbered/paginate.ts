@@ -1,7 +1,7 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { entityRows } from '../key-queries.js';
 import { loadSlice } from '../slices.js';
-import { completed, primaryKeysOf, sortKeysOf } from '../sort-keys.js';
+import { completed, loadedKeysOf, primaryKeysOf, sortKeyOf, sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
 import {
   type CountMode,
@@ -35,7 +35,13 @@ export async function pageOfEntities<Entity extends ObjectLiteral, Count extends
   const paged = pagedEntities(source, options);
   const { query, entity, window } = paged;
   const keys = completed(sortKeysOf(query), (ordering) =>
-    primaryKeysOf(query, query.alias, entity, ordering),
+    entity.primaryColumns.length > 0
+      ? primaryKeysOf(query, query.alias, entity, ordering)
+      : [
+          // DISTINCT ON must match the start of an order.
+          ...query.expressionMap.selectDistinctOn.map((key) => sortKeyOf(query, key, ordering)),
+          ...loadedKeysOf(query, entity, ordering),
+        ],
   );
 
   const load: Pageable<ObjectLiteral>['load'] = async (start, size, loaded) => {

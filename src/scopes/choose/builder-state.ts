@@ -42,11 +42,13 @@ export interface BuilderState {
   readonly lastOrder?: (query: Select) => void;
   /** The aliases that options or a request have joined. They take no part in its groups or its lock. */
   readonly addedJoins?: ReadonlySet<string>;
+  /** The aliases of the joins that are written as derived tables, for its lock to leave them out. */
+  readonly unlockedJoins?: ReadonlySet<string>;
   /** The order that options or a request have replaced. DISTINCT ON still chooses its rows by it. */
   readonly replacedOrder?: ExpressionMap['orderBys'];
   /** Its DISTINCT ON has become a condition. Entities that passed it are loaded with these clauses alone, if any are given. */
   readonly distinct?: { readonly clausesByKey: ExpressionMap['wheres'] | undefined };
-  /** It has joins and a `take` or `skip`, and scopes have added to its shape. */
+  /** Scopes or a request have added to its shape, which may be too much for TypeORM's `take` with joins. */
   readonly takesShaped?: boolean;
   /** The relations that its scopes may load in part. */
   readonly trimmed?: ReadonlySet<Relation>;

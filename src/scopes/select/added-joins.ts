@@ -1,8 +1,8 @@
-import { locksByTable } from '../../dialects/dialect.js';
+import { locksByTable, sparesDerivedTables } from '../../dialects/dialect.js';
 import { parentOfJoin } from '../../sql/joins.js';
 import { lockOf } from '../../typeorm/locks.js';
 import { dataSourceOf, type Join, type Select } from '../../typeorm/members.js';
-import { stateOf } from '../choose/builder-state.js';
+import { stateOf, updateState } from '../choose/builder-state.js';
 import { mentions } from '../filter/alias-names.js';
 
 /** The joins of the scoped copy that the builder did not make, and does not compute with. */
@@ -27,15 +27,25 @@ export function addedJoinsOf(query: Select, builder: Select): Join[] {
   return joinAttributes.filter((join) => !used.has(join));
 }
 
-/** PostgreSQL cannot lock a left join, so a lock on all tables is kept to those that the builder had. */
+/**
+ * Keeps a lock on all tables to those that the builder had. PostgreSQL cannot lock a left join, and a
+ * lock that does not wait would leave out a related row that another transaction holds.
+ */
 export function keepLock(query: Select, builder: Select): void {
   const map = query.expressionMap;
-  if (!map.lockMode || map.lockTables || !lockOf(query) || !locksByTable(dataSourceOf(query)))
-    return;
+  const lock = map.lockMode && !map.lockTables ? lockOf(query) : undefined;
+  if (!lock) return;
   const added = addedJoinsOf(query, builder);
-  if (!added.some(({ direction }) => direction === 'LEFT')) return;
-  map.lockTables = [
-    ...map.aliases.filter(({ type }) => type === 'from'),
-    ...map.joinAttributes.filter((join) => !added.includes(join)).map(({ alias }) => alias),
-  ].map(({ name }) => query.escape(name));
+  if (added.length === 0) return;
+
+  if (locksByTable(dataSourceOf(query))) {
+    if (lock.waits && !added.some(({ direction }) => direction === 'LEFT')) return;
+    map.lockTables = [
+      ...map.aliases.filter(({ type }) => type === 'from'),
+      ...map.joinAttributes.filter((join) => !added.includes(join)).map(({ alias }) => alias),
+    ].map(({ name }) => query.escape(name));
+  } else if (!lock.waits && sparesDerivedTables(dataSourceOf(query))) {
+    // After a wait, MySQL would read tables that it does not lock from an outdated snapshot.
+    updateState(query, { unlockedJoins: new Set(added.map(({ alias }) => alias.name)) });
+  }
 }

@@ -1,4 +1,4 @@
-import { selectedKey, selectsSummary } from '../../sql/selections.js';
+import { selectedKey, selectsEntity, selectsSummary } from '../../sql/selections.js';
 import { type ExpressionMap, isList, type Join, type Select } from '../../typeorm/members.js';
 import { gatherSideLoads, sideLoadListsOf } from '../../typeorm/side-loads.js';
 import { updateState } from '../choose/builder-state.js';
@@ -29,11 +29,9 @@ const SETTINGS = [
 ] as const;
 
 export function shapeRules(builder: Select, purpose: Purpose): ShapeRules {
-  const { selects, options, groupBys, selectDistinct } = builder.expressionMap;
+  const { options, groupBys, selectDistinct } = builder.expressionMap;
   if (purpose === 'count' || options.includes('disable-global-order')) return FILTER_ONLY;
-  if (selects.some(({ selection }) => selection === builder.alias)) {
-    return { selection: true, orderAndLimit: true };
-  }
+  if (selectsEntity(builder)) return { selection: true, orderAndLimit: true };
   // A column that a scope orders by or selects would be an error in a summary.
   const summarizes = selectDistinct || groupBys.length > 0 || selectsSummary(builder);
   return summarizes ? FILTER_ONLY : { selection: purpose === 'entities', orderAndLimit: true };

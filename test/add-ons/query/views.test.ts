@@ -9,6 +9,7 @@ import {
 } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
 import { database, ids, idsInOrder, refused, useDatabase } from '../../support/database.js';
+import { allPages } from '../../support/schemas/music.js';
 
 const isSqlite = database === 'sqlite';
 const isPostgres = database === 'postgres';
@@ -63,7 +64,17 @@ class Late {
   @Column('varchar') name;
 }
 
-const db = useDatabase([Sale, Summary, Late], {
+@ViewEntity('keyless', {
+  expression: `SELECT one.paid, one.rate, other.cents, ${isPostgres ? 'to_json(one.id)' : 'one.id'} AS extra FROM sale one, sale other`,
+})
+class Keyless {
+  @ViewColumn() extra;
+  @ViewColumn() paid;
+  @ViewColumn() rate;
+  @ViewColumn() cents;
+}
+
+const db = useDatabase([Sale, Summary, Late, Keyless], {
   seed: ({ manager }) =>
     manager.insert(
       Sale,
@@ -129,6 +140,19 @@ test.each(all)('a walk by %s has the rows of a numbered page, NULLs too', async 
     expect(walked).toEqual((await paginateQuery(builder(), { sort }, rules)).items);
     expect(ids(walked)).toEqual([1, 2, 3]);
   }
+});
+
+test('the pages of a view without a key add up, though its sort has ties', async () => {
+  const rows = await allPages((page) =>
+    paginateQuery(builder(Keyless), { ...page, sort: 'paid' }, { sort: ['paid'] }),
+  );
+  const present = rows.filter(({ cents }) => cents !== null);
+  expect([rows.length, present.map(({ extra, cents }) => `${extra}:${cents}`)]).toEqual([
+    9,
+    isPostgres
+      ? ['3:90', '3:1000', '2:90', '2:1000', '1:90', '1:1000']
+      : ['2:90', '2:1000', '3:90', '3:1000', '1:90', '1:1000'],
+  ]);
 });
 
 test('values are loaded as TypeORM loads them, and fields can be chosen', async () => {
