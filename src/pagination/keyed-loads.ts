@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { locksInOrder } from '../dialects/dialect.js';
 import { textRead } from '../dialects/values/key-codecs.js';
-import { stateOf } from '../scopes/choose/index.js';
+import { stateOf, updateState } from '../scopes/choose/index.js';
 import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { keyAmong } from '../sql/conditions.js';
 import { type Key, keyText } from '../sql/keys.js';
@@ -12,7 +12,7 @@ import { perEntity } from '../typeorm/metadata/registry.js';
 import { cannotPage } from './errors.js';
 import { decodingCodecOf, keySelections } from './key-queries.js';
 import { type Condition, narrowed } from './narrowing.js';
-import { completed, primaryKeysOf, setOrder, sortKeysOf } from './sort-keys.js';
+import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
 import type { Sorting } from './sort-lengths.js';
 
 const KEYS_PER_STATEMENT = 5000;
@@ -39,8 +39,8 @@ export function keyTextOfRow(paged: Loading, row: ObjectLiteral): string {
   return keyText(paged.entity.primaryColumns, keyIn(paged, row));
 }
 
-function loadingQuery({ query, loading }: Loading): Select {
-  const source = workingCopy(loading?.() ?? query);
+function loadingQuery(query: Select): Select {
+  const source = workingCopy(query);
   const map = source.expressionMap;
   // In a random order, DISTINCT ON would not choose the same entities again.
   map.wheres = stateOf(source)?.distinct?.clausesByKey ?? map.wheres;
@@ -50,26 +50,16 @@ function loadingQuery({ query, loading }: Loading): Select {
 
 function* statementsByKeys(
   paged: Loading,
+  source: Select,
   rows: readonly ObjectLiteral[],
-  sorting: Sorting,
-  size: number,
+  size = KEYS_PER_STATEMENT,
 ): Generator<Select> {
-  if (rows.length === 0) return;
-  const source = loadingQuery(paged);
-  const { entity } = paged;
-  // The order also holds among each entity's joined rows. Locks are taken in it, so then it may have no ties.
-  const order = lockOf(source)
-    ? completed(sortKeysOf(source), (last) => primaryKeysOf(source, source.alias, entity, last))
-    : sortKeysOf(source);
-
   for (let start = 0; start < rows.length; start += size) {
     const keys = rows.slice(start, start + size).map((row) => keyIn(paged, row));
     const query = narrowed(source, hasKeyAmong(paged, keys));
     const map = query.expressionMap;
-    const own = keySelections(query, entity.primaryColumns);
-    map.selects = [...map.selects, ...own, ...sorting.selections];
-    setOrder(query, order);
-    yield sorting.of(query);
+    map.selects = [...map.selects, ...keySelections(query, paged.entity.primaryColumns)];
+    yield query;
   }
 }
 
@@ -81,8 +71,14 @@ export async function loadByKeys(
 ): Promise<{ byKey: Map<string, ObjectLiteral>; raw: ObjectLiteral[] }> {
   const byKey = new Map<string, ObjectLiteral>();
   let all: ObjectLiteral[] = [];
-  for (const query of statementsByKeys(paged, rows, sorting, KEYS_PER_STATEMENT)) {
-    const { entities, raw } = await query.getRawAndEntities<ObjectLiteral>();
+  if (rows.length === 0) return { byKey, raw: all };
+  const source = loadingQuery(paged.loading?.() ?? paged.query);
+  source.expressionMap.selects = [...source.expressionMap.selects, ...sorting.selections];
+  // The order also holds among each entity's joined rows.
+  setOrder(source, sortKeysOf(source));
+
+  for (const query of statementsByKeys(paged, source, rows)) {
+    const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
     // TypeORM makes the entities in the order in which their rows first appear.
     const texts = [...new Set(raw.map((row) => keyTextOfRow(paged, row)))];
     assertEachIsEntity(paged, entities, texts.length);
@@ -92,15 +88,25 @@ export async function loadByKeys(
   return { byKey, raw: all };
 }
 
-/** Those rows of a query for keys whose entities could be locked. All who wait do so in one order, and so never for each other. */
+/**
+ * Those rows of a query for keys whose entities could be locked and still match. All who wait do so in
+ * the order of the page, and so never for each other.
+ */
 export async function lockByKeys(
   paged: Loading,
   rows: readonly ObjectLiteral[],
-  sorting: Sorting,
+  order: readonly SortKey[],
 ): Promise<ObjectLiteral[]> {
-  const oneByOne = lockOf(paged.query)?.waits && !locksInOrder(dataSourceOf(paged.query));
+  const source = loadingQuery(paged.query);
+  setOrder(source, order);
+  const oneByOne = lockOf(source)?.waits && !locksInOrder(dataSourceOf(source));
+  if (oneByOne) {
+    // The holder of the next entity may need a related row of this one.
+    const joined = source.expressionMap.joinAttributes.map(({ alias }) => alias.name);
+    updateState(source, { unlockedJoins: new Set(joined) });
+  }
   const locked = new Set<string>();
-  for (const query of statementsByKeys(paged, rows, sorting, oneByOne ? 1 : KEYS_PER_STATEMENT))
+  for (const query of statementsByKeys(paged, source, rows, oneByOne ? 1 : undefined))
     for (const row of await query.getRawMany<ObjectLiteral>()) locked.add(keyTextOfRow(paged, row));
   return rows.filter((row) => locked.has(keyTextOfRow(paged, row)));
 }

@@ -1,5 +1,6 @@
 import type { ObjectLiteral } from 'typeorm';
 import { repeatsEntities, summarizes } from '../sql/joins.js';
+import { entityPerRow } from '../typeorm/builder-copies.js';
 import { lockOf } from '../typeorm/locks.js';
 import { cannotPage } from './errors.js';
 import {
@@ -73,8 +74,11 @@ async function sliceAtOnce(
     selects: [...map.selects, ...more.filter(({ isLoaded }) => !isLoaded), ...sorting.selections],
   });
   setOrder(query, keys);
-  const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
-  if (more.length > 0) assertEachIsEntity(paged, entities, raw.length);
+  const { entities: made, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
+  const hasKey = paged.entity.primaryColumns.length > 0;
+  // Without a key, TypeORM makes one entity of all rows that are equal.
+  const entities = hasKey || made.length === raw.length ? made : await entityPerRow(query, raw);
+  if (more.length > 0 || !hasKey) assertEachIsEntity(paged, entities, raw.length);
   return {
     entries: raw.slice(0, loaded).map((row, index) => ({ entity: entities[index], row })),
     found: raw.length,
@@ -107,7 +111,7 @@ async function sliceByKeys(
   if (lock) {
     const keyOf = (row: ObjectLiteral): string => keyTextOfRow(paged, row);
     // A statement joins rows as they were when it began, which may be before their last holder's commit.
-    const lockFirst: typeof load = async (rows) => load(await lockByKeys(paged, rows, sorting));
+    const lockFirst: typeof load = async (rows) => load(await lockByKeys(paged, rows, keys));
     const hasJoins = query.expressionMap.joinAttributes.length > 0;
     const candidates = { find, load: hasJoins ? lockFirst : load, keyOf };
     return { ...(await lockedEntries(candidates, request, lock.skips)), raw };

@@ -92,21 +92,25 @@ export function primaryKeysOf(
   );
 }
 
-/** For an entity without a key: its loaded columns that can be sorted. */
-export function loadedKeysOf(query: Select, entity: EntityMetadata, ordering: Ordering): SortKey[] {
+/** What tells the entities of a query apart: the primary key, or else the loaded columns that can be sorted. */
+export function tieBreakers(query: Select, entity: EntityMetadata, ordering: Ordering): SortKey[] {
   const { alias } = query;
+  if (entity.primaryColumns.length > 0) return primaryKeysOf(query, alias, entity, ordering);
   const dialect = dialectOf(dataSourceOf(query));
   const canSort = (typed: Column): boolean =>
     dialect !== undefined &&
     keyCodecOf(dialect, typed) !== undefined &&
     (dialect !== 'postgres' || !isUntyped(typed));
-  return entity.columns.flatMap((column) => {
+  const loaded = entity.columns.flatMap((column) => {
     const name = `${alias}.${column.propertyPath}`;
     const isLoaded = !column.isVirtualProperty && loadsColumn(query, name, alias, column);
     return isLoaded && canSort(typedColumn(column))
       ? keyOfColumn(query, { alias, column }, ordering, name)
       : [];
   });
+  // DISTINCT ON must match the start of an order.
+  const { selectDistinctOn } = query.expressionMap;
+  return [...selectDistinctOn.map((key) => sortKeyOf(query, key, ordering)), ...loaded];
 }
 
 /** Gives a working copy this order. `sqlOf` says how the query refers to each key. */

@@ -41,7 +41,8 @@ function hookChosenColumns(): void {
         const columns = lists.get(key) ?? leftOut(selects, alias.name, metadata);
         lists.set(key, columns);
         clearColumns(columns, entity);
-        return hasData;
+        // Without a key, the chosen columns may all be NULL in a row that is there.
+        return hasData || (alias.type === 'from' && metadata.primaryColumns.length === 0);
       },
   );
 }

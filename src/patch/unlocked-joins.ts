@@ -12,7 +12,8 @@ function withDerivedTables(query: Select, sql: string, join: Join): string {
   ];
   return tables.reduce((text, [entity, name]) => {
     const [table, as] = [escapedTable(query, entity), query.escape(name)];
-    return text.replace(`${table} ${as}`, () => `(SELECT * FROM ${table}) ${as}`);
+    // A join's condition may select from the table too, under the same alias.
+    return text.replaceAll(`${table} ${as}`, () => `(SELECT * FROM ${table}) ${as}`);
   }, sql);
 }
 

@@ -71,6 +71,19 @@ export function withFindOptions(builder: Select, options: FindOneOptions<ObjectL
   return Object.assign(copy, { findOptions: { ...before.findOptions, ...options } });
 }
 
+/** The entities of rows that a query has returned, each made without regard to the others. */
+export async function entityPerRow(
+  query: Select,
+  rows: readonly ObjectLiteral[],
+): Promise<ObjectLiteral[]> {
+  const entities: ObjectLiteral[] = [];
+  for (const row of rows) {
+    const copy = Object.assign(workingCopy(query), { loadRawResults: () => [row] });
+    entities.push(...(await copy.getMany()));
+  }
+  return entities;
+}
+
 /**
  * With a `select` option, 1.x counts the distinct values of those columns, and on MySQL and SQLite skips a row
  * with a NULL, as a hidden related row leaves. Where the key is among them, a working copy counts that alone.

@@ -1,9 +1,18 @@
-import { cursorPaginate, iterate, paginate } from 'typeorm-scopekit';
+import { cursorPaginate, DefaultScopes, iterate, paginate, Scopes } from 'typeorm-scopekit';
 import { applyQuery, paginateQuery } from 'typeorm-scopekit/query';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { database, idsInOrder } from '../support/database.js';
 import { related } from '../support/schemas/blog.js';
-import { Album, Artist, useMusic } from '../support/schemas/music.js';
+import { Album, Artist, Genre, useMusic } from '../support/schemas/music.js';
+
+DefaultScopes({ known: (qb, alias) => qb.where(`${alias}.id > 0`) })(Genre);
+Scopes({
+  whole: (qb, alias) =>
+    qb
+      .leftJoinAndSelect(`${alias}.label`, 'l')
+      .leftJoinAndSelect(`${alias}.genres`, 'g')
+      .leftJoinAndSelect(`${alias}.albums`, 'al'),
+})(Artist);
 
 describe.skipIf(database === 'sqlite')('under a lock', () => {
   const db = useMusic();
@@ -107,6 +116,7 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
         (await cursorPaginate(builder, { first: 2, relations })).items,
         (await paginate(artists, { limit: 2, relations, lock })).items,
         (await paginate(artists.createQueryBuilder(), { limit: 2, relations, lock })).items,
+        (await paginate(builder.clone().scoped('whole'), { limit: 2 })).items,
         (await paginateQuery(builder, input, rules)).items,
         await applyQuery(builder.clone(), input, rules).getMany(),
       ]) {
@@ -118,16 +128,32 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
     },
   );
 
-  test('a lock that waits takes its entities in the order of the page, so that workers cannot deadlock', async () => {
-    const other = await hold(4);
-    const builder = await locking(undefined, (qb) => qb.where('a.rank > 0'));
-    const page = paginate(builder.orderBy('a.rank', 'DESC'), { relations: { albums: true } });
+  test.each([
+    ['its first page', 4, [1, 2, 3, 5], (qb, options) => paginate(qb, options)],
+    ['its last', 3, [1, 2, 4, 5], (qb, options) => cursorPaginate(qb, { ...options, last: 3 })],
+  ])(
+    'a lock that waits takes its entities in order, so that workers cannot deadlock: %s',
+    async (_, first, others, load) => {
+      const other = await hold(first);
+      const builder = await locking(undefined, (qb) => qb.where('a.rank > 0'));
+      const page = load(builder.orderBy('a.rank', 'DESC'), { relations: { albums: true } });
+      await untilOneWaits();
+      const free = await freeArtists();
+      await other.commitTransaction();
+      expect([idsInOrder((await page).items), free]).toEqual([[4, 1, 3], others]);
+    },
+  );
+
+  test('a page that waits for an entity holds no related row, which its holder may need', async () => {
+    const other = await hold(2);
+    const builder = await locking(undefined, (qb) => qb);
+    const page = paginate(builder, { limit: 2, relations: { label: true, albums: true } });
     await untilOneWaits();
-    const free = await freeArtists();
+    const free = await other.query('SELECT id FROM label ORDER BY id FOR UPDATE SKIP LOCKED');
     await other.commitTransaction();
-    expect([idsInOrder((await page).items), free]).toEqual([
-      [4, 1, 3],
-      [1, 2, 3, 5],
+    expect([idsInOrder((await page).items), idsInOrder(free)]).toEqual([
+      [1, 2],
+      [1, 2],
     ]);
   });
 
@@ -146,6 +172,18 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
     await untilOneWaits();
     await other.commitTransaction();
     expect(idsInOrder((await page).items)).toEqual([2, 3]);
+  });
+
+  test('a `where` on a list is tested again after the wait', async () => {
+    const other = await hold(4);
+    await other.query('UPDATE artist SET chart_rank = 9 WHERE id = 4');
+    const page = paginate((await begin()).manager.getRepository(Artist), {
+      where: { rank: 2, genres: { id: 1 } },
+      lock: { mode: 'pessimistic_write' },
+    });
+    await untilOneWaits();
+    await other.commitTransaction();
+    expect(idsInOrder((await page).items)).toEqual([1]);
   });
 
   test('a page that has waited has the relations as the other transaction left them', async () => {

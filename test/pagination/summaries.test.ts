@@ -219,3 +219,17 @@ test.each([
   expect(idsInOrder(artists)).toEqual(expected);
   expect(related(artists, 'genres')).toMatchObject({ 1: [1, 2], 2: [2], 3: [], 4: [1] });
 });
+
+test.runIf(database === 'postgres')(
+  'a page of applyQuery has the rows that distinctOn chooses',
+  async () => {
+    const latest = db.source
+      .createQueryBuilder(Album, 'al')
+      .distinctOn(['al.artistId'])
+      .orderBy('al.artistId')
+      .addOrderBy('al.year', 'DESC');
+    applyQuery(latest, 'include=artist&limit=3', { include: ['artist'] });
+    const [albums, total] = await latest.getManyAndCount();
+    expect([idsInOrder(albums), total]).toEqual([[2, 5, 11], 4]);
+  },
+);

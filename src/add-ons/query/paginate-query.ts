@@ -73,7 +73,7 @@ async function pageByCursor(
     if (!(error instanceof CursorRefusal)) throw error;
     throw invalidQuery(
       name,
-      'cannot page this list, for its order or its own limit. Use page[number].',
+      'cannot page this list, for its order, its own limit or its lack of a key. Use page[number].',
       error,
     );
   }

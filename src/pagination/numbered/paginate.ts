@@ -1,7 +1,7 @@
 import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { entityRows } from '../key-queries.js';
 import { loadSlice } from '../slices.js';
-import { completed, loadedKeysOf, primaryKeysOf, sortKeyOf, sortKeysOf } from '../sort-keys.js';
+import { completed, sortKeysOf, tieBreakers } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
 import {
   type CountMode,
@@ -34,15 +34,7 @@ export async function pageOfEntities<Entity extends ObjectLiteral, Count extends
 ): Promise<Page<Entity, Count>> {
   const paged = pagedEntities(source, options);
   const { query, entity, window } = paged;
-  const keys = completed(sortKeysOf(query), (ordering) =>
-    entity.primaryColumns.length > 0
-      ? primaryKeysOf(query, query.alias, entity, ordering)
-      : [
-          // DISTINCT ON must match the start of an order.
-          ...query.expressionMap.selectDistinctOn.map((key) => sortKeyOf(query, key, ordering)),
-          ...loadedKeysOf(query, entity, ordering),
-        ],
-  );
+  const keys = completed(sortKeysOf(query), (ordering) => tieBreakers(query, entity, ordering));
 
   const load: Pageable<ObjectLiteral>['load'] = async (start, size, loaded) => {
     const { entries, found, skipped } = await loadSlice(paged, { keys, start, size, loaded });

@@ -60,13 +60,15 @@ export function keepSummary(query: Select, builder: Select, loadsEntities: boole
   const added = addedJoinsOf(query, builder);
   const addsRows = added.some((join) => multiplies(query, join));
   if (groupBys.length > 0) splitGroups(query, added);
-  if (addsRows || stateOf(builder)?.replacedOrder) {
-    if (choosesDistinctRows(query)) distinctOnAsCondition(query, builder, added);
-    else if (selectDistinctOn.length > 0 && hasDistinctOn(dataSourceOf(query)))
-      throw new ScopekitError(
-        'UNSUPPORTED_QUERY',
-        'A query with distinctOn() on groups, or on a view without a key, takes no further list or order. Move that part into a subquery.',
-      );
+  const isChanged = addsRows || stateOf(builder)?.replacedOrder !== undefined;
+  if (choosesDistinctRows(query)) {
+    // With joins, TypeORM's `take` drops the order by which DISTINCT ON chooses.
+    if (isChanged || stateOf(query)?.takesShaped) distinctOnAsCondition(query, builder, added);
+  } else if (isChanged && selectDistinctOn.length > 0 && hasDistinctOn(dataSourceOf(query))) {
+    throw new ScopekitError(
+      'UNSUPPORTED_QUERY',
+      'A query with distinctOn() on groups, or on a view without a key, takes no further list or order. Move that part into a subquery.',
+    );
   }
   if (addsRows && loadsEntities) limitEntities(query);
 }

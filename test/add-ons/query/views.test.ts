@@ -1,5 +1,5 @@
 import { Column, DataSource, Entity, PrimaryColumn, ViewColumn, ViewEntity } from 'typeorm';
-import { cursorPaginate, iterate } from 'typeorm-scopekit';
+import { cursorPaginate, iterate, paginate } from 'typeorm-scopekit';
 import {
   applyQuery,
   applyQueryFields,
@@ -153,6 +153,26 @@ test('the pages of a view without a key add up, though its sort has ties', async
       ? ['3:90', '3:1000', '2:90', '2:1000', '1:90', '1:1000']
       : ['2:90', '2:1000', '3:90', '3:1000', '1:90', '1:1000'],
   ]);
+});
+
+test('equal rows of a view without a key are an item each', async () => {
+  const rules = { fields: ['rate', 'cents'], sort: ['rate'] };
+  const input = (page) => ({ ...page, fields: 'rate', sort: 'rate' });
+  const applied = [];
+  for (const page of [1, 2, 3, 4, 5])
+    applied.push(
+      ...(await applyQuery(builder(Keyless), input({ page, limit: 2 }), rules).getMany()),
+    );
+  const paged = await allPages((page) => paginateQuery(builder(Keyless), input(page), rules));
+  for (const rows of [paged, applied])
+    expect(rows.map(({ rate }) => Number(rate))).toEqual([
+      1.5, 1.5, 1.5, 2, 2, 2, 10.25, 10.25, 10.25,
+    ]);
+  const { items } = await paginateQuery(builder(Keyless), 'fields=cents', rules);
+  expect(items.filter(({ cents }) => cents === null)).toHaveLength(3);
+  // TypeORM makes no entity of NULLs alone.
+  const nulls = () => paginate(builder(Keyless).select('s.cents'));
+  await refused(nulls, 'UNSUPPORTED_QUERY', 'paginateRaw()');
 });
 
 test('values are loaded as TypeORM loads them, and fields can be chosen', async () => {
