@@ -111,7 +111,8 @@ describe.skipIf(database === 'sqlite')('in a transaction with a snapshot', () =>
       await beside(db, { extra: { options } }, async (source) => {
         const once = [add('post', { memberId: 1 })];
         source.subscribers.push({
-          beforeQuery: ({ query }) => (query.includes('FOR UPDATE') ? once.pop()?.() : undefined),
+          // The first SELECT takes the snapshot. TypeORM 0.3.20 does not wait for `beforeQuery`.
+          afterQuery: ({ query }) => (query.startsWith('SELECT') ? once.pop()?.() : undefined),
         });
         await expect(remove(source.manager)).rejects.toMatchObject({ code: '40001' });
         expect(await db.deleted()).toBe('');

@@ -168,11 +168,16 @@ test('equal rows of a view without a key are an item each', async () => {
     expect(rows.map(({ rate }) => Number(rate))).toEqual([
       1.5, 1.5, 1.5, 2, 2, 2, 10.25, 10.25, 10.25,
     ]);
-  const { items } = await paginateQuery(builder(Keyless), 'fields=cents', rules);
-  expect(items.filter(({ cents }) => cents === null)).toHaveLength(3);
-  // TypeORM makes no entity of NULLs alone.
-  const nulls = () => paginate(builder(Keyless).select('s.cents'));
-  await refused(nulls, 'UNSUPPORTED_QUERY', 'paginateRaw()');
+});
+
+test('a row of NULLs alone is not lost in silence', async () => {
+  const selected = () => paginate(builder(Keyless).select('s.cents'));
+  await refused(selected, 'UNSUPPORTED_QUERY', 'paginateRaw()');
+
+  const chosen = () => paginateQuery(builder(Keyless), 'fields=cents', { fields: ['cents'] });
+  // That version drops such an entity even after it has made it.
+  if (process.env.TEST_TYPEORM === 'typeorm-oldest') await refused(chosen, 'UNSUPPORTED_QUERY');
+  else expect((await chosen()).items.filter(({ cents }) => cents === null)).toHaveLength(3);
 });
 
 test('values are loaded as TypeORM loads them, and fields can be chosen', async () => {
