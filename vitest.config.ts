@@ -27,14 +27,23 @@ const everyDay = [
   },
 ];
 
-const deployment = {
-  name: 'deployment',
-  include: ['test/deployment/*.test.ts'],
+const LOAD = 'test/deployment/load.test.ts';
+
+const deployment = [
+  {
+    name: 'deployment',
+    include: ['test/deployment/*.test.ts'],
+    exclude: [LOAD],
+    globalSetup: ['test/support/tarball.ts'],
+  },
+  // It has the machine to itself.
+  { name: 'load', include: [LOAD], sequence: { groupOrder: 1 } },
+].map((project) => ({
+  ...project,
   provide: { database: 'postgres' },
-  fileParallelism: false,
   testTimeout: 600_000,
   hookTimeout: 900_000,
-};
+}));
 
 export default defineConfig(({ mode }) => ({
   resolve: {
@@ -58,7 +67,7 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 30_000,
     hookTimeout: 60_000,
     setupFiles: 'test/support/typeorm-version.ts',
-    projects: (mode === 'deployment' ? [deployment] : everyDay).map((test) => ({
+    projects: (mode === 'deployment' ? deployment : everyDay).map((test) => ({
       extends: true,
       test: { globalSetup: [], ...test },
     })),

@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { useApps } from '../support/apps.js';
 import { run, writeFiles } from '../support/programs.js';
 
-const apps = useApps({ types: false });
+const apps = useApps();
 let tools;
 
 beforeAll(async () => {

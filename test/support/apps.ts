@@ -1,27 +1,14 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { build } from 'tsup';
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, inject } from 'vitest';
 import { run, writeFiles } from './programs.js';
 
-/** Packs a build without declarations, which take most of a build's time. */
-async function packWithoutTypes(destination) {
-  const cwd = join(destination, 'package');
-  await build({ outDir: join(cwd, 'dist'), dts: false, silent: true });
-  const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
-  writeFiles(cwd, { 'package.json': { ...manifest, scripts: {} } });
-  return pack(destination, { cwd });
-}
-
-const pack = (destination, options) =>
-  run('npm', ['pack', '--silent', '--pack-destination', destination], options);
-
-/** A folder outside the checkout with the packed tarball in it, and a way to install apps there. */
-export function useApps({ types = true } = {}) {
+/** A folder outside the checkout, the packed tarball, and a way to install apps there. */
+export function useApps() {
   const apps = {
     folder: undefined,
-    tarball: undefined,
+    tarball: inject('tarball'),
     async install(name, packages) {
       const cwd = join(apps.folder, name);
       mkdirSync(cwd, { recursive: true });
@@ -32,10 +19,8 @@ export function useApps({ types = true } = {}) {
       return cwd;
     },
   };
-  beforeAll(async () => {
+  beforeAll(() => {
     apps.folder = mkdtempSync(join(tmpdir(), 'scopekit-apps-'));
-    const name = await (types ? pack : packWithoutTypes)(apps.folder);
-    apps.tarball = join(apps.folder, name.trim());
   });
   afterAll(() => rmSync(apps.folder, { recursive: true, force: true }));
   return apps;
