@@ -33,6 +33,11 @@ export function orderTerms(
   ];
 }
 
+/** Some types, such as PostgreSQL's json, have no order but that of their text. */
+export function sortedAsText(dialect: Dialect, sql: string): string {
+  return `CAST(${sql} AS ${dialect === 'mysql' ? 'CHAR' : 'text'})`;
+}
+
 /** MySQL turns an OR of index ranges into one ordered scan, but starts no scan at `(a, b) > (x, y)`. */
 export function scansRangesAtOnce(dialect: Dialect): boolean {
   return dialect === 'mysql';

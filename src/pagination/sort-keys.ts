@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { dialectOf } from '../dialects/dialect.js';
-import { type Ordering, orderTerms } from '../dialects/ordering.js';
+import { type Ordering, orderTerms, sortedAsText } from '../dialects/ordering.js';
 import { listedIn } from '../dialects/sql-text.js';
 import { keyCodecOf } from '../dialects/values/key-codecs.js';
 import { isUntyped, typedColumn } from '../dialects/values/view-types.js';
@@ -11,7 +11,7 @@ import {
   withSelections,
 } from '../sql/column-references.js';
 import { loadsColumn } from '../sql/selections.js';
-import { type Column, dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
+import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
 
 export interface SortKey extends Ordering {
   /** As the caller wrote it. */
@@ -92,25 +92,26 @@ export function primaryKeysOf(
   );
 }
 
-/** What tells the entities of a query apart: the primary key, or else the loaded columns that can be sorted. */
+/** What tells the entities of a query apart: the primary key, or else the loaded columns. */
 export function tieBreakers(query: Select, entity: EntityMetadata, ordering: Ordering): SortKey[] {
   const { alias } = query;
   if (entity.primaryColumns.length > 0) return primaryKeysOf(query, alias, entity, ordering);
   const dialect = dialectOf(dataSourceOf(query));
-  const canSort = (typed: Column): boolean =>
-    dialect !== undefined &&
-    keyCodecOf(dialect, typed) !== undefined &&
-    (dialect !== 'postgres' || !isUntyped(typed));
-  const loaded = entity.columns.flatMap((column) => {
+  if (!dialect) return [];
+  const { selectDistinct, selectDistinctOn } = query.expressionMap;
+  // DISTINCT must match its order, and so must DISTINCT ON the start of one.
+  const plain = selectDistinctOn.map((key) => sortKeyOf(query, key, ordering));
+  const asText: SortKey[] = [];
+  for (const column of entity.columns) {
     const name = `${alias}.${column.propertyPath}`;
-    const isLoaded = !column.isVirtualProperty && loadsColumn(query, name, alias, column);
-    return isLoaded && canSort(typedColumn(column))
-      ? keyOfColumn(query, { alias, column }, ordering, name)
-      : [];
-  });
-  // DISTINCT ON must match the start of an order.
-  const { selectDistinctOn } = query.expressionMap;
-  return [...selectDistinctOn.map((key) => sortKeyOf(query, key, ordering)), ...loaded];
+    if (column.isVirtualProperty || !loadsColumn(query, name, alias, column)) continue;
+    const key = keyOfColumn(query, { alias, column }, ordering, name);
+    const typed = typedColumn(column);
+    const hasOrder = keyCodecOf(dialect, typed) && (dialect !== 'postgres' || !isUntyped(typed));
+    if (hasOrder || selectDistinct) plain.push(key);
+    else asText.push(sortKeyOf(query, sortedAsText(dialect, key.sql), ordering));
+  }
+  return [...plain, ...asText];
 }
 
 /** Gives a working copy this order. `sqlOf` says how the query refers to each key. */

@@ -6,6 +6,7 @@ import { missingMembers } from '../typeorm/hook-points.js';
 import { addBuilderMethods } from './builder-methods.js';
 import { hookClear } from './clear.js';
 import { hookClone } from './clone.js';
+import { hookCountEntities } from './count-entities.js';
 import { hookDerive } from './derive.js';
 import { hookFindOptions } from './find-options.js';
 import { hookFindWhere } from './find-where.js';
@@ -48,6 +49,7 @@ const hooks = [
   hookFindOptions,
   hookFindWhere,
   hookLoadEntities,
+  hookCountEntities,
   hookRelationLoaders,
   hookTreeQueries,
   hookWithRepository,

@@ -139,6 +139,8 @@ export const hookPoints = {
   loadEntities: select<
     (this: Select, runner: QueryRunner) => Promise<{ entities: ObjectLiteral[] }>
   >('executeEntitiesAndRawResults'),
+  countEntities:
+    select<(this: Select, runner: QueryRunner) => Promise<number>>('executeCountQuery'),
   addJoin:
     select<
       (

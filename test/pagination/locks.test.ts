@@ -157,6 +157,12 @@ describe.skipIf(database === 'sqlite')('under a lock', () => {
     ]);
   });
 
+  test('the count after applyQuery locks no row', async () => {
+    const builder = await locking('skip_locked', (qb) => qb);
+    const [items, total] = await applyQuery(builder, 'limit=2', {}).getManyAndCount();
+    expect([idsInOrder(items), total, await freeArtists()]).toEqual([[1, 2], 5, [3, 4, 5]]);
+  });
+
   test('NOWAIT fails for the rows of the page alone', async () => {
     await hold(3);
     const builder = await locking('nowait', (qb) => qb);

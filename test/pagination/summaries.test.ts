@@ -53,6 +53,15 @@ describe('a grouped builder', () => {
     expect([counts(artists), related(artists, 'genres')]).toEqual([COUNTS, GENRES]);
   });
 
+  test.each(['', 'limit=1', 'limit=1&include=genres'])(
+    'is counted with its HAVING after applyQuery: %j',
+    async (input) => {
+      const builder = applyQuery(counted().andHaving('COUNT(al.id) > 1'), input, rules);
+      const [[first], total] = await builder.getManyAndCount();
+      expect([first.id, total, await builder.getCount()]).toEqual([1, 2, 2]);
+    },
+  );
+
   test('keeps its counts under a filter or a sort on a relation', async () => {
     const filtered = await pagesOf(counted(), {
       where: { genres: [{ id: 1 }, { id: 2 }] },
@@ -228,6 +237,7 @@ test.runIf(database === 'postgres')(
       .distinctOn(['al.artistId'])
       .orderBy('al.artistId')
       .addOrderBy('al.year', 'DESC');
+    expect(await applyQuery(latest.clone(), '', {}).getCount()).toBe(4);
     applyQuery(latest, 'include=artist&limit=3', { include: ['artist'] });
     const [albums, total] = await latest.getManyAndCount();
     expect([idsInOrder(albums), total]).toEqual([[2, 5, 11], 4]);

@@ -31,6 +31,7 @@ export function applyQuery<Entity extends ObjectLiteral>(
   if (paging.isAsked && terms.some(({ field }) => isToMany(field))) throw cannotTake();
 
   applyRequest(select, request);
+  updateState(select, { takesShaped: true });
   if (terms.length > 0 || paging.isAsked) breakTies(select);
   if (!paging.isAsked) return builder;
   // As in `paginate`, the page stays inside a limit of the builder or of a scope.
@@ -41,7 +42,6 @@ export function applyQuery<Entity extends ObjectLiteral>(
       builder,
       steps.narrowedBy('an empty page', (qb) => qb.where('1 = 0')),
     );
-  updateState(select, { takesShaped: true });
   return builder
     .offset()
     .limit()

@@ -48,7 +48,7 @@ export interface BuilderState {
   readonly replacedOrder?: ExpressionMap['orderBys'];
   /** Its DISTINCT ON has become a condition. Entities that passed it are loaded with these clauses alone, if any are given. */
   readonly distinct?: { readonly clausesByKey: ExpressionMap['wheres'] | undefined };
-  /** Scopes or a request have added to its shape, which may be too much for TypeORM's `take` with joins. */
+  /** Scopes or a request have added to its shape, which may be too much for TypeORM's `take` and its count. */
   readonly takesShaped?: boolean;
   /** The relations that its scopes may load in part. */
   readonly trimmed?: ReadonlySet<Relation>;

@@ -54,7 +54,7 @@ function limitEntities(query: Select): void {
 
 /** Changes the scoped copy of a builder, so that what was added to it loads whole and changes no other value. */
 export function keepSummary(query: Select, builder: Select, loadsEntities: boolean): void {
-  const { groupBys, selectDistinctOn } = query.expressionMap;
+  const { groupBys, selectDistinctOn, take, skip } = query.expressionMap;
   if (groupBys.length === 0 && selectDistinctOn.length === 0) return;
 
   const added = addedJoinsOf(query, builder);
@@ -63,7 +63,8 @@ export function keepSummary(query: Select, builder: Select, loadsEntities: boole
   const isChanged = addsRows || stateOf(builder)?.replacedOrder !== undefined;
   if (choosesDistinctRows(query)) {
     // With joins, TypeORM's `take` drops the order by which DISTINCT ON chooses.
-    if (isChanged || stateOf(query)?.takesShaped) distinctOnAsCondition(query, builder, added);
+    const isTaken = stateOf(query)?.takesShaped && Boolean(take ?? skip);
+    if (isChanged || isTaken) distinctOnAsCondition(query, builder, added);
   } else if (isChanged && selectDistinctOn.length > 0 && hasDistinctOn(dataSourceOf(query))) {
     throw new ScopekitError(
       'UNSUPPORTED_QUERY',

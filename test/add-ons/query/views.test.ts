@@ -155,6 +155,12 @@ test('the pages of a view without a key add up, though its sort has ties', async
   ]);
 });
 
+test('a column of a type without an order breaks ties too', async () => {
+  const source = builder(Keyless).select(['s.extra', 's.paid']).orderBy('s.paid', 'DESC');
+  const rows = await allPages((page) => paginate(source, page));
+  expect(rows.map(({ extra }) => extra)).toEqual([1, 1, 1, 3, 3, 3, 2, 2, 2]);
+});
+
 test('equal rows of a view without a key are an item each', async () => {
   const rules = { fields: ['rate', 'cents'], sort: ['rate'] };
   const input = (page) => ({ ...page, fields: 'rate', sort: 'rate' });
