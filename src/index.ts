@@ -7,6 +7,7 @@ export {
   DefaultScopes,
   DeletedByColumn,
   Scopes,
+  SharedByTenants,
   TenantScope,
   UniqueAmongLive,
 } from './decorators/index.js';

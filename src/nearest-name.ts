@@ -1,7 +1,7 @@
 /** Bounds the work for a name that came from a request. */
 const COMPARED_LENGTH = 64;
 
-function editDistance(a: string, b: string): number {
+export function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
   for (let i = 0; i < a.length; i++) {
     const above = row;

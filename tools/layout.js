@@ -16,7 +16,8 @@ const LAYERS = [
   ['sql'],
   ['dialects'],
   ['typeorm'],
-  ['context.ts', 'errors.ts', 'nearest-name.ts', 'shared-state.ts', 'stack-traces.ts', 'values.ts'],
+  ['context.ts', 'options.ts', 'violations.ts'],
+  ['errors.ts', 'nearest-name.ts', 'shared-state.ts', 'stack-traces.ts', 'values.ts'],
 ];
 
 /** The same inside a feature. `.` stands for all of it that is not listed. */

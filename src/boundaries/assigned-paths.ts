@@ -3,8 +3,9 @@ import { stateOf } from '../scopes/choose/index.js';
 import { nullsOfLoad } from '../scopes/write/index.js';
 import type { Builder, Column, Relation } from '../typeorm/members.js';
 import { updatedPaths, valueSetsOf } from '../typeorm/writes.js';
+import { tenantAt } from './guards.js';
 import { compositeKeysOf } from './tenant/composite-keys.js';
-import type { Tenant } from './tenant/tenant.js';
+import type { Tenant } from './tenant/current.js';
 
 /**
  * The paths that an update sets, if they are not those that TypeORM would set. It leaves alone a
@@ -13,20 +14,21 @@ import type { Tenant } from './tenant/tenant.js';
 export function assignedPaths(
   builder: Builder,
   entity: EntityMetadata,
-  tenant: Tenant | undefined,
+  tenants: readonly Tenant[],
 ): string[] | undefined {
   const [values] = valueSetsOf(builder);
   if (!values) return undefined;
   const unlinks = stateOf(builder)?.unlinks;
   const narrowed = new Map<Relation, readonly Column[]>();
-  for (const { relation, tenant: shared, cleared } of compositeKeysOf(entity)) {
+  for (const { relation, tenants: held, cleared } of compositeKeysOf(entity)) {
+    const stamped = held.filter((column) => tenantAt(tenants, column));
     const value: unknown = relation.getEntityValue(values);
     if (relation === unlinks) return cleared.map(({ propertyPath }) => propertyPath);
     if (value === null) narrowed.set(relation, cleared);
-    else if (tenant && shared && typeof value === 'object')
+    else if (stamped.length > 0 && typeof value === 'object')
       narrowed.set(
         relation,
-        relation.joinColumns.filter((column) => column !== shared),
+        relation.joinColumns.filter((column) => !stamped.includes(column)),
       );
   }
   for (const relation of nullsOfLoad(entity, values)) narrowed.set(relation, []);

@@ -1,5 +1,6 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
 import { stateOf } from '../scopes/choose/index.js';
+import { atomically } from '../sql/atomically.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Builder, ExpressionMap } from '../typeorm/members.js';
@@ -16,7 +17,8 @@ export interface Statement {
 
 interface Plan {
   readonly changes?: Partial<ExpressionMap>;
-  readonly check?: (runner: QueryRunner) => Promise<void>;
+  /** Returns what is left to check after the statement. */
+  readonly check?: (runner: QueryRunner) => Promise<readonly (() => Promise<void>)[]>;
   /** Sends the statement in TypeORM's place. */
   readonly send?: ((statement: Statement) => Promise<QueryResult>) | undefined;
 }
@@ -34,10 +36,17 @@ export function runChecked<T>(
     const copy = workingCopy(builder);
     Object.assign(copy.expressionMap, changes);
     const query = async (sql: string, parameters: unknown[]): Promise<QueryResult> => {
-      await check?.(runner);
-      return send
-        ? send({ builder: copy, runner, sql, parameters })
-        : runner.query(sql, parameters, true);
+      const afterwards = (await check?.(runner)) ?? [];
+      const write = (): Promise<QueryResult> =>
+        send
+          ? send({ builder: copy, runner, sql, parameters })
+          : runner.query(sql, parameters, true);
+      if (afterwards.length === 0) return write();
+      return atomically(runner, async () => {
+        const result = await write();
+        for (const step of afterwards) await step();
+        return result;
+      });
     };
     return execute(copy.setQueryRunner(runnerStandIn(runner, { query })));
   });

@@ -5,7 +5,7 @@ import { linksOf } from '../scopes/declare/index.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
 import { clearOutOfScope } from './errors.js';
-import { boundaryNames } from './guards.js';
+import { boundaryNames, reportExcused } from './guards.js';
 
 /** The entity and those that `TRUNCATE ... CASCADE` empties with it. */
 function withDependants(entity: EntityMetadata): Set<EntityMetadata> {
@@ -32,9 +32,11 @@ export function assertMayClear(
   }
   for (const emptied of cascades ? withDependants(entity) : [entity]) {
     const owners = isJunction(emptied) ? linksOf(emptied).map(({ target }) => target) : [emptied];
-    const names = owners.flatMap((owner) =>
-      boundaryNames(owner, owner.tablePath === entity.tablePath ? choices : undefined),
-    );
+    const names = owners.flatMap((owner) => {
+      const chosen = owner.tablePath === entity.tablePath ? choices : undefined;
+      reportExcused(owner, chosen);
+      return boundaryNames(owner, chosen);
+    });
     if (names.length > 0) throw clearOutOfScope(emptied, [...new Set(names)]);
   }
 }

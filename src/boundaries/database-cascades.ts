@@ -11,7 +11,7 @@ import {
   stateOf,
   writeChoices,
 } from '../scopes/choose/index.js';
-import { linksOf, scopesOf } from '../scopes/declare/index.js';
+import { linksOf } from '../scopes/declare/index.js';
 import { junctionChoices } from '../scopes/filter/index.js';
 import { withoutScopes } from '../scopes/index.js';
 import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/index.js';
@@ -19,57 +19,28 @@ import { filterUnder } from '../scopes/write/index.js';
 import { atomically } from '../sql/atomically.js';
 import { type Key, keyText } from '../sql/keys.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
+import { quietly } from '../violations.js';
 import { refuseInCommonTable, runChecked } from './before-statement.js';
+import {
+  actionsBelow,
+  actionsOn,
+  crossingActions,
+  type DeleteAction,
+  requiredScopesOf,
+} from './delete-actions.js';
 import { cascadesOutOfScope } from './errors.js';
-import { boundaryNames } from './guards.js';
+import { boundaryNames, levelsInForce } from './guards.js';
 import { anyBeyondBoundary } from './look-ups.js';
 import { namedRows } from './named-rows.js';
+import { leavesOrphans } from './tenant/errors.js';
+import { sameColumns } from './tenant/levels.js';
 
-type ForeignKey = EntityMetadata['foreignKeys'][number];
-
-/** The foreign keys by which the database acts when a row of this table is deleted. */
-const actionsOn = perEntity((entity): readonly ForeignKey[] =>
-  dataSourceOf(entity)
-    .entityMetadatas.flatMap(({ foreignKeys }) => foreignKeys)
-    .filter(
-      ({ referencedTablePath, onDelete }) =>
-        referencedTablePath === entity.tablePath && /CASCADE|SET|DEFAULT/.test(onDelete ?? ''),
-    ),
-);
-
-/** The tables whose rows the database may delete or change together with one of this table. */
-const tablesBelow = perEntity((entity): ReadonlySet<EntityMetadata> => {
-  const deleted = new Set([entity]);
-  const reached = new Set<EntityMetadata>();
-  for (const table of deleted) {
-    for (const { entityMetadata, onDelete } of actionsOn(table)) {
-      reached.add(tableRootOf(entityMetadata));
-      if (onDelete === 'CASCADE') deleted.add(tableRootOf(entityMetadata));
-    }
-  }
-  return reached;
-});
-
-function requiredScopesOf(table: EntityMetadata): string[] {
-  return scopesOf(tableRootOf(table)).defaults.flatMap(({ scope }) =>
-    scope.required ? scope.name : [],
-  );
-}
-
-/** Those among them that have a boundary which this table lacks. The links of a row with a boundary are its own. */
-const boundedBelow = perEntity((entity): readonly EntityMetadata[] => {
-  const own = requiredScopesOf(entity);
-  return [...tablesBelow(entity)].filter((table) =>
-    isJunction(table)
-      ? own.length === 0 && linksOf(table).length > 0
-      : requiredScopesOf(table).some((name) => !own.includes(name)),
-  );
-});
+/** The keys of the rows of a table that the same call deletes as well. */
+export type AlsoRemoved = (table: EntityMetadata) => readonly Key[];
 
 export const cascadesOverBoundary = (entity: EntityMetadata): boolean =>
-  boundedBelow(entity).length > 0;
+  crossingActions(entity).length > 0;
 
 function filterOf(table: EntityMetadata, choices: Choices): string {
   return filterUnder(dataSourceOf(table).createQueryBuilder(), table, 'below', choices);
@@ -86,8 +57,8 @@ function choicesFor(table: EntityMetadata, given: Choices | undefined): Choices 
   });
   const lacksValue = (name: string): boolean => {
     try {
-      filterOf(table, lifting(names.filter((other) => other !== name)));
-      return false;
+      quietly(() => filterOf(table, lifting(names.filter((other) => other !== name))));
+      return !boundaryNames(table, choices).includes(name);
     } catch (error) {
       const codes = ['MISSING_TENANT', 'UNDEFINED_IN_SCOPE'];
       if (error instanceof ScopekitError && codes.includes(error.code)) return true;
@@ -97,12 +68,14 @@ function choicesFor(table: EntityMetadata, given: Choices | undefined): Choices 
   return lifting(names.filter(lacksValue));
 }
 
-function boundariesInForce(entity: EntityMetadata, choices: Choices | undefined): EntityMetadata[] {
-  // A scope that the entity has too needs no check below it.
+function actionsInForce(entity: EntityMetadata, choices: Choices | undefined): DeleteAction[] {
   const own = requiredScopesOf(entity);
-  return boundedBelow(entity).filter((table) => {
-    const acting = choicesFor(table, choices);
-    return filterOf(table, { ...acting, lifted: [...acting.lifted, ...own] });
+  const inForce = boundaryNames(entity, choices);
+  return crossingActions(entity).filter(({ child, overreaches }) => {
+    // A scope that the entity has too needs no check below it, where a tenant owns all that it sees.
+    const spared = own.filter((name) => !overreaches || !inForce.includes(name));
+    const acting = choicesFor(child, choices);
+    return filterOf(child, { ...acting, lifted: [...acting.lifted, ...spared] });
   });
 }
 
@@ -122,7 +95,7 @@ async function checkedDelete<T>(
   execute: (builder: Builder) => Promise<T>,
 ): Promise<T> {
   const choices = writeChoices(builder, entity);
-  if (boundariesInForce(entity, choices).length === 0) return execute(builder);
+  if (actionsInForce(entity, choices).length === 0) return execute(builder);
   return runChecked(builder, execute, {
     send: (statement) =>
       atomically(statement.runner, async () => {
@@ -136,9 +109,13 @@ async function checkedDelete<T>(
 }
 
 /** The same for the rows that a `remove` or a `save` is to delete, before it deletes the links by which others pass. */
-export async function checkRemovals(runner: QueryRunner, doomed: KeyedRows): Promise<void> {
+export async function checkRemovals(
+  runner: QueryRunner,
+  doomed: KeyedRows,
+  alsoRemoved: AlsoRemoved,
+): Promise<void> {
   const { entity, choices, keys } = doomed;
-  if (keys.length === 0 || boundariesInForce(entity, choices).length === 0) return;
+  if (keys.length === 0 || actionsInForce(entity, choices).length === 0) return;
   const lock = lockClause(
     requireDialect(dataSourceOf(entity), `Checking this write to ${entity.name}`),
     'update',
@@ -148,12 +125,12 @@ export async function checkRemovals(runner: QueryRunner, doomed: KeyedRows): Pro
     const [sql, parameters] = query.where(condition).withDeleted().getQueryAndParameters();
     await runner.query(sql + lock, parameters);
   }
-  await refuseCascades(runner, doomed);
+  await refuseCascades(runner, doomed, alsoRemoved);
 }
 
 export function refuseDeleteInCommonTable(builder: Builder, entity: EntityMetadata): void {
   if (!stateOf(builder)?.inCommonTable) return;
-  if (boundariesInForce(entity, writeChoices(builder, entity)).length > 0)
+  if (actionsInForce(entity, writeChoices(builder, entity)).length > 0)
     refuseInCommonTable(builder, entity);
 }
 
@@ -161,51 +138,70 @@ export function refuseDeleteInCommonTable(builder: Builder, entity: EntityMetada
 async function refuseCascades(
   runner: QueryRunner,
   { entity, keys, choices }: KeyedRows,
+  alsoRemoved: AlsoRemoved = () => [],
 ): Promise<void> {
-  const guarded = boundariesInForce(entity, choices);
-  for await (const rows of reached(runner, tableRootOf(entity), keys, guarded, new Set())) {
-    const table = rows.entity;
-    const within = { ...rows, choices: choicesFor(table, choices) };
+  const guarded = actionsInForce(entity, choices);
+  for await (const [action, rows] of reached(
+    runner,
+    tableRootOf(entity),
+    keys,
+    guarded,
+    new Set(),
+  )) {
+    const { child: table, deletes, overreaches } = action;
+    const acting = choicesFor(table, choices);
+    const orphans = action.orphans.filter((level) => levelsInForce(table, acting).includes(level));
+    if (orphans.length > 0) {
+      const text = (key: Key): string => keyText(table.primaryColumns, key);
+      const going = new Set(alsoRemoved(table).map(text));
+      const children = await visibleKeys(runner, rows, table.primaryColumns);
+      if (!children.every((key) => going.has(text(key))))
+        throw leavesOrphans(entity, table, orphans);
+    }
+
+    const within = {
+      ...rows,
+      choices: { ...acting, access: deletes ? 'delete' : 'update' },
+    } as const;
     // A child that belongs to its parent is not another's because that is hidden or deleted.
     const isBeyond = withoutScopes(() => anyBeyondBoundary(runner, within, { seesDeleted: true }));
     if (!(await isBeyond)) continue;
     const ends = isJunction(table) ? linksOf(table).map(({ target }) => target) : [table];
     const names = ends.flatMap((end) => boundaryNames(end, choicesAbout(choices, end)));
-    const crossed = names.filter((name) => !requiredScopesOf(entity).includes(name));
+    const crossed = names.filter((name) => overreaches || !requiredScopesOf(entity).includes(name));
     throw cascadesOutOfScope(entity, table, [...new Set(crossed)]);
   }
 }
 
-/** The rows of the guarded tables that refer to these, or to the rows that go with them. */
+/** The rows that the guarded actions reach from these, or from the rows that go with them. */
 async function* reached(
   runner: QueryRunner,
   table: EntityMetadata,
   keys: readonly Key[],
-  guarded: readonly EntityMetadata[],
+  guarded: readonly DeleteAction[],
   visited: Set<string>,
-): AsyncGenerator<KeyedRows> {
+): AsyncGenerator<[DeleteAction, KeyedRows]> {
   const columns = table.primaryColumns;
   const fresh = keys.filter(
     (key) => visited.size < visited.add(`${table.tablePath} ${keyText(columns, key)}`).size,
   );
   if (fresh.length === 0) return;
 
-  for (const key of actionsOn(table)) {
-    const child = tableRootOf(key.entityMetadata);
-    const leadsOn =
-      key.onDelete === 'CASCADE' && guarded.some((other) => tablesBelow(child).has(other));
-    if (!leadsOn && !guarded.includes(child)) continue;
+  for (const action of actionsOn(table)) {
+    const { child, deletes, referenced } = action;
+    const leadsOn = deletes && actionsBelow(child).some((other) => guarded.includes(other));
+    if (!leadsOn && !guarded.includes(action)) continue;
     const doomed = { entity: table, columns, keys: fresh, choices: everyRow(table) };
-    const isPrimary =
-      String(key.referencedColumnNames) === String(columns.map((own) => own.databaseName));
-    const values = isPrimary ? fresh : await visibleKeys(runner, doomed, key.referencedColumns);
+    const values = sameColumns(referenced, columns)
+      ? fresh
+      : await visibleKeys(runner, doomed, referenced);
     const rows = {
       entity: child,
-      columns: key.columns,
+      columns: action.columns,
       keys: values.filter((value) => !value.includes(null)),
       choices: everyRow(child),
     };
-    if (guarded.includes(child)) yield rows;
+    if (guarded.includes(action)) yield [action, rows];
     if (!leadsOn) continue;
     const below = await visibleKeys(runner, rows, child.primaryColumns);
     yield* reached(runner, child, below, guarded, visited);

@@ -18,6 +18,16 @@ export function linkOutOfScope(
   return outOfScope(`${link} refers to no ${target.name} in the current scope.${deferred}`, scopes);
 }
 
+export function sharedLinkOutOfScope(
+  junction: EntityMetadata,
+  scopes: readonly string[],
+): ScopekitError {
+  return outOfScope(
+    `This write would change the links of a shared row in ${junction.name}.`,
+    scopes,
+  );
+}
+
 export function failsCheck(entity: EntityMetadata, scopes: readonly string[]): ScopekitError {
   return outOfScope(`This write would leave a ${entity.name} outside the current scope.`, scopes);
 }

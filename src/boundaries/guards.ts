@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame } from '../context.js';
-import { type Choices, isLifted } from '../scopes/choose/index.js';
+import { type Choices, forAccess, isLifted } from '../scopes/choose/index.js';
 import {
   type DefaultScope,
   hasBoundary,
@@ -8,15 +8,31 @@ import {
   linksOf,
   scopesOf,
 } from '../scopes/declare/index.js';
+import { grantsTenants } from '../scopes/filter/index.js';
 import { type Column, tableRootOf } from '../typeorm/members.js';
-import { currentTenant, type Tenant } from './tenant/tenant.js';
+import { isJunction } from '../typeorm/metadata/relations.js';
+import { type Current, currentAt, isExcused, type Tenant } from './tenant/current.js';
+import { isMember, type Level, levelsOf, sameColumns } from './tenant/levels.js';
+
+/** A foreign key that is to be checked. */
+export interface GuardedLink extends Link {
+  /** For the look-up of its target. */
+  readonly choices: Choices | undefined;
+  /** The levels that the row has by this link, which so must not be empty. */
+  readonly inherits: readonly Level[];
+  /** The target has its tenants by such links, as a user has by memberships. */
+  readonly grants: boolean;
+}
 
 /** What the values of a write must obey, in the current context. */
 export interface Guards {
   readonly entity: EntityMetadata;
   readonly choices: Choices | undefined;
-  readonly tenant: Tenant | undefined;
-  readonly links: readonly Link[];
+  /** What the context holds for each level that is in force. */
+  readonly currents: readonly Current[];
+  /** The values of the stamp: for each column of the row's own, the one tenant of the context. */
+  readonly tenants: readonly Tenant[];
+  readonly links: readonly GuardedLink[];
 }
 
 export function isGuarded(entity: EntityMetadata): boolean {
@@ -26,7 +42,7 @@ export function isGuarded(entity: EntityMetadata): boolean {
 export function boundariesOf(entity: EntityMetadata, choices: Choices | undefined): DefaultScope[] {
   const frame = currentFrame();
   return scopesOf(entity).defaults.filter(
-    ({ scope }) => scope.required && !isLifted(scope, choices, frame),
+    ({ scope }) => scope.required && !isLifted(scope, choices, frame) && !isExcused(scope),
   );
 }
 
@@ -35,48 +51,94 @@ export function boundaryNames(entity: EntityMetadata, choices: Choices | undefin
   return [...new Set(boundariesOf(tableRootOf(entity), choices).map(({ scope }) => scope.name))];
 }
 
+function unliftedLevels(entity: EntityMetadata, choices: Choices | undefined): Level[] {
+  const frame = currentFrame();
+  return levelsOf(entity).filter(({ scope }) => !isLifted(scope, choices, frame));
+}
+
+export function levelsInForce(entity: EntityMetadata, choices: Choices | undefined): Level[] {
+  return unliftedLevels(entity, choices).filter(({ scope }) => !isExcused(scope));
+}
+
+/** For a step that is left out for want of a tenant, and that would otherwise have been refused. */
+export function reportExcused(entity: EntityMetadata, choices: Choices | undefined): void {
+  for (const level of unliftedLevels(entity, choices)) if (isExcused(level.scope)) currentAt(level);
+}
+
+/** In a table of several classes, each may keep its tenant in a column of its own. */
+export function currentsInTable(entity: EntityMetadata, choices: Choices | undefined): Current[] {
+  return unliftedLevels(entity, choices).flatMap((level) => currentAt(level) ?? []);
+}
+
 export function guardsOf(
   entity: EntityMetadata,
   choices: Choices | undefined,
   write: 'insert' | 'update',
 ): Guards {
-  // A new row is of the class itself, where an update also reaches the rows of its subclasses.
-  const found = boundariesOf(entity, choices).find(
-    ({ scope, entity: holder }) =>
-      scope.tenantProperty && (write === 'update' || holder === entity),
-  );
-  const { tenantProperty, contextKey } = found?.scope ?? {};
-  const tenant =
-    found && tenantProperty && contextKey
-      ? currentTenant(found.entity, tenantProperty, contextKey)
-      : undefined;
+  const currents: Current[] = [];
+  const tenants: Tenant[] = [];
+  for (const level of unliftedLevels(entity, choices)) {
+    // A new row is of the class itself, where an update also reaches the rows of its subclasses.
+    if (write === 'insert' && level.entity !== entity) continue;
+    const current = currentAt(level);
+    if (current) currents.push(current);
+    if (current?.one && !level.through) tenants.push(current.one);
+  }
 
-  const links = linksOf(entity).filter(
-    ({ path, columns, target }) =>
-      choices?.lifts !== 'all' &&
-      !columns.every((column) => isTenantColumn(tenant, column)) &&
-      boundariesOf(tableRootOf(target), choices?.relations.get(path)).length > 0,
-  );
-  return { entity, choices, tenant, links };
+  const own = { entity, choices, currents, tenants };
+  const links = choices?.lifts === 'all' ? [] : linksOf(entity);
+  return { ...own, links: links.flatMap((link) => guardedLink(own, link, write) ?? []) };
 }
 
-/** In a table of several classes, each may keep its tenant in a column of its own. */
-export function tenantsInTable({ entity, choices }: Guards): Tenant[] {
-  return boundariesOf(entity, choices).flatMap(({ entity: holder, scope }) =>
-    scope.tenantProperty && scope.contextKey
-      ? currentTenant(holder, scope.tenantProperty, scope.contextKey)
-      : [],
+function guardedLink(
+  { entity, choices, currents, tenants }: Omit<Guards, 'links'>,
+  link: Link,
+  write: 'insert' | 'update',
+): GuardedLink | undefined {
+  const { path, columns, target } = link;
+  const inherits = currents.flatMap(({ level }) =>
+    level.through?.propertyPath === path ? level : [],
   );
+  let chosen = choices?.relations.get(path);
+  if (chosen && inherits.length > 0) {
+    // To lift the parent's scope does not lift the row's own.
+    const lifted = chosen.lifted.filter((name) => !inherits.some((level) => level.name === name));
+    chosen = { ...chosen, lifted };
+  }
+  if (boundariesOf(tableRootOf(target), chosen).length === 0) return undefined;
+
+  const levels = levelsInForce(tableRootOf(target), chosen);
+  if (columns.every((column) => tenantAt(tenants, column))) {
+    // The stamp of a team needs a check all the same, as that team may be another tenant's.
+    const isStamped = ({ name }: Level): boolean =>
+      columns.some((column) => tenantAt(tenants, column)?.name === name);
+    if (write === 'update' || tenants.length < 2 || levels.every(isStamped)) return undefined;
+  }
+
+  const grants = levels.some(
+    (level) =>
+      isMember(level) &&
+      level.hops[0]?.entity.tablePath === entity.tablePath &&
+      sameColumns(level.hops[0].far, columns),
+  );
+  // Through a shared row, the new row or the member would be everyone's.
+  const mustBeOwn = inherits.length > 0 || grants || (isJunction(entity) && grantsTenants(entity));
+  if (mustBeOwn) chosen = forAccess(target, chosen, 'update');
+  return { ...link, choices: chosen, inherits, grants };
 }
 
 /** By name, since an entity may map one column to several properties. */
-export function isTenantColumn(tenant: Tenant | undefined, column: Column): boolean {
-  return column.databaseName === tenant?.column.databaseName;
+export function tenantAt(tenants: readonly Tenant[], column: Column): Tenant | undefined {
+  return tenants.find((tenant) => tenant.column.databaseName === column.databaseName);
 }
 
-export function isGuardedColumn({ tenant, links }: Guards, column: Column): boolean {
+export function isColumnOf({ level }: Current, column: Column): boolean {
+  return !level.through && level.column.databaseName === column.databaseName;
+}
+
+export function isGuardedColumn({ currents, links }: Guards, column: Column): boolean {
   return (
-    isTenantColumn(tenant, column) ||
+    currents.some((current) => isColumnOf(current, column)) ||
     links.some(({ columns }) => columns.some((own) => own.databaseName === column.databaseName))
   );
 }

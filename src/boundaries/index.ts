@@ -1,9 +1,10 @@
 // What keeps a write inside the required scopes.
 
 export { assertMayClear } from './clearing.js';
-export { boundaryNames, guardsOf, isGuarded, isTenantColumn } from './guards.js';
+export { boundaryNames, currentsInTable, guardsOf, isGuarded, tenantAt } from './guards.js';
+export { refuseForMembers } from './members.js';
 export { guardedInsert, guardedInsertSql } from './inserts.js';
-export { mayRefuseLate } from './late-refusals.js';
+export { mayRefuseLate } from './saves/late-refusals.js';
 export { allWithinBoundary } from './look-ups.js';
 export {
   guardedRelationEdit,
@@ -11,6 +12,6 @@ export {
   relationEditState,
   withWholeKeys,
 } from './relation-edits.js';
-export { checkChanges, checkKeysAndStamp, finishSave, prepareKeys } from './saves.js';
+export { checkChanges, checkKeysAndStamp, finishSave, prepareKeys } from './saves/steps.js';
 export { guardedDelete, refuseDeleteInCommonTable } from './database-cascades.js';
-export { guardedUpdate, guardedUpdateSql } from './updates.js';
+export { guardedUpdate, guardedUpdateSql, updateCondition } from './updates.js';

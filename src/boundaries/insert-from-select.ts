@@ -4,19 +4,22 @@ import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { scopedSelect } from '../scopes/select/index.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Column, Select } from '../typeorm/members.js';
-import type { Written } from './foreign-keys.js';
-import { type Guards, isGuardedColumn, isTenantColumn } from './guards.js';
-import { assertOwnValue, type Tenant } from './tenant/tenant.js';
+import { assertOwnTenant, type Written } from './foreign-keys.js';
+import { type Guards, isGuardedColumn } from './guards.js';
+import type { Tenant } from './tenant/current.js';
 
 const STAMP = `${PARAMETER_PREFIX}stamp`;
 
-/** The select of an insert, with the tenant as its last column. */
-export function stampedSelect(select: Select, { column, stored }: Tenant): Select {
+/** The select of an insert, with the tenants as its last columns. */
+export function stampedSelect(select: Select, tenants: readonly Tenant[]): Select {
   const query = workingCopy(scopedSelect(select, 'rows', 'paste'));
   const map = query.expressionMap;
-  const selects = map.selects.length > 0 ? map.selects : [{ selection: '*' }];
-  map.selects = [...selects, { selection: typedParameter(column, STAMP) }];
-  return query.setParameter(STAMP, stored);
+  map.selects = map.selects.length > 0 ? [...map.selects] : [{ selection: '*' }];
+  tenants.forEach(({ column, stored }, index) => {
+    map.selects.push({ selection: typedParameter(column, `${STAMP}${index}`) });
+    query.setParameter(`${STAMP}${index}`, stored);
+  });
+  return query;
 }
 
 /** The distinct values that the select gives for the guarded ones among `columns`. */
@@ -28,7 +31,8 @@ export async function selectedValues(
 ): Promise<Written[]> {
   const all = columns.map((column, index) => ({ column, name: `column${index}` }));
   const guarded = all.filter(({ column }) => isGuardedColumn(guards, column));
-  if (guarded.length === 0) return [];
+  // One row that sets nothing, which is enough to check the stamp and to miss a parent.
+  if (guarded.length === 0) return [new Map()];
 
   const list = (items: typeof all): string => items.map(({ name }) => name).join(', ');
   const [sql, parameters] = select.getQueryAndParameters();
@@ -38,11 +42,7 @@ export async function selectedValues(
   )) as ObjectLiteral[];
 
   return rows.map((row) => {
-    for (const { column, name } of guarded) {
-      if (guards.tenant && isTenantColumn(guards.tenant, column)) {
-        assertOwnValue(guards.tenant, row[name]);
-      }
-    }
+    for (const { column, name } of guarded) assertOwnTenant(guards, column, row[name]);
     return new Map(guarded.map(({ column, name }) => [column.databaseName, row[name]]));
   });
 }

@@ -1,4 +1,10 @@
-import type { EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
+import type {
+  EntityMetadata,
+  InsertResult,
+  ObjectLiteral,
+  QueryResult,
+  QueryRunner,
+} from 'typeorm';
 import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import type { Link } from '../scopes/declare/index.js';
 import { copyOfLoaded } from '../scopes/select/index.js';
@@ -16,13 +22,30 @@ import {
 import { isPlainObject } from '../values.js';
 import { refuseInCommonTable, runChecked, type Statement } from './before-statement.js';
 import { insertListingRows } from './check/inserted-rows.js';
-import { scopeCheckOf } from './check/passing-rows.js';
+import { insertCheckOf, scopeCheckOf } from './check/passing-rows.js';
 import { cannotGuard } from './errors.js';
-import { checkLinks, writtenTo } from './foreign-keys.js';
-import { type Guards, guardsOf, isGuarded, isGuardedColumn, isTenantColumn } from './guards.js';
+import {
+  type Afterwards,
+  assertHasParent,
+  checkLinks,
+  reportUncheckedLinks,
+  writtenTo,
+} from './foreign-keys.js';
+import {
+  type Guards,
+  guardsOf,
+  isColumnOf,
+  isGuarded,
+  isGuardedColumn,
+  tenantAt,
+} from './guards.js';
 import { selectedValues, stampedSelect } from './insert-from-select.js';
 import { keepingLoadedNulls, withoutAmbiguousNulls } from './loaded-writes.js';
-import { needsStamp, stamp, type Tenant } from './tenant/tenant.js';
+import { refuseForMembers } from './members.js';
+import { rulesOfNewRows } from './several/new-rows.js';
+import type { Current } from './tenant/current.js';
+import { namesNoneOfSeveral } from './tenant/errors.js';
+import { needsStamp, stamp, tenantOfRow } from './tenant/stamps.js';
 import { guardedUpsertSql, upsertError } from './upserts.js';
 
 function insertGuards(builder: Builder, entity: EntityMetadata): Guards {
@@ -30,31 +53,44 @@ function insertGuards(builder: Builder, entity: EntityMetadata): Guards {
 }
 
 /** An entity is stamped itself. A plain object is copied, as it may be meant for many tenants. */
-function stampedRows(tenant: Tenant | undefined, rows: readonly ObjectLiteral[]): ObjectLiteral[] {
-  if (!tenant) return [...rows];
-  const needed = rows.map((row) => needsStamp(tenant, row));
+function stampedRows(own: readonly Current[], rows: readonly ObjectLiteral[]): ObjectLiteral[] {
+  const needed = rows.map((row) =>
+    own.map((current) => tenantOfRow(current, row)).filter((tenant) => needsStamp(tenant, row)),
+  );
   return rows.map((row, index) => {
-    if (!needed[index]) return row;
-    const stamped = isPlainObject(row) ? copyOfLoaded(row) : row;
-    stamp(tenant, stamped);
+    const tenants = needed[index] ?? [];
+    const stamped = tenants.length > 0 && isPlainObject(row) ? copyOfLoaded(row) : row;
+    for (const tenant of tenants) stamp(tenant, stamped);
     return stamped;
   });
 }
 
-/** The columns of the statement. The tenant's comes last if the caller's list lacks it. */
-function columnsWithTenant(builder: Builder, { entity, tenant }: Guards): Column[] {
-  const columns = insertedColumns(builder);
-  if (!tenant) return columns;
-  const { column, property } = tenant;
-  const isCounted = column.isGenerated && column.generationStrategy !== 'uuid';
-  if (isCounted || column.generatedType) {
-    throw cannotGuard(
-      entity,
-      `the database generates "${property}"`,
-      "Create a tenant inside withoutScopes(['tenant'], body).",
-    );
-  }
-  return columns.some((own) => isTenantColumn(tenant, own)) ? columns : [...columns, column];
+/** The levels whose column the statement lacks. */
+function leftOut(
+  entity: EntityMetadata,
+  own: readonly Current[],
+  columns: readonly Column[],
+): Current[] {
+  return own.filter((current, index) => {
+    const { column, property, name } = current.level;
+    if ((column.isGenerated && column.generationStrategy !== 'uuid') || column.generatedType) {
+      throw cannotGuard(
+        entity,
+        `the database generates "${property}"`,
+        `Create a ${name} inside withoutScopes(['${name}'], body).`,
+      );
+    }
+    const isFirst = own.findIndex((other) => isColumnOf(other, column)) === index;
+    return isFirst && !columns.some((one) => isColumnOf(current, one));
+  });
+}
+
+/** Whether an insert may put anything but NULL into a column. */
+function setsColumn(builder: Builder, column: Column): boolean {
+  if (!insertedColumns(builder).some((one) => one.databaseName === column.databaseName))
+    return false;
+  const isGiven = (row: ObjectLiteral): boolean => (column.getEntityValue(row) ?? null) !== null;
+  return insertedSelectOf(builder) !== undefined || valueSetsOf(builder).some(isGiven);
 }
 
 /** The SQL of an insert, with each row stamped and an upsert guarded. */
@@ -65,23 +101,36 @@ export function guardedInsertSql(
 ): string {
   if (!isGuarded(entity)) return keepingLoadedNulls(builder, entity, render(builder));
   const guards = insertGuards(builder, entity);
-  const { tenant, links } = guards;
-  if (tenant || links.length > 0 || scopeCheckOf(entity, guards.choices))
+  const { choices, currents, links } = guards;
+  refuseForMembers(entity, choices, 'create');
+  reportUncheckedLinks(entity, choices, (column) => setsColumn(builder, column));
+  if (currents.length > 0 || links.length > 0 || scopeCheckOf(entity, choices))
     refuseInCommonTable(builder, entity);
-  const columns = columnsWithTenant(builder, guards);
-  const isAdded = columns.length > insertedColumns(builder).length;
+
+  const own = currents.filter(({ level }) => !level.through);
+  const given = insertedColumns(builder);
+  const added = leftOut(entity, own, given);
+  const columns = [...given, ...added.map(({ level }) => level.column)];
   const select = insertedSelectOf(builder);
 
   const changes: Partial<InsertMap> = {};
-  if (tenant && select && isAdded) changes.insertFromSelect = stampedSelect(select, tenant);
-  if (tenant && !select && builder.expressionMap.valuesSet) {
-    const rows = stampedRows(tenant, valueSetsOf(builder));
-    const twins = columns.filter((own) => own !== tenant.column && isTenantColumn(tenant, own));
+  if (select && added.length > 0) {
+    const tenants = added.map(({ level, one }) => {
+      if (one) return one;
+      throw namesNoneOfSeveral(level);
+    });
+    changes.insertFromSelect = stampedSelect(select, tenants);
+  }
+  if (own.length > 0 && !select && builder.expressionMap.valuesSet) {
+    const rows = stampedRows(own, valueSetsOf(builder));
+    const twins = columns.filter((column) =>
+      own.some((current) => column !== current.level.column && isColumnOf(current, column)),
+    );
     if (twins.length > 0) for (const row of rows) writtenTo(guards, twins, row);
     changes.valuesSet = rows;
   }
   const sql = withChanges(builder.expressionMap, changes, () =>
-    render(isAdded ? standIn(builder, { getInsertedColumns: () => columns }) : builder),
+    render(added.length > 0 ? standIn(builder, { getInsertedColumns: () => columns }) : builder),
   );
   const guarded = isUpsert(builder) ? guardedUpsertSql(builder, guards, sql) : sql;
   return keepingLoadedNulls(builder, entity, guarded);
@@ -103,13 +152,32 @@ async function checkedInsert(
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<InsertResult>,
 ): Promise<InsertResult> {
-  const scopeCheck = scopeCheckOf(entity, writeChoices(builder, entity));
-  const send = scopeCheck && ((statement: Statement) => insertListingRows(statement, scopeCheck));
-  if (stateOf(builder)?.linksChecked)
-    return send ? runChecked(builder, execute, { send }) : execute(builder);
+  const state = stateOf(builder);
+  // A `save` applies the rules itself, after its last statement.
+  if (
+    state?.linksChecked &&
+    !scopeCheckOf(entity, writeChoices(builder, entity)) &&
+    !state.editsRelation
+  )
+    return execute(builder);
   const guards = insertGuards(builder, entity);
+  const send = (statement: Statement): Promise<QueryResult> => {
+    const { builder: copy, runner, sql, parameters } = statement;
+    const rules = state?.defer
+      ? []
+      : rulesOfNewRows(guards, ({ columns }) =>
+          columns.every((one) => tenantAt(guards.tenants, one) ?? setsColumn(copy, one)),
+        );
+    const check = insertCheckOf(entity, guards.choices, rules);
+    return check ? insertListingRows(statement, check) : runner.query(sql, parameters, true);
+  };
+  if (state?.linksChecked) return runChecked(builder, execute, { send });
   const given = valueSetsOf(builder);
-  const rows = stampedRows(guards.tenant, given);
+  // A listener may yet say which of several tenants a row has.
+  const rows = stampedRows(
+    guards.currents.filter(({ level, one }) => one && !level.through),
+    given,
+  );
 
   const result = await runChecked(builder, execute, {
     changes: rows.length > 0 ? { valuesSet: rows } : {},
@@ -125,7 +193,7 @@ async function checkedInsert(
     if (row === rows[index]) return;
     // It reads back the whole primary key, and the object may be meant for another tenant next.
     const generated = { ...result.generatedMaps[index] };
-    if (guards.tenant) Reflect.deleteProperty(generated, guards.tenant.column.propertyPath);
+    for (const { column } of guards.tenants) Reflect.deleteProperty(generated, column.propertyPath);
     if (entity.embeddeds.length > 0) manager.merge(entity.target, row, generated);
     else Object.assign(row, generated);
   });
@@ -137,20 +205,22 @@ async function checkInsert(
   builder: Builder,
   guards: Guards,
   rows: readonly ObjectLiteral[],
-): Promise<void> {
+): Promise<Afterwards[]> {
   const insertFromSelect = insertedSelectOf(builder);
   const inserted = insertedColumns(builder);
   if (insertFromSelect) {
     const selected = await selectedValues(runner, guards, insertFromSelect, inserted);
+    for (const row of selected) assertHasParent(guards, row, true);
     return checkLinks(runner, guards, selected);
   }
-  if (guards.links.length === 0) return;
+  if (guards.links.length === 0) return [];
 
   const columns = inserted.filter(
-    (column) => isGuardedColumn(guards, column) && !isTenantColumn(guards.tenant, column),
+    (column) => isGuardedColumn(guards, column) && !tenantAt(guards.tenants, column),
   );
   const newKeys = ({ target, referenced }: Link): Key[] =>
     target.tablePath === guards.entity.tablePath ? rows.map((row) => keyOf(referenced, row)) : [];
   const written = rows.map((row) => writtenTo(guards, columns, row));
+  for (const row of written) assertHasParent(guards, row, true);
   return checkLinks(runner, guards, written, newKeys);
 }

@@ -1,8 +1,8 @@
 import type { QueryRunner } from 'typeorm';
-import { byKey, markApplied } from '../scopes/choose/index.js';
+import { byKey, markApplied, type RowRule } from '../scopes/choose/index.js';
 import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/index.js';
 import { filterUnder } from '../scopes/write/index.js';
-import { allOf } from '../sql/conditions.js';
+import { allOf, isUnmet } from '../sql/conditions.js';
 import { distinctKeys, type Key, keyText } from '../sql/keys.js';
 import type { Select } from '../typeorm/members.js';
 import { isScalar } from '../values.js';
@@ -37,6 +37,21 @@ export async function anyBeyondBoundary(
   return false;
 }
 
+/** How many of these rows fail a rule. */
+export async function failingRows(
+  runner: QueryRunner,
+  rows: KeyedRows,
+  rule: RowRule,
+): Promise<number> {
+  let count = 0;
+  for (const { query, condition } of queriesFor(runner, rows)) {
+    markApplied(query);
+    const where = allOf([condition, isUnmet(rule.condition(query, query.alias))]);
+    count += (await query.where(where).withDeleted().getRawMany()).length;
+  }
+  return count;
+}
+
 /** Narrows a {@link keyQuery} to the rows that meet a condition and that a required scope hides, if any can. */
 export function beyondBoundary(
   query: Select,
@@ -47,5 +62,5 @@ export function beyondBoundary(
   const within = filterUnder(query, entity, query.alias, byKey(entity, choices), options);
   if (!within) return undefined;
   markApplied(query);
-  return query.where(allOf([condition, `CASE WHEN ${within} THEN 1 ELSE 0 END = 0`])).withDeleted();
+  return query.where(allOf([condition, isUnmet(within)])).withDeleted();
 }

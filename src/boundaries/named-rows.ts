@@ -29,18 +29,20 @@ export function keysIn(rows: readonly ObjectLiteral[], columns: readonly Column[
   return rows.map((row) => names.map((name): unknown => row[name]));
 }
 
-/** Lists some columns of the rows that an update or a delete is about to reach, and by default locks those. */
+/** Lists some columns of the rows that an update or a delete is about to reach, and by default locks those.
+ * With `only`, it lists one of them that meets this condition too. */
 export async function namedRows(
   statement: Target,
   columns: readonly Column[],
   lock: Lock = 'update',
+  only = '',
 ): Promise<Key[]> {
   const { builder, runner } = statement;
   const entity = mainEntityOf(builder) as EntityMetadata;
   const dialect = dialectFor(statement, entity);
   const { prefix, where } = criteriaOf(builder);
-  const condition = allOf([where, writeFilter(builder, entity)]) || '1 = 1';
-  const { limit } = builder.expressionMap;
+  const condition = allOf([where, writeFilter(builder, entity), only]) || '1 = 1';
+  const limit = only ? 1 : builder.expressionMap.limit;
   const first = limit ? `${orderClauseOf(builder)} LIMIT ${limit}` : '';
   const sql = `${prefix}SELECT ${keyList(statement, dialect, columns)} FROM ${escapedTable(builder, entity)} WHERE ${condition}${first}${lockClause(dialect, lock)}`;
   const { records } = await runner.query(

@@ -3,9 +3,10 @@ import type { Choices } from '../scopes/choose/index.js';
 import { type Column, referencedBy, type Relation, shallowCopy } from '../typeorm/members.js';
 import { junctionOf } from '../typeorm/metadata/relations.js';
 import { isRecord, isScalar } from '../values.js';
-import { guardsOf } from './guards.js';
+import { guardsOf, tenantAt } from './guards.js';
 import { holdsTenant } from './tenant/composite-keys.js';
-import { stamp, type Tenant } from './tenant/tenant.js';
+import type { Tenant } from './tenant/current.js';
+import { stamp } from './tenant/stamps.js';
 
 /** The columns that a bare key stands for, on each side of the relation. */
 export function keyColumnsOf(relation: Relation): { owner: Column[]; related: Column[] } {
@@ -21,15 +22,19 @@ export function keyColumnsOf(relation: Relation): { owner: Column[]; related: Co
       };
 }
 
-/** The tenant that an object leaves out of its composite key. Without it, TypeORM sees no key at all. */
-export function tenantLeftOut(
+/** The tenants that an object leaves out of its composite key. Without them, TypeORM sees no key at all. */
+export function tenantsLeftOut(
   columns: readonly Column[],
   row: ObjectLiteral,
   choices: Choices | undefined,
-): Tenant | undefined {
-  const column = columns.length > 1 ? columns.find(holdsTenant) : undefined;
-  if (!column || column.getEntityValue(row) !== undefined) return undefined;
-  return guardsOf(column.entityMetadata, choices, 'insert').tenant;
+): Tenant[] {
+  const lacking = columns.filter(
+    (column) =>
+      columns.length > 1 && holdsTenant(column) && column.getEntityValue(row) === undefined,
+  );
+  return lacking.flatMap(
+    (column) => tenantAt(guardsOf(column.entityMetadata, choices, 'insert').tenants, column) ?? [],
+  );
 }
 
 /** One key or a list of them, each with its tenant. What was given stays as it is. */
@@ -40,9 +45,9 @@ export function withTenant(
 ): unknown {
   if (Array.isArray(given)) return given.map((one) => withTenant(columns, one, choices));
   if (!isRecord(given) || isScalar(given)) return given;
-  const tenant = tenantLeftOut(columns, given, choices);
-  if (!tenant) return given;
+  const tenants = tenantsLeftOut(columns, given, choices);
+  if (tenants.length === 0) return given;
   const copy = shallowCopy(given);
-  stamp(tenant, copy);
+  for (const tenant of tenants) stamp(tenant, copy);
   return copy;
 }

@@ -3,6 +3,7 @@ import {
   type BuilderState,
   byKey,
   type Choices,
+  forAccess,
   relationChoices,
   updateState,
   writeChoices,
@@ -14,13 +15,16 @@ import { atomically } from '../sql/atomically.js';
 import { keyOf, storedValue } from '../sql/keys.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
-import type { Builder, Column } from '../typeorm/members.js';
+import type { Builder, Column, Relation } from '../typeorm/members.js';
+import { junctionOf } from '../typeorm/metadata/relations.js';
 import { isRecord, isScalar } from '../values.js';
 import { assertRowsPass, scopeCheckOf } from './check/passing-rows.js';
 import { linkOutOfScope, rowOutOfScope } from './errors.js';
-import { boundaryNames } from './guards.js';
+import type { Afterwards } from './foreign-keys.js';
+import { boundaryNames, type GuardedLink, guardsOf, reportExcused } from './guards.js';
 import { allWithinBoundary } from './look-ups.js';
 import { keyColumnsOf, withTenant } from './related-keys.js';
+import { watchGrants } from './several/grants.js';
 
 /** A copy of a relation builder, and the rows that it was given, with the tenant in each composite key. */
 export function withWholeKeys(builder: Builder, rows?: unknown): [Builder, unknown] {
@@ -50,6 +54,7 @@ function rowsOf(
 }
 
 async function isWithin(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
+  if (rows.keys.length > 0) reportExcused(rows.entity, rows.choices);
   return boundaryNames(rows.entity, rows.choices).length === 0 || allWithinBoundary(runner, rows);
 }
 
@@ -59,6 +64,36 @@ export function ownersAreWithin(builder: Builder): Promise<boolean> {
   const of: unknown = builder.expressionMap.of;
   const owners = rowsOf(entity, entity.primaryColumns, of, writeChoices(builder, entity));
   return onRunner(builder, (runner) => isWithin(runner, owners));
+}
+
+interface End {
+  readonly choices: Choices | undefined;
+  /** The foreign key that points to this end, if it is to be checked. */
+  readonly link?: GuardedLink | undefined;
+}
+
+/** How the owners and the added rows are looked up. An edit writes the rows that hold the key, and links to the others. */
+function endsOf(relation: Relation, owner: Choices | undefined): [End, End] {
+  const { entityMetadata: entity, inverseEntityMetadata: target, inverseRelation } = relation;
+  const related = relationChoices(owner, relation);
+  const linkedBy = (holder: EntityMetadata, choices: Choices, path: string): End => {
+    const link = guardsOf(holder, choices, 'update').links.find((one) => one.path === path);
+    return { choices: link?.choices ?? choices.relations.get(path), link };
+  };
+  if (relation.isManyToMany) {
+    const junction = junctionOf(relation).entity;
+    const [near, far] = relation.isOwning ? ['owner', 'inverse'] : ['inverse', 'owner'];
+    const choices = junctionChoices(junction, ({ path }) => (path === near ? owner : related));
+    return [linkedBy(junction, choices, near), linkedBy(junction, choices, far)];
+  }
+  if (relation.isWithJoinColumn) {
+    const choices = forAccess(entity, owner, 'update');
+    return [{ choices }, linkedBy(entity, choices, relation.propertyPath)];
+  }
+  const choices = forAccess(target, related, 'update');
+  const path = inverseRelation?.propertyPath ?? '';
+  const relations = new Map([[path, byKey(entity, owner)]]);
+  return [linkedBy(target, { ...choices, relations }, path), { choices }];
 }
 
 /**
@@ -74,8 +109,9 @@ export function guardedRelationEdit(
   const { entityMetadata: entity, inverseEntityMetadata: target } = relation;
   const columns = keyColumnsOf(relation);
   const choices = writeChoices(builder, entity);
-  const owners = rowsOf(entity, columns.owner, builder.expressionMap.of, choices);
-  const related = rowsOf(target, columns.related, added, relationChoices(choices, relation));
+  const [ownerEnd, relatedEnd] = endsOf(relation, choices);
+  const owners = rowsOf(entity, columns.owner, builder.expressionMap.of, ownerEnd.choices);
+  const related = rowsOf(target, columns.related, added, relatedEnd.choices);
   // An update of the owner's own row has its own check.
   const check = relation.isWithJoinColumn ? undefined : scopeCheckOf(entity, choices);
 
@@ -89,10 +125,19 @@ export function guardedRelationEdit(
     }
     const checked = workingCopy(builder).setQueryRunner(runner);
     updateState(checked, { linksChecked: true });
-    if (!check && !inTwoSteps) return edit(checked);
+    const afterwards: Afterwards[] = [];
+    for (const [{ link }, { keys }] of [
+      [ownerEnd, owners],
+      [relatedEnd, related],
+    ] as const) {
+      const watch = link?.grants && (await watchGrants(runner, link, keys));
+      if (watch) afterwards.push(watch);
+    }
+    if (!check && !inTwoSteps && afterwards.length === 0) return edit(checked);
     return atomically(runner, async () => {
       await edit(checked);
       if (check) await assertRowsPass(runner, [{ ...owners, ...check, areGiven: false }]);
+      for (const step of afterwards) await step();
     });
   });
 }
@@ -104,6 +149,7 @@ export function relationEditState(builder: Builder): BuilderState {
   const related = relationChoices(owner, relation);
   return {
     linksChecked: true,
+    editsRelation: true,
     chooseFor: (entity) => {
       if (isBoundedJunction(entity)) {
         return junctionChoices(entity, ({ path }) =>

@@ -1,5 +1,10 @@
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
-import { guardUpsert, incomingValue, isUpsertGuardFailure } from '../dialects/upsert-guard.js';
+import {
+  guardUpsert,
+  incomingValue,
+  isUpsertGuardFailure,
+  nestsIncomingValues,
+} from '../dialects/upsert-guard.js';
 import { meetsByAnyKey } from '../dialects/written-rows.js';
 import { byKey } from '../scopes/choose/index.js';
 import { filterUnder } from '../scopes/write/index.js';
@@ -19,9 +24,10 @@ import {
   boundaryNames,
   type Guards,
   isGuardedColumn,
-  isTenantColumn,
-  tenantsInTable,
+  currentsInTable,
+  isColumnOf,
 } from './guards.js';
+import { ruleOfChangedRows } from './several/changed-rows.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
 
@@ -37,6 +43,23 @@ function isMetAsMeant(builder: Builder, { entity, choices }: Guards, dialect: Di
     });
 }
 
+/** Among several tenants, the row that is met must have the tenant of the row that was to be inserted. */
+function isOfSameTenant(
+  builder: Builder,
+  guards: Guards,
+  dialect: Dialect,
+  alias: string,
+): string[] {
+  const rule = ruleOfChangedRows(
+    guards,
+    ({ databaseName }) =>
+      () =>
+        incomingValue(dialect, builder.escape(databaseName)),
+    { isTested: ({ inherits }) => inherits.length > 0, mayNest: nestsIncomingValues(dialect) },
+  );
+  return rule ? [rule.condition(builder, alias)] : [];
+}
+
 /** Makes the statement fail if it meets a row beyond a boundary. */
 export function guardedUpsertSql(builder: Builder, guards: Guards, sql: string): string {
   const { entity, choices } = guards;
@@ -48,7 +71,11 @@ export function guardedUpsertSql(builder: Builder, guards: Guards, sql: string):
   const dialect = requireDialect(dataSource, `An upsert of ${entity.name} under a required scope`);
   const alias = aliasOfMetRow(builder, entity);
   const filter = filterUnder(builder, root, alias, byKey(root, choices));
-  const allowed = filter && [filter, ...isMetAsMeant(builder, guards, dialect)].join(' AND ');
+  const more = [
+    ...isMetAsMeant(builder, guards, dialect),
+    ...isOfSameTenant(builder, guards, dialect, alias),
+  ];
+  const allowed = filter && [filter, ...more].join(' AND ');
   if (!allowed) return sql;
 
   const key = escapedColumn(builder, alias, root.primaryColumns[0] as Column);
@@ -59,7 +86,7 @@ export function guardedUpsertSql(builder: Builder, guards: Guards, sql: string):
 
 /** The inserted values are checked, so the update may set a guarded column to nothing else. */
 function assertOnlyCheckedValues(builder: Builder, guards: Guards): void {
-  const { entity, tenant, links, choices } = guards;
+  const { entity, currents, links, choices } = guards;
   const { onUpdate, onConflict } = builder.expressionMap as Partial<InsertMap>;
   if (onConflict && (links.length > 0 || boundaryNames(entity, choices).length > 0)) {
     throw cannotGuard(entity, 'onConflict() is raw SQL', USE_OR_UPDATE);
@@ -74,14 +101,20 @@ function assertOnlyCheckedValues(builder: Builder, guards: Guards): void {
     insertedColumns(builder).includes(column),
   );
   const isOfSubclass = (column: Column): boolean =>
-    !isTenantColumn(tenant, column) &&
-    tenantsInTable(guards).some((other) => isTenantColumn(other, column));
+    !currents.some((own) => isColumnOf(own, column)) &&
+    currentsInTable(entity, choices).some(
+      (other) =>
+        other.level.entity !== entity &&
+        (other.level.hops[0]?.near ?? [other.level.column]).some(
+          ({ databaseName }) => databaseName === column.databaseName,
+        ),
+    );
   if (entity.childEntityMetadatas.length > 0 && overwritten.some(isOfSubclass)) {
     throw cannotGuard(entity, "it overwrites a subclass's tenant", 'Upsert that subclass.');
   }
   const known = [...overwritten, ...named(onUpdate?.conflict)];
   for (const link of links) {
-    const own = link.columns.filter((column) => !isTenantColumn(tenant, column));
+    const own = link.columns.filter((column) => !currents.some((one) => isColumnOf(one, column)));
     const isTouched = own.some((column) => overwritten.includes(column));
     if (isTouched && !own.every((column) => known.includes(column))) throw partOfKey(entity, link);
   }

@@ -2,4 +2,4 @@
 
 export { DefaultScopes, Scopes } from './scopes.js';
 export { CascadeSoftDelete, DeletedByColumn, UniqueAmongLive } from './soft-delete.js';
-export { TenantScope } from './tenant-scope.js';
+export { SharedByTenants, TenantScope } from './tenant-scope.js';

@@ -3,6 +3,7 @@ import { patchSelectQueryBuilder } from '../patch/index.js';
 import { declareScopes } from '../scopes/declare/index.js';
 import type { DefaultScopeMap, ScopeMap } from '../scopes/index.js';
 import type { Declarable } from '../typeorm/metadata/registry.js';
+import { checkDecoratorOptions } from './options.js';
 
 /** Decorates a class, or is called with an `EntitySchema`. */
 export type EntityDecorator = (target: Declarable) => void;
@@ -19,9 +20,11 @@ export type EntityDecorator = (target: Declarable) => void;
  */
 export function Scopes<Entity = ObjectLiteral>(
   scopes: NoInferred<ScopeMap<Entity>>,
-): EntityDecorator {
+): EntityDecorator;
+export function Scopes(scopes: unknown, options?: unknown): EntityDecorator {
   patchSelectQueryBuilder();
   return (target) => {
+    checkDecoratorOptions(target, '@Scopes', options, []);
     declareScopes(target, scopes, { kind: 'named' });
   };
 }
@@ -48,6 +51,7 @@ export function DefaultScopes<Entity = ObjectLiteral>(
 ): EntityDecorator {
   patchSelectQueryBuilder();
   return (target) => {
+    checkDecoratorOptions(target, '@DefaultScopes', options, ['required', 'check', 'writes']);
     const { required, check, writes } = options;
     declareScopes(target, scopes, { kind: 'default', required, check, writes });
   };

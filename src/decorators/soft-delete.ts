@@ -3,6 +3,7 @@ import { show } from '../errors.js';
 import { patchSelectQueryBuilder } from '../patch/index.js';
 import { softDeleteRegistry } from '../scopes/declare/index.js';
 import { type Declarable, invalidDeclaration, nameOf } from '../typeorm/metadata/registry.js';
+import { checkDecoratorOptions } from './options.js';
 import type { EntityDecorator } from './scopes.js';
 
 /** Decorates a property, or is called with an `EntitySchema` and the name of one. */
@@ -19,9 +20,11 @@ function holderOf(target: object): Declarable {
  * @example
  * \@CascadeSoftDelete() \@OneToMany(() => Post, (post) => post.member) posts: Post[];
  */
-export function CascadeSoftDelete(): MemberDecorator {
+export function CascadeSoftDelete(): MemberDecorator;
+export function CascadeSoftDelete(options?: unknown): MemberDecorator {
   patchSelectQueryBuilder();
   return (target, property) => {
+    checkDecoratorOptions(holderOf(target), '@CascadeSoftDelete', options, []);
     softDeleteRegistry.add(holderOf(target), { kind: 'cascade', property });
   };
 }
@@ -44,6 +47,14 @@ export function DeletedByColumn({
 }: DeletedByColumnOptions = {}): MemberDecorator {
   patchSelectQueryBuilder();
   return (target, property) => {
+    // The others are TypeORM's.
+    checkDecoratorOptions(
+      holderOf(target),
+      '@DeletedByColumn',
+      options,
+      ['from', 'name', 'type'],
+      'allow',
+    );
     softDeleteRegistry.add(holderOf(target), {
       kind: 'deletedBy',
       property,
@@ -71,6 +82,7 @@ export function UniqueAmongLive(
 ): EntityDecorator {
   patchSelectQueryBuilder();
   return (target) => {
+    checkDecoratorOptions(target, '@UniqueAmongLive', options, ['name']);
     const given: unknown = properties;
     if (
       !Array.isArray(given) ||

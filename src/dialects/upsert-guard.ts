@@ -62,6 +62,11 @@ export function incomingValue(dialect: Dialect, column: string): string {
   return dialect === 'mysql' ? `VALUES(${column})` : `EXCLUDED.${column}`;
 }
 
+/** Whether a subquery of the conflict clause can name such a value. */
+export function nestsIncomingValues(dialect: Dialect): boolean {
+  return dialect !== 'mysql';
+}
+
 /** Makes an upsert leave a column as it is `stored` in the rows for which `isKept` is true. */
 export function keepStoredValue(
   dialect: Dialect,

@@ -1,6 +1,5 @@
 import { SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
-import { type PaginationDefaults, setPaginationDefaults } from '../pagination/index.js';
 import { INSTALLED } from '../typeorm/enforcement.js';
 import { missingMembers } from '../typeorm/hook-points.js';
 import { addBuilderMethods } from './builder-methods.js';
@@ -26,6 +25,7 @@ import { hookResultCache } from './result-cache.js';
 import { hookSchema } from './schema.js';
 import { hookSelectRun } from './select-run.js';
 import { hookSelectSql } from './select-sql.js';
+import { applySettings, type Settings } from './settings.js';
 import { hookSoftDelete } from './soft-delete.js';
 import { hookTakenSql } from './taken-sql.js';
 import { hookTreeQueries } from './tree-queries.js';
@@ -71,14 +71,14 @@ const hooks = [
 ];
 
 /**
- * Makes TypeORM obey scopes, and sets defaults. The decorators and `ScopeRepository` call it too,
+ * Makes TypeORM obey scopes, and takes the settings. The decorators and `ScopeRepository` call it too,
  * and calling it again is harmless.
  *
  * @example
- * patchSelectQueryBuilder({ maxLimit: 500 });
+ * patchSelectQueryBuilder({ strict: true, onViolation: (error) => log.warn(error) });
  */
-export function patchSelectQueryBuilder(defaults?: PaginationDefaults): void {
-  if (defaults !== undefined) setPaginationDefaults(defaults);
+export function patchSelectQueryBuilder(settings?: Settings): void {
+  if (settings !== undefined) applySettings(settings);
   if (INSTALLED in SelectQueryBuilder) return;
 
   assertOneCopy();

@@ -1,5 +1,9 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
-import { prepareCompositeKeys, validateTenant } from '../boundaries/tenant/index.js';
+import {
+  prepareCompositeKeys,
+  validateCoverage,
+  validateTenant,
+} from '../boundaries/tenant/index.js';
 import { runInFrame } from '../context.js';
 import { validateScopes } from '../scopes/declare/index.js';
 import { scopedSelect } from '../scopes/select/index.js';
@@ -24,7 +28,8 @@ export function hookMetadata(): void {
       function (entities, driver) {
         original.call(this, entities, driver);
         hookStatementNotes();
-        for (const entity of dataSourceOf(driver).entityMetadatas) {
+        const { entityMetadatas } = dataSourceOf(driver);
+        for (const entity of entityMetadatas) {
           for (const edit of metadataEdits.on(entity.target as Declarable)) edit(entity);
           validateScopes(entity);
           validateTenant(entity);
@@ -32,6 +37,7 @@ export function hookMetadata(): void {
           cascadeOf(entity);
           unscopeView(entity);
         }
+        validateCoverage(entityMetadatas);
       },
   );
 }

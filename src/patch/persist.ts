@@ -70,7 +70,10 @@ export function hookPersist(): void {
           mayRefuseLate(entity, this.mode, isInChunks(this)),
         );
         const marked = (runner: QueryRunner): QueryRunner =>
-          persistingRunner({ choices, runner, undo, unfound: new Set(), written: [] }, isAtomic);
+          persistingRunner(
+            { choices, runner, undo, unfound: new Set(), written: [], afterwards: [] },
+            isAtomic,
+          );
         const runOn = (runner: QueryRunner): Promise<void> =>
           original.call(standIn(this, { queryRunner: marked(runner) }));
         const run = (): Promise<void> => {

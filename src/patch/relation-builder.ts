@@ -4,6 +4,7 @@ import {
   relationEditState,
   withWholeKeys,
 } from '../boundaries/index.js';
+import { reportingOnce } from '../boundaries/tenant/index.js';
 import { handOver, rootChoices, stateOf, updateState } from '../scopes/choose/index.js';
 import { hasBoundary } from '../scopes/declare/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
@@ -41,7 +42,9 @@ export function hookRelationBuilder(): void {
           added: point === removeRelated ? [] : rows,
           inTwoSteps: point === addAndRemoveRelated,
         };
-        return guardedRelationEdit(builder, plan, (checked) => edit(checked, rows, rest));
+        return reportingOnce(() =>
+          guardedRelationEdit(builder, plan, (checked) => edit(checked, rows, rest)),
+        );
       };
     });
   }
@@ -52,8 +55,10 @@ export function hookRelationBuilder(): void {
       async function () {
         const { entityMetadata } = this.expressionMap.relationMetadata;
         const [load] = hasBoundary(entityMetadata) ? withWholeKeys(this) : [this];
-        if (load !== this && !(await ownersAreWithin(load))) return [];
-        return handOver(rootChoices(load), () => original.call(load));
+        return reportingOnce(async () => {
+          if (load !== this && !(await ownersAreWithin(load))) return [];
+          return handOver(rootChoices(load), () => original.call(load));
+        });
       },
   );
 }

@@ -1,3 +1,4 @@
+import { reportingOnce } from '../boundaries/tenant/index.js';
 import { outsideHandleCalls } from '../scopes/handles/index.js';
 import { type Purpose, scopedSelect } from '../scopes/select/index.js';
 import { type HookPoint, hookPoints, type Runs } from '../typeorm/hook-points.js';
@@ -21,13 +22,15 @@ function hook(point: HookPoint<Runs>, purpose: Purpose): void {
     point,
     (original) =>
       function (...args) {
-        let query: Select;
-        try {
-          query = scopedSelect(this, purpose, 'run');
-        } catch (error) {
-          return Promise.reject(error as Error);
-        }
-        return outsideHandleCalls(() => original.apply(query, args));
+        return reportingOnce(() => {
+          let query: Select;
+          try {
+            query = scopedSelect(this, purpose, 'run');
+          } catch (error) {
+            return Promise.reject(error as Error);
+          }
+          return outsideHandleCalls(() => original.apply(query, args));
+        });
       },
   );
 }

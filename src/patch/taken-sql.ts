@@ -54,5 +54,5 @@ function boundByCaller(builder: Builder, text: string): [string, unknown[]] {
 function isStamped(insert: Builder): boolean {
   const entity = mainEntityOf(insert);
   if (!entity || !isGuarded(entity)) return false;
-  return guardsOf(entity, writeChoices(insert, entity), 'insert').tenant !== undefined;
+  return guardsOf(entity, writeChoices(insert, entity), 'insert').tenants.length > 0;
 }

@@ -2,8 +2,10 @@ import {
   guardedInsertSql,
   guardedUpdateSql,
   refuseDeleteInCommonTable,
+  refuseForMembers,
+  updateCondition,
 } from '../boundaries/index.js';
-import { updateState } from '../scopes/choose/index.js';
+import { updateState, writeChoices } from '../scopes/choose/index.js';
 import { isScopeParameter, pick, refuseUnresolvedTable } from '../scopes/filter/index.js';
 import { writeFilter } from '../scopes/write/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
@@ -24,12 +26,15 @@ export function hookWriteSql(): void {
           const entity = mainEntityOf(this);
           if (!entity) refuseUnresolvedTable(this, this.expressionMap.mainAlias);
           if (entity && point === hookPoints.deleteSql) refuseDeleteInCommonTable(this, entity);
-          const filter = entity && writeFilter(this, entity);
+          const isUpdate = entity && point === hookPoints.updateSql;
+          if (entity && !isUpdate)
+            refuseForMembers(entity, writeChoices(this, entity), 'delete or restore');
+          const filter =
+            entity && writeFilter(this, entity, isUpdate ? updateCondition(this, entity) : '');
           // Not among `wheres`, where it would defeat TypeORM's refusal of empty criteria.
           const changes = filter ? { extraAppendedAndWhereCondition: FILTER } : {};
           const render = (builder: Builder): string =>
             withChanges(this.expressionMap, changes, () => original.call(builder));
-          const isUpdate = entity && point === hookPoints.updateSql;
           const sql = isUpdate ? guardedUpdateSql(this, entity, render) : render(this);
           return filter ? sql.replace(FILTER, () => filter) : sql;
         },

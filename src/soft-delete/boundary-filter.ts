@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { currentFrame, runInFrame } from '../context.js';
-import type { Choices } from '../scopes/choose/index.js';
+import { type Choices, noChoices } from '../scopes/choose/index.js';
 import { filterUnder } from '../scopes/write/index.js';
 import type { Statements } from './statements.js';
 
@@ -12,7 +12,13 @@ export function boundaryFilter(
 ): string {
   const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
   const filter = runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
-    filterUnder(sql.host, table, table.tableName, undefined, { seesDeleted: true }),
+    filterUnder(
+      sql.host,
+      table,
+      table.tableName,
+      { ...noChoices(table), access: 'delete' },
+      { seesDeleted: true },
+    ),
   );
   return sql.current(filter);
 }

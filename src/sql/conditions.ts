@@ -19,6 +19,11 @@ export function allOf(conditions: readonly (string | undefined)[]): string {
   return result;
 }
 
+/** True where a condition is false or NULL. */
+export function isUnmet(condition: string): string {
+  return `CASE WHEN ${condition} THEN 1 ELSE 0 END = 0`;
+}
+
 /** `alias.column = other.referencedColumn` for each column of a foreign key. */
 export function keyMatches(
   builder: Builder,

@@ -1,5 +1,6 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { allWithinBoundary, boundaryNames, guardsOf } from '../../boundaries/index.js';
+import { allWithinBoundary, boundaryNames, currentsInTable } from '../../boundaries/index.js';
+import type { Current } from '../../boundaries/tenant/index.js';
 import { getContext } from '../../context.js';
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
 import { invalidArgument, missingSetup, type ScopekitError } from '../../errors.js';
@@ -13,7 +14,8 @@ import { periodsSql, type Reading } from './periods.js';
 import { keyIn } from './recorded-rows.js';
 import { identifier, storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
-import { isTenantLifted, plainKeys, sharedOrOwnSql } from './visibility.js';
+import { wasOwnSql } from './unrecorded-levels.js';
+import { isTenantLifted, plainKeys, recordedTenants, sharedOrOwnSql } from './visibility.js';
 
 /** The value of a single key, or an object that has the key, as the entity does. */
 export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<Entity>;
@@ -22,12 +24,14 @@ export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<
 export interface Subject {
   readonly table: AuditedTable;
   readonly key: Key;
-  /** The tenant whose part of the history counts, unless that scope is lifted. */
-  readonly tenant: string | undefined;
+  /** The tenants whose part of the history counts, unless that scope is lifted. */
+  readonly tenants: readonly (string | null)[] | undefined;
+  /** The other levels in force, which are not recorded with a change. */
+  readonly unrecorded: readonly Current[];
   /** What the required scopes beside the tenant say of the row as it is now, if any is in force. */
   readonly verdict: 'passes' | 'hidden' | undefined;
   /** The tenants that the context may name, by their keys. Undefined for admin code. */
-  readonly reader: Record<string, string> | undefined;
+  readonly reader: Record<string, string[]> | undefined;
 }
 
 export function notInstalled({ entity }: AuditedTable, cause?: unknown): ScopekitError {
@@ -63,7 +67,10 @@ export async function subjectOf(
   const table = auditedTable(dataSourceOf(manager), target);
   const { entity } = table;
   const columns = entity.primaryColumns;
-  const tenant = table.tenant && guardsOf(entity, undefined, 'update').tenant;
+  const currents = currentsInTable(entity, undefined);
+  const recorded = currents.find(({ level }) => level.scope === table.tenant?.scope);
+  const unrecorded = currents.filter((one) => one !== recorded && one.level.entity === entity);
+  const tenant = recorded?.one;
 
   // As elsewhere, a key may leave out the tenant.
   const isTenant = (column: Column): boolean => columns.length > 1 && column === tenant?.column;
@@ -85,14 +92,21 @@ export async function subjectOf(
     );
   }
 
-  const isChecked = table.isGuarded && boundaryNames(entity, undefined).length > (tenant ? 1 : 0);
+  const isChecked = table.isGuarded && boundaryNames(entity, undefined).length > (recorded ? 1 : 0);
   const rows = { entity, columns, keys: [key], choices: undefined };
   const passes = (): Promise<boolean> =>
     onRunner(manager.createQueryBuilder(), (runner) => allWithinBoundary(runner, rows));
   const verdict = isChecked ? ((await passes()) ? 'passes' : 'hidden') : undefined;
-  const isAdmin = table.tenant ? !tenant : isTenantLifted();
+  const isAdmin = table.tenant ? !recorded && unrecorded.length === 0 : isTenantLifted();
   const reader = isAdmin ? undefined : plainKeys(getContext());
-  return { table, key, tenant: tenant && String(tenant.stored), verdict, reader };
+  return {
+    table,
+    key,
+    tenants: recorded && recordedTenants(recorded),
+    unrecorded,
+    verdict,
+    reader,
+  };
 }
 
 /** The key as the trigger writes it. The empty half of the union gives each value its column's type. */
@@ -102,13 +116,23 @@ function keySql({ table, key }: Subject, bind: Bind): string {
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
 }
 
-export function readingOf({ tenant, verdict }: Subject): Reading {
-  return { byTenant: tenant !== undefined, byPresentRow: verdict !== undefined };
+export function readingOf({ tenants, verdict }: Subject): Reading {
+  return { byTenant: tenants !== undefined, byPresentRow: verdict !== undefined };
+}
+
+export function isAmongSql(
+  tenant: string,
+  tenants: readonly (string | null)[],
+  bind: Bind,
+): string {
+  const own = tenants.filter((one) => one !== null).map((one) => bind(one));
+  const isOwn = own.length > 0 ? `${tenant} IN (${own.join(', ')})` : 'false';
+  return tenants.includes(null) ? `(${isOwn} OR ${tenant} IS NULL)` : isOwn;
 }
 
 /** True for the subject's rows in the table of changes. */
 export function changesSql(subject: Subject, alias: string, bind: Bind): string {
-  const { table, tenant, verdict } = subject;
+  const { table, tenants, verdict } = subject;
   const [path, key] = [bind(table.entity.tablePath), keySql(subject, bind)];
   const isOfRow = (name: string): string =>
     `${name}.table_name = ${path} AND ${name}.primary_key = ${key}`;
@@ -119,17 +143,26 @@ export function changesSql(subject: Subject, alias: string, bind: Bind): string 
     `${alias}.id > (${lastEnd}) AND ${alias}.changed_at >= (SELECT MAX(since) FROM (${periodsSql(table, readingOf(subject), bind)}) periods)`;
   return [
     isOfRow(alias),
-    ...(tenant === undefined
+    ...(tenants === undefined
       ? []
-      : [`${alias}.tenant = ${bind(tenant)}`, `${alias}.tenant_key = ${bind(tenantKeyOf(table))}`]),
+      : [
+          isAmongSql(`${alias}.tenant`, tenants, bind),
+          `${alias}.tenant_key = ${bind(tenantKeyOf(table))}`,
+        ]),
     ...(verdict ? [verdict === 'passes' ? isOfPresentRow() : 'false'] : []),
   ].join(' AND ');
 }
 
-/** False for a change under a boundary that the entity lacks: it has lost it, or taken another table's name. */
-export function disclosedSql({ table, reader }: Subject, alias: string, bind: Bind): string {
-  if (!reader) return 'true';
-  const conditions = table.isGuarded ? [] : [`NOT ${alias}.guarded`];
+/** False for a change under a boundary that the entity lacks: it has lost it, or taken another table's name.
+ * Also false if the row lay with another tenant at the time. */
+export function disclosedSql(
+  { table, reader, unrecorded }: Subject,
+  alias: string,
+  bind: Bind,
+): string {
+  const conditions = wasOwnSql(table, unrecorded, alias, bind);
+  if (!reader) return conditions.join(' AND ') || 'true';
+  if (!table.isGuarded) conditions.push(`NOT ${alias}.guarded`);
   if (!table.tenant) conditions.push(sharedOrOwnSql(alias, bind(JSON.stringify(reader))));
   return conditions.join(' AND ') || 'true';
 }

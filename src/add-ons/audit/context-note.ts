@@ -1,6 +1,8 @@
 import type { DataSource } from 'typeorm';
+import { listedIn } from '../../boundaries/tenant/index.js';
 import { getContext, type RequestContext } from '../../context.js';
 import { invalidArgument, ScopekitError } from '../../errors.js';
+import { checkOptions } from '../../options.js';
 import type { StatementNote } from '../../patch/index.js';
 import { shared } from '../../shared-state.js';
 import { isPlainObject, isRecord } from '../../values.js';
@@ -26,7 +28,9 @@ const settings = shared('auditSettings', (): AuditSettings => ({}));
  * @example
  * configureAudit({ context: ({ userId, ip }) => ({ userId, ip }) });
  */
-export function configureAudit({ context }: AuditSettings): void {
+export function configureAudit(given: AuditSettings): void {
+  checkOptions(given, { owner: 'configureAudit()', names: ['context'], code: 'INVALID_ARGUMENT' });
+  const { context } = given;
   if (context !== undefined && typeof context !== 'function')
     throw invalidArgument('configureAudit()', 'a function as "context"', context);
   settings.context = context;
@@ -37,6 +41,8 @@ const storable = (text: string): string => text.replace(/\0|\p{Surrogate}/gu, '\
 
 function toStorable(_: string, value: unknown): unknown {
   if (typeof value === 'bigint') return String(value);
+  const several = listedIn(value);
+  if (several) return several;
   if (typeof value === 'string') return storable(value);
   if (!isPlainObject(value) || Object.keys(value).every((key) => key === storable(key)))
     return value;

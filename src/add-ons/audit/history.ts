@@ -20,6 +20,7 @@ import {
 } from './asked-row.js';
 import { Change } from './change.js';
 import { isRecorded } from './periods.js';
+import { withholdContexts } from './unrecorded-levels.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,
@@ -68,5 +69,6 @@ export async function historyOf<Entity extends ObjectLiteral>(
   });
   if (page.items.some(({ time }) => (time as Date | null) === null))
     throw unreadableDates(subject.table);
+  withholdContexts(page.items, subject.unrecorded);
   return page;
 }

@@ -2,6 +2,7 @@ import type { EntityManager } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
 import { momentOf } from '../../sql/moments.js';
 import { dataSourceOf } from '../../typeorm/members.js';
+import { violation } from '../../violations.js';
 import { NOW, storageOf } from './storage.js';
 import { requirePostgres } from './tables.js';
 import { isTenantLifted } from './visibility.js';
@@ -53,7 +54,7 @@ export async function pruneChanges(manager: EntityManager, options: PruneOptions
   if (bounded && !isTenantLifted()) {
     const message =
       "pruneChanges() removes every tenant's changes. Call it inside withoutScopes(['tenant'], body).";
-    throw new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
+    throw violation(new ScopekitError('OUT_OF_SCOPE', message, { status: 403 }));
   }
   // First, so that stateAt never answers from half a history. A period that ends up inside out covers nothing.
   await manager.query(`UPDATE ${periods} SET since = $1 WHERE since < $1`, [cutoff]);

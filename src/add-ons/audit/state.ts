@@ -7,6 +7,7 @@ import {
   disclosedSql,
   explained,
   type Id,
+  isAmongSql,
   notInstalled,
   readingOf,
   type Subject,
@@ -37,7 +38,7 @@ async function evidenceAt(
   subject: Subject,
   moment: Date,
 ): Promise<Evidence> {
-  const { table, key, tenant, verdict } = subject;
+  const { table, key, tenants, verdict } = subject;
   const { changes } = storageOf(dataSourceOf(manager));
   const parameters: unknown[] = [];
   const bind = (value: unknown): string => `$${parameters.push(value)}`;
@@ -51,7 +52,7 @@ async function evidenceAt(
     ...table.entity.primaryColumns.map(
       ({ databaseName }, index) => `t.${identifier(databaseName)} = ${bind(key[index])}`,
     ),
-    ...(tenant === undefined ? [] : [`${tenantIn(table, 'to_jsonb(t.*)')} = ${bind(tenant)}`]),
+    ...(tenants ? [isAmongSql(tenantIn(table, 'to_jsonb(t.*)'), tenants, bind)] : []),
     String(verdict !== 'hidden'),
   ];
   const [evidence] = await manager.query<[Evidence]>(

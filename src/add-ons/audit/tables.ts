@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
-import { tenantColumn } from '../../boundaries/tenant/index.js';
+import { type Level, levelsOf } from '../../boundaries/tenant/index.js';
 import { missingSetup, ScopekitError, show } from '../../errors.js';
 import { scopesOf } from '../../scopes/declare/index.js';
 import { type Column, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
@@ -15,8 +15,8 @@ export const auditRegistry = new Registry<{
 export interface TableBounds {
   /** The class that stands for all its rows. */
   readonly entity: EntityMetadata;
-  readonly tenant:
-    { readonly property: string; readonly contextKey: string; readonly column: Column } | undefined;
+  /** The level whose column is recorded with each change. */
+  readonly tenant: Level | undefined;
   /** It has a required scope that a recorded tenant does not stand for. */
   readonly isGuarded: boolean;
 }
@@ -31,12 +31,11 @@ export interface AuditedTable extends TableBounds {
 
 function boundsOf(entity: EntityMetadata): TableBounds {
   const boundaries = scopesOf(entity).defaults.filter(({ scope }) => scope.required);
-  const { tenantProperty: property, contextKey } =
-    boundaries.find(({ scope, exempts }) => scope.tenantProperty && !exempts)?.scope ?? {};
-  const tenant =
-    property && contextKey
-      ? { property, contextKey, column: tenantColumn(entity, property) }
-      : undefined;
+  const own = levelsOf(entity).filter(
+    ({ scope, through }) =>
+      !through && boundaries.some((one) => one.scope === scope && !one.exempts),
+  );
+  const tenant = own.find(({ name }) => name === 'tenant') ?? own[0];
   return { entity, tenant, isGuarded: boundaries.length > (tenant ? 1 : 0) };
 }
 
@@ -69,9 +68,8 @@ const auditedRoot = perEntity((entity): AuditedTable | undefined => {
   const bounds = boundsOf(entity);
   const needed = namesOf([
     ...entity.primaryColumns,
-    ...[bounds.tenant?.column, entity.deleteDateColumn, entity.discriminatorColumn].flatMap(
-      (column) => column ?? [],
-    ),
+    ...levelsOf(entity).flatMap(({ hops, column }) => hops[0]?.near ?? column),
+    ...[entity.deleteDateColumn, entity.discriminatorColumn].flatMap((column) => column ?? []),
   ]);
 
   const listed = (option: 'exclude' | 'include'): string[] =>

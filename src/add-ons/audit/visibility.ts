@@ -1,4 +1,11 @@
-import { currentTenant, missingTenant } from '../../boundaries/tenant/index.js';
+import {
+  type Current,
+  currentAt,
+  isBlank,
+  listedIn,
+  missingTenant,
+  tenantsOf,
+} from '../../boundaries/tenant/index.js';
 import { currentFrame, type RequestContext } from '../../context.js';
 import { type ScopeFunction, scopeRegistry } from '../../scopes/declare/index.js';
 import { binderOn } from '../../sql/binders.js';
@@ -8,27 +15,38 @@ import { presentTablesSql } from './periods.js';
 import { CHANGE_TABLE, storageOf } from './storage.js';
 import { auditedTables, boundedTables, type TableBounds, tenantKeyOf } from './tables.js';
 
-const isBlank = (value: unknown): boolean =>
-  value === undefined || value === null || (typeof value === 'string' && !value.trim());
-
-/** The values of the context that could be a tenant's key as it is stored. */
-export function plainKeys(context: RequestContext): Record<string, string> {
-  const entries = Object.entries<unknown>(context)
-    .filter(([key, value]) => key && /string|number|bigint/.test(typeof value))
-    .map(([key, value]) => [key, String(value)] as const);
-  return Object.fromEntries(entries.filter((entry) => !/\0|\p{Surrogate}/u.test(entry.join())));
+/** The values of the context that could be tenants' keys as they are stored. */
+export function plainKeys(context: RequestContext): Record<string, string[]> {
+  const isStorable = (text: string): boolean => !/\0|\p{Surrogate}/u.test(text);
+  const keysIn = (value: unknown): string[] =>
+    (listedIn(value) ?? [value])
+      .filter((item) => /string|number|bigint/.test(typeof item))
+      .map(String)
+      .filter(isStorable);
+  const entries = Object.entries<unknown>(context).filter(([key]) => key && isStorable(key));
+  return Object.fromEntries(entries.map(([key, value]) => [key, keysIn(value)]));
 }
+
+/** True for a change whose tenant is listed under its key in some jsonb. */
+const isListedSql = (alias: string, lists: string): string =>
+  `(${lists} -> ${alias}.tenant_key) @> jsonb_build_array(${alias}.tenant)`;
 
 /** True for a change of no tenant, or of one that `keys`, a parameter with the JSON of `plainKeys`, names. */
 export const sharedOrOwnSql = (alias: string, keys: string): string =>
-  `(${alias}.tenant_key IS NULL OR ${alias}.tenant = CAST(${keys} AS jsonb) ->> ${alias}.tenant_key)`;
+  `(${alias}.tenant_key IS NULL OR ${isListedSql(alias, `CAST(${keys} AS jsonb)`)})`;
 
-/** The stored tenant under its key, or nothing if none of the table's changes may be seen. */
-function ownerIn(table: TableBounds, context: RequestContext): Record<string, string> {
-  const { entity, tenant, isGuarded } = table;
-  if (!tenant || isGuarded || isBlank(context[tenant.contextKey])) return {};
-  const { stored } = currentTenant(entity, tenant.property, tenant.contextKey, context);
-  return { [tenantKeyOf(table) ?? '']: String(stored) };
+/** The tenants whose changes the context may see, as they are recorded. Null stands for the shared rows. */
+export function recordedTenants(current: Current): (string | null)[] {
+  const own = tenantsOf(current).map(({ stored }) => String(stored));
+  return current.level.shared ? [...own, null] : own;
+}
+
+/** Those under their key, or nothing if none of the table's changes may be seen. */
+function ownersIn(table: TableBounds, context: RequestContext): Record<string, unknown> {
+  const { tenant, isGuarded } = table;
+  const current =
+    tenant && !isGuarded && !isBlank(context[tenant.contextKey]) && currentAt(tenant, context);
+  return current ? { [tenantKeyOf(table) ?? '']: recordedTenants(current) } : {};
 }
 
 /**
@@ -38,21 +56,21 @@ function ownerIn(table: TableBounds, context: RequestContext): Record<string, st
  */
 export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) => {
   const audited = auditedTables(dataSourceOf(qb));
-  const tenants = audited.flatMap(({ entity, tenant }) => (tenant ? [{ entity, ...tenant }] : []));
+  const tenants = audited.flatMap(({ tenant }) => tenant ?? []);
   if (tenants[0] && tenants.every(({ contextKey }) => isBlank(context[contextKey])))
-    throw missingTenant(tenants[0].entity, tenants[0].contextKey);
+    throw missingTenant({ ...tenants[0], name: 'tenant' });
 
   const bounded = boundedTables(dataSourceOf(qb));
   const byTable = Object.fromEntries(
-    bounded.map((table) => [table.entity.tablePath, ownerIn(table, context)]),
+    bounded.map((table) => [table.entity.tablePath, ownersIn(table, context)]),
   );
   const column = (name: string): string => `${qb.escape(alias)}.${name}`;
-  const [key, tenant] = [column('tenant_key'), column('tenant')];
+  const key = column('tenant_key');
   const byEntity = `(CAST(:byTable AS jsonb) -> ${column('table_name')})`;
   qb.andWhere(
     `NOT ${column('guarded')} AND CASE WHEN ${byEntity} IS NULL
        THEN ${sharedOrOwnSql(qb.escape(alias), ':byKey')}
-       ELSE ${tenant} = ${byEntity} ->> ${key} END`,
+       ELSE ${isListedSql(qb.escape(alias), byEntity)} END`,
     { byTable: JSON.stringify(byTable), byKey: JSON.stringify(plainKeys(context)) },
   );
   const { periods } = storageOf(dataSourceOf(qb));
@@ -76,7 +94,7 @@ export const ownChanges: ScopeFunction = (qb, alias, context: RequestContext) =>
 export function mayNameTenant(key: string): boolean {
   const keys = scopeRegistry
     .all()
-    .flatMap(({ tenantProperty, contextKey }) => (tenantProperty ? [contextKey] : []));
+    .flatMap(({ tenancy, contextKey }) => (tenancy ? [contextKey] : []));
   return keys.length === 0 || keys.includes(key);
 }
 

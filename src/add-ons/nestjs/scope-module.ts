@@ -9,6 +9,8 @@ import {
 import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { invalidArgument } from '../../errors.js';
+import { checkOptions } from '../../options.js';
+import { isPlainObject } from '../../values.js';
 import { ContextInterceptor, type ContextOfRequest } from './context-interceptor.js';
 import { EmptyStart } from './empty-start.js';
 import { ScopekitErrorFilter } from './http-errors.js';
@@ -31,6 +33,9 @@ const OPTIONS = Symbol('ScopeModuleOptions');
 
 function interceptorFor(options: ScopeModuleOptions | undefined): ContextInterceptor {
   const context: unknown = options?.context;
+  // An instance of a class holds what was injected, too.
+  if (isPlainObject(options))
+    checkOptions(options, { owner: 'ScopeModule', names: ['context'], code: 'INVALID_ARGUMENT' });
   if (options && context === undefined) return new ContextInterceptor(undefined);
   if (typeof context === 'function')
     return new ContextInterceptor((context as ContextOfRequest).bind(options));

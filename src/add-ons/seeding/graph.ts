@@ -1,5 +1,5 @@
 import { type DataSource, type EntityMetadata, InstanceChecker, type ObjectLiteral } from 'typeorm';
-import { guardsOf, isTenantColumn } from '../../boundaries/index.js';
+import { guardsOf, tenantAt } from '../../boundaries/index.js';
 import { missingSetup, ScopekitError } from '../../errors.js';
 import { type DeclaredLink, declaredMember } from '../../typeorm/metadata/declared-members.js';
 import { type Declarable, nameOf } from '../../typeorm/metadata/registry.js';
@@ -32,11 +32,14 @@ export function metadataOf(dataSource: DataSource, entity: Declarable): EntityMe
 }
 
 function stampedIn(entity: EntityMetadata): string[] {
-  const { tenant } = guardsOf(entity, undefined, 'insert');
+  const { tenants } = guardsOf(entity, undefined, 'insert');
   const relations = entity.relationsWithJoinColumns.filter(({ joinColumns }) =>
-    joinColumns.every((column) => isTenantColumn(tenant, column)),
+    joinColumns.every((column) => tenantAt(tenants, column)),
   );
-  return tenant ? [tenant.property, ...relations.map(({ propertyPath }) => propertyPath)] : [];
+  return [
+    ...tenants.map(({ property }) => property),
+    ...relations.map(({ propertyPath }) => propertyPath),
+  ];
 }
 
 export function instanceOf(entity: Declarable): ObjectLiteral {

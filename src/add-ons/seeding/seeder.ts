@@ -1,5 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { circularDependency } from '../../errors.js';
+import { checkOptions } from '../../options.js';
 import { shared } from '../../shared-state.js';
 import { invalidDeclaration } from '../../typeorm/metadata/registry.js';
 import type { Factory } from './factory.js';
@@ -28,10 +29,11 @@ const placements = shared('seederPlacements', () => new WeakMap<object, Placemen
  * \@Seeder({ runsAfter: [UserSeeder] })
  * class PostSeeder { seed() { return forEntity(Post).persistMany(20); } }
  */
-export function Seeder({ runsBefore = [], runsAfter = [] }: Partial<Placement> = {}): (
-  target: SeederClass,
-) => void {
+export function Seeder(options: Partial<Placement> = {}): (target: SeederClass) => void {
   return (target) => {
+    const names = ['runsBefore', 'runsAfter'];
+    checkOptions(options, { owner: `${target.name}: @Seeder`, names, code: 'INVALID_DECLARATION' });
+    const { runsBefore = [], runsAfter = [] } = options;
     const placement = { runsBefore: [runsBefore].flat(), runsAfter: [runsAfter].flat() };
     if (
       ![...placement.runsBefore, ...placement.runsAfter].every((other) =>

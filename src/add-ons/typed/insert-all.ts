@@ -71,13 +71,14 @@ function stampAll(rows: NewRows): void {
   const tenants = new Map(
     [...new Set(rows.values())].map((entity) => [
       entity,
-      guardsOf(entity, undefined, 'insert').tenant,
+      guardsOf(entity, undefined, 'insert').tenants,
     ]),
   );
-  const unstamped = [...rows].flatMap(([row, entity]) => {
-    const tenant = tenants.get(entity);
-    return tenant && needsStamp(tenant, row) ? [{ tenant, row }] : [];
-  });
+  const unstamped = [...rows].flatMap(([row, entity]) =>
+    (tenants.get(entity) ?? []).flatMap((tenant) =>
+      needsStamp(tenant, row) ? { tenant, row } : [],
+    ),
+  );
   for (const { tenant, row } of unstamped) stamp(tenant, row);
 }
 

@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError, show } from '../../errors.js';
-import { byKey, type Choices, setRootChoices, updateState } from '../../scopes/choose/index.js';
+import { type Choices, forAccess, setRootChoices, updateState } from '../../scopes/choose/index.js';
 import { filterUnder } from '../../scopes/write/index.js';
 import { allOf, hasKeyAmong, keyMatches } from '../../sql/conditions.js';
 import { type Key, keyText, storedValue } from '../../sql/keys.js';
@@ -78,7 +78,7 @@ function joinOwners(
   ];
   const where = allOf([
     among(query, OWNER, entity, keys),
-    filterUnder(query, entity, OWNER, byKey(entity, choices)),
+    filterUnder(query, entity, OWNER, forAccess(entity, choices, 'read')),
   ]);
   const on = theirs.map(
     (column, index) => `${escapedColumn(query, RELATED, column)} = ${LINK}.target_${index}`,

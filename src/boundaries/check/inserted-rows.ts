@@ -20,7 +20,7 @@ import {
 import { isScalar } from '../../values.js';
 import type { Statement } from '../before-statement.js';
 import { cannotGuard } from '../errors.js';
-import { beyondBoundary } from '../look-ups.js';
+import { beyondBoundary, failingRows } from '../look-ups.js';
 import { dialectFor } from '../named-rows.js';
 import { failedCheck, type ScopeCheck, writeAndCheck } from './passing-rows.js';
 import { writeReturningKeys } from './updated-rows.js';
@@ -112,6 +112,7 @@ async function countHidden(runner: QueryRunner, all: readonly WrittenRows[]): Pr
   for (const rows of all) {
     for (const { query, condition } of queriesFor(runner, rows))
       count += (await beyondBoundary(query, rows, condition)?.getRawMany())?.length ?? 0;
+    for (const rule of rows.rules ?? []) count += await failingRows(runner, rows, rule);
   }
   return count;
 }

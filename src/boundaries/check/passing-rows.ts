@@ -1,5 +1,12 @@
 import type { EntityMetadata, QueryResult, QueryRunner } from 'typeorm';
-import { byKey, type Choices, stateOf, type WrittenRows } from '../../scopes/choose/index.js';
+import {
+  byKey,
+  type Choices,
+  everyRow,
+  stateOf,
+  type RowRule,
+  type WrittenRows,
+} from '../../scopes/choose/index.js';
 import { scopesOf } from '../../scopes/declare/index.js';
 import { atomically } from '../../sql/atomically.js';
 import { tableRootOf } from '../../typeorm/members.js';
@@ -7,10 +14,10 @@ import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { Statement } from '../before-statement.js';
 import { failsCheck } from '../errors.js';
 import { boundariesOf, boundaryNames } from '../guards.js';
-import { allWithinBoundary, anyBeyondBoundary } from '../look-ups.js';
+import { allWithinBoundary, anyBeyondBoundary, failingRows } from '../look-ups.js';
 
 /** What the written rows of a table must pass: with these choices, only scopes with `check` are in force. */
-export type ScopeCheck = Pick<WrittenRows, 'entity' | 'choices'>;
+export type ScopeCheck = Pick<WrittenRows, 'entity' | 'choices' | 'rules'>;
 
 export const hasScopeCheck = perEntity((entity): boolean =>
   scopesOf(tableRootOf(entity)).defaults.some(({ scope }) => scope.check),
@@ -30,8 +37,21 @@ export function scopeCheckOf(
   return { entity, choices: { ...choices, lifted: [...choices.lifted, ...others] } };
 }
 
-export function failedCheck({ entity, choices }: ScopeCheck): Error {
-  return failsCheck(entity, boundaryNames(entity, choices));
+/** For new rows, which may have rules to meet too. */
+export function insertCheckOf(
+  written: EntityMetadata,
+  given: Choices | undefined,
+  rules: readonly RowRule[],
+): ScopeCheck | undefined {
+  const check = scopeCheckOf(written, given);
+  if (rules.length === 0) return check;
+  const entity = tableRootOf(written);
+  return { entity, choices: check?.choices ?? everyRow(entity), rules };
+}
+
+export function failedCheck({ entity, choices, rules }: ScopeCheck): Error {
+  const names = boundaryNames(entity, choices);
+  return (names.length === 0 ? rules?.[0]?.refusal() : undefined) ?? failsCheck(entity, names);
 }
 
 /** Refuses unless all these rows pass as they are stored now. It asks once for each table and kind of key. */
@@ -41,6 +61,8 @@ export async function assertRowsPass(
 ): Promise<void> {
   const groups = new Map<string, WrittenRows[]>();
   for (const rows of written) {
+    for (const rule of rows.rules ?? [])
+      if ((await failingRows(runner, rows, rule)) > 0) throw rule.refusal();
     const { entity, choices, columns, areGiven } = rows;
     const names = columns.map(({ databaseName }) => databaseName);
     const kind = JSON.stringify([entity.tablePath, choices.lifted, names, areGiven]);

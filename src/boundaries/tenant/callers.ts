@@ -4,15 +4,28 @@ import { rethrowWithCallers } from '../../errors.js';
 import { type Choices, isLifted } from '../../scopes/choose/index.js';
 import { scopesOf } from '../../scopes/declare/index.js';
 import { currentFrames } from '../../stack-traces.js';
+import { asOneCall, isWatching, reportedKeys } from '../../violations.js';
+import { isBlank } from './current.js';
 
 function lacksTenant(entity: EntityMetadata, choices: () => Choices | undefined): boolean {
   return scopesOf(entity).defaults.some(
     ({ scope, entity: holder }) =>
       holder === entity &&
       scope.contextKey !== undefined &&
-      (getContext()[scope.contextKey] ?? '') === '' &&
+      isBlank(getContext()[scope.contextKey]) &&
       !isLifted(scope, choices(), currentFrame()),
   );
+}
+
+/** Any query may come to a relation whose missing tenant is only reported. */
+function mayBeReported(): boolean {
+  for (const key of reportedKeys) if (isBlank(getContext()[key])) return true;
+  return false;
+}
+
+/** Has a read that takes several statements tell `onViolation` once, and with the app's line. */
+export function reportingOnce<T>(run: () => Promise<T>): Promise<T> {
+  return isWatching() ? asOneCall(run, mayBeReported) : run();
 }
 
 /**
@@ -26,5 +39,5 @@ export function showingCallers<T>(
   run: () => Promise<T>,
 ): Promise<T> {
   const callers = entity && lacksTenant(entity, choices) ? currentFrames() : [];
-  return run().catch((error: unknown) => rethrowWithCallers(error, callers));
+  return reportingOnce(() => run().catch((error: unknown) => rethrowWithCallers(error, callers)));
 }

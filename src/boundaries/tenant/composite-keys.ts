@@ -1,25 +1,25 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
-import { hasBoundary, scopesOf } from '../../scopes/declare/index.js';
+import { hasBoundary } from '../../scopes/declare/index.js';
 import { type Column, type Relation, shallowCopy, tableRootOf } from '../../typeorm/members.js';
 import { readByOwnProperty } from '../../typeorm/metadata/key-columns.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
 import type { Subject } from '../../typeorm/subjects.js';
 import { isRecord } from '../../values.js';
-import { tenantColumn } from './tenant-column.js';
+import { levelsOf } from './levels.js';
 
 /** A foreign key of several columns, with a boundary at one of its ends. */
 export interface CompositeKey {
   readonly relation: Relation;
-  /** The one among its columns that holds the row's own tenant. */
-  readonly tenant: Column | undefined;
+  /** Those among its columns that hold the row's own tenant, one for each level. */
+  readonly tenants: readonly Column[];
   /** The columns that become NULL when the row is unlinked. The others say more than the link. */
   readonly cleared: readonly Column[];
 }
 
 const tenantColumnsOf = perEntity((entity): readonly string[] =>
-  scopesOf(tableRootOf(entity)).defaults.flatMap(({ scope, entity: holder }) =>
-    scope.tenantProperty ? [tenantColumn(holder, scope.tenantProperty).databaseName] : [],
+  levelsOf(tableRootOf(entity)).flatMap(({ through, column }) =>
+    through ? [] : column.databaseName,
   ),
 );
 
@@ -33,10 +33,15 @@ export const compositeKeysOf = perEntity((entity): readonly CompositeKey[] =>
   entity.relationsWithJoinColumns.flatMap((relation) => {
     const { joinColumns, inverseEntityMetadata: target } = relation;
     if (joinColumns.length < 2 || !(hasBoundary(entity) || hasBoundary(target))) return [];
-    const tenant = joinColumns.find(holdsTenant);
-    const others = joinColumns.filter((column) => column !== tenant);
+    const held = joinColumns.filter(holdsTenant);
+    // A key such as (orgId, teamId) names the inner level's own row, so that column is the link.
+    const outer = held.filter(({ isNullable }, index) =>
+      held.some((one) => one.isNullable) ? !isNullable : index < held.length - 1,
+    );
+    const tenants = held.length < joinColumns.length ? held : outer;
+    const others = joinColumns.filter((column) => !tenants.includes(column));
     const nullable = others.filter(({ isNullable }) => isNullable);
-    return { relation, tenant, cleared: nullable.length > 0 ? nullable : others };
+    return { relation, tenants, cleared: nullable.length > 0 ? nullable : others };
   }),
 );
 
@@ -48,8 +53,8 @@ export function compositeKeyOf(relation: Relation | undefined): CompositeKey | u
 
 /** Once an entity's metadata is built. */
 export function prepareCompositeKeys(entity: EntityMetadata): void {
-  const relations = compositeKeysOf(entity).flatMap(({ relation, tenant }) =>
-    tenant ? relation : [],
+  const relations = compositeKeysOf(entity).flatMap(({ relation, tenants }) =>
+    tenants.length > 0 ? relation : [],
   );
   for (const column of new Set(relations.flatMap(({ joinColumns }) => joinColumns))) {
     const sharers = relations.filter(({ joinColumns }) => joinColumns.includes(column));
@@ -68,12 +73,14 @@ export function keepSharedColumns(entity: EntityMetadata, subjects: readonly Sub
   }
 }
 
-/** The related objects of a row that give a value to its tenant's column, and the property that does. */
+/** The related objects of a row that give a value to a tenant's column, and the property that does. */
 export function sharersOfTenant(
   entity: EntityMetadata,
+  { databaseName }: Column,
   row: ObjectLiteral,
 ): { relation: Relation; related: ObjectLiteral; referenced: Column }[] {
-  return compositeKeysOf(entity).flatMap(({ relation, tenant }) => {
+  return compositeKeysOf(entity).flatMap(({ relation, tenants }) => {
+    const tenant = tenants.find((column) => column.databaseName === databaseName);
     const related: unknown = tenant && relation.getEntityValue(row);
     const referenced = tenant?.referencedColumn;
     return referenced && isRecord(related) ? { relation, related, referenced } : [];
@@ -94,7 +101,10 @@ export function unlinkOrphans(list: Relation, orphans: readonly Subject[]): void
     const changeMaps = (): Subject['changeMaps'] => [{ relation, value: null }];
     for (const orphan of orphans)
       Object.assign(orphan, { mustBeRemoved: false, canBeUpdated: true, changeMaps: changeMaps() });
-  } else if (key.tenant || relation.joinColumns.some((own) => holdsTenant(own.referencedColumn))) {
+  } else if (
+    key.tenants.length > 0 ||
+    relation.joinColumns.some((own) => holdsTenant(own.referencedColumn))
+  ) {
     const name = `${relation.entityMetadata.name}.${relation.propertyPath}`;
     throw new ScopekitError(
       'UNSUPPORTED_QUERY',

@@ -1,7 +1,18 @@
-// What only tenants need: their column, their key and the stamp.
+// What only tenants need: their declaration, the way to their column, their key and the stamp.
 
-export { showingCallers } from './callers.js';
+export { reportingOnce, showingCallers } from './callers.js';
 export { prepareCompositeKeys, unlinkOrphans } from './composite-keys.js';
+export { along, holdSame, holdsCurrent, hopConditions, wayOf, type Writer } from './conditions.js';
+export {
+  coverage,
+  declareSharedByTenants,
+  isSharedByTenants,
+  isUndeclared,
+  validateCoverage,
+} from './coverage.js';
+export { type Current, currentAt, isBlank, listedIn, tenantsOf } from './current.js';
+export { declareTenant } from './declaration.js';
 export { missingTenant } from './errors.js';
-export { currentTenant, declareTenant, needsStamp, stamp, validateTenant } from './tenant.js';
-export { tenantColumn } from './tenant-column.js';
+export { type Hop, hopsOf, isMember, type Level, levelsOf, sameColumns } from './levels.js';
+export { needsStamp, stamp } from './stamps.js';
+export { validateTenant } from './validation.js';

@@ -97,3 +97,15 @@ export function holdsKey(column: Column, sql: string, key: string): string {
   // The plain test is the one that an index serves.
   return `${plain} AND ${bytes(sql)} = ${bytes(key)}`;
 }
+
+/** Whether `=` alone tells the keys in this column apart. */
+export function comparesExactly(column: Column): boolean {
+  return holdsKey(column, 'a', 'b') === 'a = b';
+}
+
+/** For comparing columns of different types. */
+export function asText(column: Column, sql: string): string {
+  return dialectOfColumn(column) === 'mysql'
+    ? `CAST(CONVERT(${sql} USING utf8mb4) AS BINARY)`
+    : `CAST(${sql} AS text)`;
+}

@@ -12,6 +12,13 @@ import type {
 import { type Choices, noChoices } from './choices.js';
 import type { Step } from './scope-calls.js';
 
+/** A condition for the rows of a write, and the refusal if one of them fails it. */
+export interface RowRule {
+  /** Its parameters are added to the builder. */
+  readonly condition: (builder: Builder, alias: string) => string;
+  readonly refusal: () => Error;
+}
+
 /** Rows that a statement wrote, by their values in some unique columns. */
 export interface WrittenRows {
   readonly entity: EntityMetadata;
@@ -20,6 +27,8 @@ export interface WrittenRows {
   readonly keys: readonly (readonly unknown[])[];
   /** The keys are what the caller gave. One that names no row was stored as something else. */
   readonly areGiven: boolean;
+  /** What they must meet beside their scopes. */
+  readonly rules?: readonly RowRule[];
 }
 
 /** What we know about a builder. It lives on the expression map and never changes, so clones share it. */
@@ -58,6 +67,8 @@ export interface BuilderState {
   readonly linksChecked?: boolean;
   /** Whether the rows that it names were found inside the boundaries before the first statement of its call. */
   readonly rowsChecked?: (entity: EntityMetadata) => boolean;
+  /** It is a statement of the relation builder. */
+  readonly editsRelation?: boolean;
   /** It is the relation builder's update that clears this relation, column by column. */
   readonly unlinks?: Relation | undefined;
   /** Takes the test of the rows that it wrote, to be made after the last statement of a `save`. */

@@ -3,7 +3,7 @@ import type { Frame } from '../../context.js';
 import { nextId } from '../../shared-state.js';
 import { requirePatch } from '../../typeorm/enforcement.js';
 import { dataSourceOf, type Relation } from '../../typeorm/members.js';
-import type { ScopeDefinition } from '../declare/definitions.js';
+import type { Access, ScopeDefinition } from '../declare/definitions.js';
 
 export interface NamedUse {
   readonly scope: ScopeDefinition;
@@ -21,6 +21,8 @@ export interface Choices {
   readonly deleted?: 'with' | 'only' | undefined;
   /** What `setScope` put in place of the ordinary default scopes and the not-deleted filter. */
   readonly replacement?: NamedUse | false | undefined;
+  /** Set by a look-up that asks about another kind of access than its own. */
+  readonly access?: Access;
   /** By the property path of a relation of `entity`. */
   readonly relations: ReadonlyMap<string, Choices>;
 }
@@ -53,6 +55,15 @@ export function byKey(entity: EntityMetadata, choices: Choices | undefined): Cho
     lifts,
     deleted: 'with',
   };
+}
+
+/** For a look-up of rows by key that asks what may be done to them. */
+export function forAccess(
+  entity: EntityMetadata,
+  choices: Choices | undefined,
+  access: Access,
+): Choices {
+  return { ...byKey(entity, choices), access };
 }
 
 export function relationChoices(

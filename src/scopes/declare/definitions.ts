@@ -1,8 +1,10 @@
 import { types } from 'node:util';
-import type { ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { RequestContext } from '../../context.js';
 import { show } from '../../errors.js';
 import { nextId, shared } from '../../shared-state.js';
-import type { Select } from '../../typeorm/members.js';
+import type { Bind } from '../../sql/binders.js';
+import type { Builder, Select } from '../../typeorm/members.js';
 import {
   type Declarable,
   invalidDeclaration,
@@ -13,6 +15,37 @@ import { isPlainObject, isRecord } from '../../values.js';
 import { asyncScope } from './errors.js';
 
 export type ScopeFunction = (qb: Select, alias: string, third: object) => unknown;
+
+/** What a query does to the rows that it filters. `delete` stands for soft delete and restore too. */
+export type Access = 'read' | 'update' | 'delete';
+
+/** What a scope that writes its own SQL is told about one query. */
+export interface ConditionUse {
+  readonly scope: ScopeDefinition;
+  readonly host: Builder;
+  readonly entity: EntityMetadata;
+  readonly alias: string;
+  readonly access: Access;
+  /** The same values must be bound in the same order for every kind of access. */
+  readonly bind: Bind;
+  /** The context as a scope is to read it, or nothing if that scope is lifted. */
+  readonly contextFor: (scope: ScopeDefinition) => RequestContext | undefined;
+}
+
+/** What `@TenantScope` says beside the name and the key of the context. */
+export interface Tenancy {
+  /** The column or relation that holds the tenant or, with `parent`, the relation that leads to it. */
+  readonly property: string;
+  /** For `through`: the scope of the related entity that this one takes over. */
+  readonly parent?: ScopeDefinition;
+  /** Rows without a tenant are everyone's to read. */
+  readonly shared: boolean;
+  /** A row may have several tenants, as a to-many relation lies on the way to them. */
+  readonly byMembers: boolean;
+  /** A query without a tenant is reported, and not refused. */
+  readonly reports: boolean;
+  readonly condition: (use: ConditionUse) => string;
+}
 
 export interface ScopeDefinition {
   readonly id: number;
@@ -28,8 +61,8 @@ export interface ScopeDefinition {
   readonly contextKey?: string;
   /** The same, for a scope that reads several keys. */
   readonly readsKey?: (key: string) => boolean;
-  /** Set for `@TenantScope`: the column or relation that holds the tenant. */
-  readonly tenantProperty?: string;
+  /** Set for `@TenantScope`, whose condition takes the place of a body. */
+  readonly tenancy?: Tenancy;
 }
 
 export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
@@ -37,12 +70,25 @@ export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
 
 export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
 
+/** Makes default scopes that depend on an entity's relations. It gets the others by name, and has the last word. */
+export type Derivation = (
+  entity: EntityMetadata,
+  declared: ReadonlyMap<string, ScopeDefinition>,
+) => ScopeDefinition[];
+
+export const derivationRegistry = new Registry<Derivation>('derivedScopes');
+
 function isScopeBody(body: unknown): body is ScopeDefinition['body'] {
   if (typeof body === 'function') return true;
   return Array.isArray(body) ? body.every(isPlainObject) : isPlainObject(body);
 }
 
-function define(owner: string, name: string, body: unknown, traits: ScopeTraits): ScopeDefinition {
+export function define(
+  owner: string,
+  name: string,
+  body: unknown,
+  traits: ScopeTraits,
+): ScopeDefinition {
   if (!isScopeBody(body)) {
     throw invalidDeclaration(
       owner,
@@ -51,9 +97,9 @@ function define(owner: string, name: string, body: unknown, traits: ScopeTraits)
   }
   if (types.isAsyncFunction(body)) throw asyncScope({ entity: { name: owner }, scope: { name } });
   const { kind, required = false, writes = true, check } = traits;
-  const { contextKey, readsKey, tenantProperty } = traits;
+  const { contextKey, readsKey, tenancy } = traits;
   const id = nextId();
-  return { id, name, kind, body, required, writes, check, contextKey, readsKey, tenantProperty };
+  return { id, name, kind, body, required, writes, check, contextKey, readsKey, tenancy };
 }
 
 export function declareScopes(target: Declarable, bodies: unknown, traits: ScopeTraits): void {

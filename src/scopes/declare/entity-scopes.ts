@@ -2,7 +2,12 @@ import type { EntityMetadata } from 'typeorm';
 import { tableRootOf } from '../../typeorm/members.js';
 import { classesOf, subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
-import { type ScopeDefinition, scopeRegistry, staticScopesOf } from './definitions.js';
+import {
+  derivationRegistry,
+  type ScopeDefinition,
+  scopeRegistry,
+  staticScopesOf,
+} from './definitions.js';
 
 export interface DefaultScope {
   readonly scope: ScopeDefinition;
@@ -25,7 +30,8 @@ export interface EntityScopes {
   readonly mayLoad: boolean;
 }
 
-function inherited(
+/** The scopes of one class by name, without those of the other classes in its table. */
+export function inherited(
   entity: EntityMetadata,
   kind: ScopeDefinition['kind'],
 ): Map<string, ScopeDefinition> {
@@ -33,7 +39,14 @@ function inherited(
     .lineageOf(entity)
     .flatMap((target) => [...staticScopesOf(target), ...scopeRegistry.on(target)])
     .filter((scope) => scope.kind === kind);
-  return new Map(scopes.map((scope) => [scope.name, scope]));
+  const byName = new Map(scopes.map((scope) => [scope.name, scope]));
+  if (kind === 'named') return byName;
+  const derived = derivationRegistry
+    .lineageOf(entity)
+    .flatMap((target) => derivationRegistry.on(target))
+    .flatMap((derive) => derive(entity, byName));
+  for (const scope of derived) byName.set(scope.name, scope);
+  return byName;
 }
 
 /** Each row obeys the default scopes of its own class, whichever class the query names. */
@@ -71,7 +84,7 @@ export const scopesOf: (entity: EntityMetadata) => EntityScopes = perEntity(
       root === entity || scopesOf(root).defaults.every(isOwn) ? undefined : classesOf(entity);
     const declared = named.size > 0 || defaults.length > 0 || ownClasses !== undefined;
     const mayLoad = [...named.values(), ...defaults.map(({ scope }) => scope)].some(
-      ({ body, tenantProperty }) => typeof body === 'function' && !tenantProperty,
+      ({ body }) => typeof body === 'function',
     );
     return { named, defaults, ownClasses, declared, mayLoad };
   },

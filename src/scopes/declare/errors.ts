@@ -1,4 +1,5 @@
 import { ScopekitError } from '../../errors.js';
+import { violation } from '../../violations.js';
 
 /** A scope as an error names it. */
 export interface Culprit {
@@ -20,9 +21,11 @@ export function asyncScope(culprit: Culprit): ScopekitError {
 /** These say nothing of the row, not even which of several it was. */
 export function outOfScope(problem: string, scopes: readonly string[]): ScopekitError {
   const names = scopes.map((name) => `'${name}'`).join(', ');
-  return new ScopekitError(
-    'OUT_OF_SCOPE',
-    `${problem} Code that may cross this boundary runs inside withoutScopes([${names}], body).`,
-    { status: 403 },
+  return violation(
+    new ScopekitError(
+      'OUT_OF_SCOPE',
+      `${problem} Code that may cross this boundary runs inside withoutScopes([${names}], body).`,
+      { status: 403 },
+    ),
   );
 }

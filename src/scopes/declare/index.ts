@@ -1,8 +1,19 @@
 // What an entity says.
 
 export { hasBoundary, type Link, linksOf } from './boundary-keys.js';
-export { declareScopes, type ScopeFunction, scopeRegistry, staticScopesOf } from './definitions.js';
-export { type DefaultScope, scopesOf } from './entity-scopes.js';
+export {
+  type Access,
+  type ConditionUse,
+  declareScopes,
+  define,
+  derivationRegistry,
+  type ScopeDefinition,
+  type ScopeFunction,
+  type Tenancy,
+  scopeRegistry,
+  staticScopesOf,
+} from './definitions.js';
+export { type DefaultScope, inherited, scopesOf } from './entity-scopes.js';
 export { outOfScope } from './errors.js';
 export {
   declaredInTable,

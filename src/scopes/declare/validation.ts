@@ -42,9 +42,9 @@ function lossOfBoundary(
     return `the ordinary scope "${scope.name}" of ${owner} would replace the required one of ${base}. Rename it to have both, or declare it with { required: true } to replace the boundary.`;
   }
   // `@TenantScope` shows no name, so nobody sees that it overrides.
-  if (!scope.tenantProperty || scope.contextKey === inherited.contextKey) return undefined;
-  const replaced = inherited.tenantProperty
-    ? `@TenantScope('${inherited.tenantProperty}') of ${base}, which reads "${inherited.contextKey}"`
-    : `the required scope "tenant" of ${base}`;
-  return `@TenantScope('${scope.tenantProperty}') of ${owner} reads "${scope.contextKey}" from the context, and would switch off ${replaced}. To have both, declare one of them under another name, with @DefaultScopes({ ... }, { required: true, check: true }).`;
+  if (!scope.tenancy || scope.contextKey === inherited.contextKey) return undefined;
+  const replaced = inherited.tenancy
+    ? `@TenantScope('${inherited.tenancy.property}') of ${base}, which reads "${inherited.contextKey}"`
+    : `the required scope "${scope.name}" of ${base}`;
+  return `@TenantScope('${scope.tenancy.property}') of ${owner} reads "${scope.contextKey}" from the context, and would switch off ${replaced}. To have both, make one of them a level of its own, as with { name: 'team' }, or a scope with { required: true, check: true }.`;
 }

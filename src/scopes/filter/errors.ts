@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../../errors.js';
+import { violation } from '../../violations.js';
 import { type Culprit, describe } from '../declare/errors.js';
 
 export function undefinedInScope(culprit: Culprit, what: string): ScopekitError {
@@ -29,5 +30,5 @@ export function pastedInAnotherContext(scope: string, contextKey: string): Scope
 
 export function readOnly(entity: EntityMetadata, scopeName: string): ScopekitError {
   const message = `${entity.name} can be changed only inside withoutScopes(['${scopeName}'], body).`;
-  return new ScopekitError('OUT_OF_SCOPE', message, { status: 403 });
+  return violation(new ScopekitError('OUT_OF_SCOPE', message, { status: 403 }));
 }

@@ -2,7 +2,12 @@
 
 export type { CountClause, NotedJoin } from './builder-notes.js';
 export { missingScopeParameters } from './errors.js';
-export { isBoundedJunction, junctionChoices } from './junction-filter.js';
+export {
+  grantsTenants,
+  hasSharedLinks,
+  isBoundedJunction,
+  junctionChoices,
+} from './junction-filter.js';
 export { isScopeParameter, PARAMETER_PREFIX, pick, SCOPED, ScopeParameters } from './parameters.js';
 export { assertSameContext } from './pasted-context.js';
 export { relationCountsIn } from './relation-counts.js';

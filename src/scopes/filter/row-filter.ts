@@ -9,7 +9,7 @@ import { scopeJoins } from './joins.js';
 import { scopedClauses } from './relation-counts.js';
 import type { Rendering, RowFilter, Subject } from './rendering.js';
 import { nestingDepth, runScope, within } from './scope-builder.js';
-import { runScopes, type ScopeRun } from './scope-runs.js';
+import { exempting, runScopes, type ScopeRun } from './scope-runs.js';
 
 /** The conditions that a row of the subject must meet. They need no join in the query itself. */
 export function rowFilter(rendering: Rendering, subject: Subject): RowFilter {
@@ -39,13 +39,7 @@ export function onlyLoads(builder: Select): boolean {
 
 /** A scope's row filter as one condition, or nothing if it lets every row pass. */
 export function conditionOf(rendering: Rendering, run: ScopeRun): string {
-  const condition = ownCondition(rendering, run);
-  const column = run.subject.entity.discriminatorColumn;
-  if (!condition || !run.exempts || !column) return condition;
-
-  const values = rendering.parameters.add(run.exempts.values, `${run.place}_classes`);
-  const discriminator = escapedColumn(rendering.host, run.subject.alias, column);
-  return `${discriminator} ${run.exempts.test} (:...${values}) OR (${condition})`;
+  return exempting(rendering, run.subject, run.exempts, run.place, ownCondition(rendering, run));
 }
 
 function ownCondition(rendering: Rendering, run: ScopeRun): string {

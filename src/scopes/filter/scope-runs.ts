@@ -81,9 +81,41 @@ export function runScopes(
     if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
     if (subject.access === 'write' && scope.writes === 'refused')
       throw readOnly(entity, scope.name);
-    run({ scope, entity, third: contextFor(scope, parameters) }, true, exempts);
+    if (!scope.tenancy) {
+      run({ scope, entity, third: contextFor(scope, parameters) }, true, exempts);
+      continue;
+    }
+    const place = `${subject.place}_${scope.id}`;
+    let bound = 0;
+    const condition = scope.tenancy.condition({
+      scope,
+      host,
+      entity,
+      alias: subject.alias,
+      access: choices?.access ?? (subject.access === 'write' ? 'update' : 'read'),
+      bind: (value, spread = '') => `:${spread}${parameters.add(value, place, bound++)}`,
+      contextFor: (one) =>
+        isLifted(one, choices, frame) ? undefined : contextFor(one, parameters),
+    });
+    if (condition)
+      equalities.push(exempting({ host, parameters }, subject, exempts, place, condition));
   }
   return { runs, equalities, deleted };
+}
+
+/** A scope's condition, widened to the rows of those classes in the table that do not have the scope. */
+export function exempting(
+  { host, parameters }: { host: Builder; parameters: ScopeParameters },
+  subject: Subject,
+  exempts: DefaultScope['exempts'],
+  place: string,
+  condition: string,
+): string {
+  const column = subject.entity.discriminatorColumn;
+  if (!condition || !exempts || !column) return condition;
+  const values = parameters.add(exempts.values, `${place}_classes`);
+  const discriminator = escapedColumn(host, subject.alias, column);
+  return `${discriminator} ${exempts.test} (:...${values}) OR (${condition})`;
 }
 
 function namedUses(choices: Choices | undefined): readonly NamedUse[] {

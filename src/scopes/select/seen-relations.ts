@@ -116,7 +116,8 @@ function rememberOwner(
 export function frameOfLoad(relation: Relation, choices: Choices | undefined): Frame | undefined {
   const related = relation.inverseEntityMetadata;
   if (choices || related.deleteDateColumn) return undefined;
-  return scopesOf(related).defaults.every(({ scope }) => scope.tenantProperty)
+  // A row may gain a tenant by a membership.
+  return scopesOf(related).defaults.every(({ scope }) => scope.tenancy?.byMembers === false)
     ? currentFrame()
     : undefined;
 }

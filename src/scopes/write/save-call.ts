@@ -14,6 +14,8 @@ export interface Persist {
   readonly unfound: Set<string>;
   /** The rows that it has written and that a scope is yet to check. */
   readonly written: WrittenRows[];
+  /** Further checks that wait for its last statement. */
+  readonly afterwards: (() => Promise<void>)[];
   /** Run when it has ended, well or not. */
   readonly undo: (() => void)[];
 }

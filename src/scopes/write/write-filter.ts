@@ -43,16 +43,16 @@ export function filterUnder(
   });
   const filter = allOf([
     ...(ownRowOnly ? conditions.filter((condition) => !SUBQUERY.test(condition)) : conditions),
-    ...junctionConditions(rendering, entity, alias, choices),
+    ...junctionConditions(rendering, entity, alias, choices, choices?.access ?? 'update'),
     deletionTest(entity, alias, deleted, 'any'),
   ]);
   return filter && resolveProperties(host, filter);
 }
 
-/** What the rows of an update, a delete, a soft delete or a restore must meet beside its criteria. */
-export function writeFilter(builder: Builder, entity: EntityMetadata): string {
+/** What the rows of an update, a delete, a soft delete or a restore must meet beside its criteria. `also` is added to it. */
+export function writeFilter(builder: Builder, entity: EntityMetadata, also = ''): string {
   let choices = writeChoices(builder, entity);
-  if (!choices && !scopesOf(entity).declared && !isBoundedJunction(entity)) return '';
+  if (!choices && !scopesOf(entity).declared && !isBoundedJunction(entity)) return also;
   if (builder.expressionMap.queryType === 'restore' && choices?.lifts !== 'all') {
     choices = { ...(choices ?? noChoices(entity)), lifts: 'ordinary' };
   }
@@ -60,7 +60,8 @@ export function writeFilter(builder: Builder, entity: EntityMetadata): string {
   // A `remove` deletes a row's memberships first, and a scope that joins them would then spare the row.
   const ownRowOnly = stateOf(builder)?.rowsChecked?.(entity) ?? false;
   // A write has no alias, so the name of its table serves as one.
-  const filter = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly });
+  const scopes = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly });
+  const filter = also ? allOf([scopes, also]) : scopes;
   if (readsWrittenTable(dataSourceOf(builder)) || !SUBQUERY.test(filter)) return filter;
   if (!new RegExp(`\\b${entity.tableName.replace(/\W/g, '.')}\\b(?!.?\\.)`).test(filter)) {
     return filter;

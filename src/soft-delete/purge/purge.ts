@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { refuseForMembers } from '../../boundaries/index.js';
 import { obstacleOf } from '../../dialects/catalog/hidden-referrers.js';
 import { instant, liesBefore } from '../../dialects/values/dates.js';
 import { Digits } from '../../dialects/values/key-literals.js';
@@ -63,6 +64,7 @@ export async function purge(
     throw invalidArgument('purge()', `a "batchSize" from 1 to ${MAX_BATCH_SIZE}`, batchSize);
   }
   signal?.throwIfAborted();
+  refuseForMembers(entity, writeChoices(builder, entity), 'delete or restore');
 
   const references = await onRunner(builder, async (runner) => {
     const sql = new Statements(runner, 'purge()');

@@ -1,8 +1,11 @@
 import type { EntityMetadata } from 'typeorm';
-import { perEntity } from '../typeorm/metadata/registry.js';
-import { hasScopeCheck } from './check/passing-rows.js';
-import { cascadesOverBoundary } from './database-cascades.js';
-import { isGuarded } from './guards.js';
+import { hasSharedLinks } from '../../scopes/filter/index.js';
+import { perEntity } from '../../typeorm/metadata/registry.js';
+import { junctionOf } from '../../typeorm/metadata/relations.js';
+import { hasScopeCheck } from '../check/passing-rows.js';
+import { cascadesOverBoundary } from '../database-cascades.js';
+import { isGuarded } from '../guards.js';
+import { namesSeveralTenants } from '../tenant/current.js';
 
 /** The entities whose rows a `save` or a `remove` of this one may write. */
 function writtenWith(entity: EntityMetadata): EntityMetadata[] {
@@ -24,7 +27,11 @@ function writtenWith(entity: EntityMetadata): EntityMetadata[] {
 const lateRefusalsOf = perEntity((entity) => {
   const written = writtenWith(entity);
   return {
-    check: written.some(hasScopeCheck),
+    check: written.some(
+      (one) =>
+        hasScopeCheck(one) ||
+        one.manyToManyRelations.some((relation) => hasSharedLinks(junctionOf(relation).entity)),
+    ),
     eachChunk: written.some((one) => isGuarded(one) || cascadesOverBoundary(one)),
   };
 });
@@ -32,5 +39,6 @@ const lateRefusalsOf = perEntity((entity) => {
 /** Whether a call may be refused after its first statement, and so must be able to take that back. */
 export function mayRefuseLate(entity: EntityMetadata, mode: string, inChunks: boolean): boolean {
   const { check, eachChunk } = lateRefusalsOf(entity);
-  return (check && mode !== 'remove') || (inChunks && eachChunk);
+  if (mode !== 'remove' && (check || (eachChunk && namesSeveralTenants()))) return true;
+  return inChunks && eachChunk;
 }

@@ -1,0 +1,64 @@
+import {
+  along,
+  type Current,
+  holdsCurrent,
+  tenantsOf,
+  wayOf,
+} from '../../boundaries/tenant/index.js';
+import type { Bind } from '../../sql/binders.js';
+import { dataSourceOf } from '../../typeorm/members.js';
+import type { Change } from './change.js';
+import { literal, tableOf } from './storage.js';
+import type { AuditedTable } from './tables.js';
+
+// A change records one column as its tenant. A second level, or one by `through`, is read from the
+// recorded values instead.
+
+/** For each side of a change: the row's values then lead to the context's tenants. */
+export function wasOwnSql(
+  { entity }: AuditedTable,
+  currents: readonly Current[],
+  alias: string,
+  bind: Bind,
+): string[] {
+  if (currents.length === 0) return [];
+  const writer = {
+    host: dataSourceOf(entity).createQueryBuilder(),
+    bind: (value, spread) =>
+      spread ? (value as unknown[]).map((one) => bind(one)).join(', ') : bind(value),
+  } satisfies Parameters<typeof wayOf>[0];
+  const levels = currents.map(({ level }) => level);
+  const names = levels
+    .flatMap(({ hops, column }) => hops[0]?.near ?? column)
+    .map(({ databaseName }) => literal(databaseName));
+  const rowType = `(SELECT row_type FROM ${tableOf(entity)} row_type WHERE false)`;
+
+  return ['before', 'after'].map((side) => {
+    const image = `${alias}.${side}`;
+    const way = wayOf(writer, { alias: 'scope_image', levels });
+    const tests = currents.map((current, index) => {
+      const column = way.columns[index] ?? '';
+      const holds = holdsCurrent(writer, current, column);
+      return current.level.shared ? `(${holds} OR ${column} IS NULL)` : holds;
+    });
+    const values = `jsonb_build_object(${names.map((name) => `${name}, ${image} -> ${name}`).join(', ')})`;
+    const isKnown = names.map((name) => `${image} -> ${name} IS NOT NULL`);
+    const row = {
+      from: `jsonb_populate_record(${rowType}, ${values}) scope_image`,
+      where: isKnown,
+      columns: [],
+    };
+    return `(${image} IS NULL OR ${along([row, way], tests)})`;
+  });
+}
+
+/** Several tenants change one member. Who did so, and from where, is each one's own affair. */
+export function withholdContexts(changes: readonly Change[], currents: readonly Current[]): void {
+  for (const current of currents.filter(({ level }) => level.byMembers)) {
+    const own = new Set(tenantsOf(current).map(({ value }) => String(value)));
+    for (const change of changes) {
+      const named = [change.context?.[current.level.contextKey] as unknown].flat();
+      if (named.length === 0 || !named.every((key) => own.has(String(key)))) change.context = null;
+    }
+  }
+}

@@ -1,0 +1,122 @@
+import { keyKindOf } from '../../dialects/values/column-kinds.js';
+import { asText, comparesExactly, holdsKey } from '../../dialects/values/column-limits.js';
+import type { ConditionUse } from '../../scopes/declare/index.js';
+import type { Bind } from '../../sql/binders.js';
+import { anyOf } from '../../sql/conditions.js';
+import { type Builder, escapedColumn, escapedTable } from '../../typeorm/members.js';
+import { classesOf } from '../../typeorm/metadata/inheritance.js';
+import { type Current, currentAt, tenantsOf } from './current.js';
+import { type Hop, isMember, type Level, levelsTestedWith } from './levels.js';
+
+/** What SQL about tenants is written with. */
+export interface Writer {
+  readonly host: Builder;
+  readonly bind: Bind;
+}
+
+/** A row under an alias, and the levels that are of interest. */
+export interface Row {
+  readonly alias: string;
+  readonly levels: readonly Level[];
+}
+
+/** The tables that lie between a row and its tenants. */
+export interface Way {
+  /** Empty if the row holds the tenants itself. */
+  readonly from: string;
+  /** Ties those tables to each other and to the row. */
+  readonly where: readonly string[];
+  /** The SQL of each level's column. */
+  readonly columns: readonly string[];
+}
+
+export function hopConditions(
+  { host, bind }: Writer,
+  { entity, near, far, liveOnly }: Hop,
+  nearAlias: string,
+  alias: string,
+): string[] {
+  const conditions = near.map(
+    (column, index) =>
+      `${escapedColumn(host, alias, far[index] ?? column)} = ${escapedColumn(host, nearAlias, column)}`,
+  );
+  const [classes, { discriminatorColumn, deleteDateColumn }] = [classesOf(entity), entity];
+  if (classes && discriminatorColumn)
+    conditions.push(
+      `${escapedColumn(host, alias, discriminatorColumn)} IN (${bind(classes, '...')})`,
+    );
+  if (liveOnly && deleteDateColumn)
+    conditions.push(`${escapedColumn(host, alias, deleteDateColumn)} IS NULL`);
+  return conditions;
+}
+
+/** All levels go one way together, so that one and the same membership has to pass them all. */
+export function wayOf(writer: Writer, { alias, levels }: Row, prefix = 'scope_via'): Way {
+  const { host } = writer;
+  const hops = levels.reduce<readonly Hop[]>(
+    (longest, level) => (level.hops.length > longest.length ? level.hops : longest),
+    [],
+  );
+  const aliasAt = (depth: number): string => (depth === 0 ? alias : `${prefix}_${depth}`);
+  return {
+    from: hops
+      .map(
+        ({ entity }, depth) => `${escapedTable(host, entity)} ${host.escape(aliasAt(depth + 1))}`,
+      )
+      .join(', '),
+    where: hops.flatMap((hop, depth) =>
+      hopConditions(writer, hop, aliasAt(depth), aliasAt(depth + 1)),
+    ),
+    columns: levels.map(({ hops, column }) => escapedColumn(host, aliasAt(hops.length), column)),
+  };
+}
+
+/** True if the ways lead to columns that meet all the tests. */
+export function along(ways: readonly Way[], tests: readonly string[]): string {
+  const from = ways.flatMap((way) => way.from || []).join(', ');
+  const where = [...ways.flatMap((way) => way.where), ...tests].join(' AND ');
+  return from ? `EXISTS (SELECT 1 FROM ${from} WHERE ${where})` : where;
+}
+
+/** True where a level's column holds the context's tenant, or one of them. */
+export function holdsCurrent({ bind }: Writer, current: Current, sql: string): string {
+  const { column } = current.level;
+  if (current.one) return holdsKey(column, sql, bind(current.one.stored));
+  const keys = tenantsOf(current).map(({ stored }) => stored);
+  if (keys.length === 0) return '0 = 1';
+  const among = `${sql} IN (${bind(keys, '...')})`;
+  if (comparesExactly(column)) return among;
+  return `${among} AND (${anyOf(keys.map((key) => holdsKey(column, sql, bind(key))))})`;
+}
+
+/** True where the columns of two levels hold one tenant. */
+export function holdSame(one: Level, sql: string, other: Level, otherSql: string): string {
+  if (keyKindOf(one.column) === keyKindOf(other.column)) return holdsKey(one.column, sql, otherSql);
+  return `${asText(one.column, sql)} = ${asText(other.column, otherSql)}`;
+}
+
+/** The condition of one `@TenantScope`. The first level of a `through` speaks for the others. */
+export function tenantCondition(use: ConditionUse): string {
+  const { scope, entity, alias, access, contextFor } = use;
+  const together = levelsTestedWith(entity).get(scope) as Level[];
+  const own = together.find((level) => level.scope === scope) as Level;
+
+  const currents: Current[] = [];
+  for (const level of together) {
+    const context = contextFor(level.scope);
+    if (!context) continue;
+    if (level !== own && together.indexOf(level) < together.indexOf(own)) return '';
+    const current = currentAt(level, context);
+    if (current) currents.push(current);
+  }
+  if (currents.length === 0) return '';
+  if (access === 'delete' && isMember(own)) return '0 = 1';
+
+  const way = wayOf(use, { alias, levels: currents.map(({ level }) => level) });
+  const tests = currents.map((current, index) => {
+    const column = way.columns[index] as string;
+    const holds = holdsCurrent(use, current, column);
+    return current.level.shared && access === 'read' ? `(${holds} OR ${column} IS NULL)` : holds;
+  });
+  return along([way], tests);
+}
