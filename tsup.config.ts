@@ -3,7 +3,7 @@ import { copyWithoutDoors } from './tools/without-doors.js';
 
 copyWithoutDoors('src', '.build');
 
-const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'typed'];
+const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'typed', 'check'];
 const entry = {
   index: '.build/index.ts',
   ...Object.fromEntries(addOns.map((name) => [name, `.build/add-ons/${name}/index.ts`])),

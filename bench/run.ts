@@ -9,11 +9,13 @@ import { benchScopes } from './scopes.js';
 import { benchSeeding } from './seeding.js';
 import { benchSoftDelete } from './soft-delete.js';
 import { benchTenancy } from './tenancy.js';
+import { benchThrough } from './through.js';
 import { benchTyped } from './typed.js';
 
 const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   scopes: benchScopes,
   tenancy: benchTenancy,
+  through: benchThrough,
   'soft-delete': benchSoftDelete,
   pagination: benchPagination,
   seeding: benchSeeding,

@@ -5,6 +5,7 @@ import { buildSchema, createDatabase } from '../database/internal.js';
 import { configured } from '../seeding/internal.js';
 import { writeAuditMigration } from './audit-migration.js';
 import { setUpAudit } from './audit-setup.js';
+import { printCheck } from './check.js';
 import { dataSourceFile, whileOpen } from './data-source.js';
 import { masked } from './masked.js';
 import { prepareSeeding } from './seed.js';
@@ -36,6 +37,9 @@ export const FLAGS = {
     value: '<name>',
     about: 'Connect to this one to create or drop',
   },
+  data: { type: 'boolean', about: 'Also check the stored rows' },
+  json: { type: 'boolean', about: 'Print the check as JSON' },
+  diagram: { type: 'boolean', about: 'Print boundaries and cascades as Mermaid' },
   yes: { type: 'boolean', short: 'y', about: 'Drop without asking' },
   verbose: { type: 'boolean', about: 'Print an error in full' },
   help: { type: 'boolean', short: 'h', about: 'Print this' },
@@ -70,6 +74,12 @@ async function create({ options }: DataSource, flags: Flags): Promise<void> {
 }
 
 export const COMMANDS: Record<string, Command> = {
+  check: {
+    about: 'List the boundaries, and find what is missing',
+    flags: ['data', 'json', 'diagram'],
+    run: printCheck,
+  },
+
   'db:create': {
     about: 'Create the database, unless it exists',
     flags: ['initial-database'],

@@ -2,7 +2,15 @@
 
 export { reportingOnce, showingCallers } from './callers.js';
 export { prepareCompositeKeys, unlinkOrphans } from './composite-keys.js';
-export { along, holdSame, holdsCurrent, hopConditions, wayOf, type Writer } from './conditions.js';
+export {
+  along,
+  holdSame,
+  holdsCurrent,
+  hopConditions,
+  type Way,
+  wayOf,
+  type Writer,
+} from './conditions.js';
 export {
   coverage,
   declareSharedByTenants,
