@@ -54,15 +54,23 @@ function insertGuards(builder: Builder, entity: EntityMetadata): Guards {
 
 /** An entity is stamped itself. A plain object is copied, as it may be meant for many tenants. */
 function stampedRows(own: readonly Current[], rows: readonly ObjectLiteral[]): ObjectLiteral[] {
-  const needed = rows.map((row) =>
-    own.map((current) => tenantOfRow(current, row)).filter((tenant) => needsStamp(tenant, row)),
+  const stamped = [...rows];
+  // All are checked before the first is changed.
+  const needed = own.map((current) =>
+    rows.map((row) => {
+      const tenant = tenantOfRow(current, row);
+      return needsStamp(tenant, row) && tenant;
+    }),
   );
-  return rows.map((row, index) => {
-    const tenants = needed[index] ?? [];
-    const stamped = tenants.length > 0 && isPlainObject(row) ? copyOfLoaded(row) : row;
-    for (const tenant of tenants) stamp(tenant, stamped);
-    return stamped;
-  });
+  for (const tenants of needed) {
+    rows.forEach((row, index) => {
+      const tenant = tenants[index];
+      if (!tenant) return;
+      if (stamped[index] === row && isPlainObject(row)) stamped[index] = copyOfLoaded(row);
+      stamp(tenant, stamped[index] as ObjectLiteral);
+    });
+  }
+  return stamped;
 }
 
 /** The levels whose column the statement lacks. */

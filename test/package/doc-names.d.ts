@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-explicit-any */
 // What the examples in the docs take for granted. They may also use any export of the packages unnamed.
-import type { Express, Request, Response } from 'express';
+import type { Express, Request, RequestHandler, Response } from 'express';
 import type { DataSource, EntityManager, ObjectLiteral } from 'typeorm';
 import { ScopeEntity, type ScopeRepository } from 'typeorm-scopekit';
 
@@ -36,6 +36,10 @@ export class Post extends ScopeEntity {
   comments: Comment[];
 }
 
+export class Project {
+  id: number;
+}
+
 export class Task {
   id: number;
   project: any;
@@ -47,6 +51,8 @@ export const posts: ScopeRepository<Post>;
 export const members: ScopeRepository<Member>;
 export const projects: ScopeRepository<{ id: number; name: string }>;
 export const notes: ScopeRepository<ObjectLiteral>, orgs: typeof notes, tasks: typeof notes;
+export const boards: typeof notes, users: typeof notes;
+export const email: string, requireAdmin: RequestHandler;
 export const draft: Post, member: any;
 export const app: Express, req: Request, res: Response;
 export const after: string, url: string;
