@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { symlinkSync } from 'node:fs';
+import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { DataSource } from 'typeorm';
 import { dropDatabase } from 'typeorm-scopekit/database';
@@ -412,6 +412,52 @@ test('db:drop asks on a terminal', async () => {
     new RegExp(`Really drop the database "${name}"[^]*Nothing was changed`),
   );
   expect(await onTerminal('db:drop', 'Yes')).toContain('Dropped');
+});
+
+test('check prints its findings in each form, fails on an error, and changes nothing', async () => {
+  const { root, scopekit, failure, rows } = app();
+  await scopekit('db:setup');
+  const failed = (line) =>
+    scopekit(line).then(
+      () => ({}),
+      (error) => error,
+    );
+  const { code, stdout, stderr } = await failed('check --data');
+  expect([code, stderr]).toEqual([
+    1,
+    '[1/1] ROW_WITHOUT_TENANT in Owner, by orgId\nscopekit: The check failed with 1 error, 1 warning.\n',
+  ]);
+  expect(stdout).toMatch(
+    /^Owner +tenant by orgId\nPet +none\n\nerror UNDECLARED_ENTITY Pet\n.*\n.*through: 'owner'/m,
+  );
+  expect((await failed('check --diagram')).stdout).toMatch(
+    /^flowchart LR\n[^]*class e1 undeclared\n$/,
+  );
+  expect(await failure('check --json --diagram')).toContain('not both');
+
+  const edit = (file, from, to) =>
+    writeFiles(root, { [file]: readFileSync(join(root, file), 'utf8').replace(from, to) });
+  edit(
+    'src/data-source.ts',
+    'const options',
+    "import { patchSelectQueryBuilder } from 'typeorm-scopekit'; patchSelectQueryBuilder({ strict: true }); $&",
+  );
+  edit(
+    'src/data-source.ts',
+    '...options',
+    '...options, logging: true, dropSchema: true, synchronize: true',
+  );
+  expect(JSON.parse((await failed('check --json')).stdout).findings[0]).toMatchObject({
+    code: 'UNDECLARED_ENTITY',
+    entity: 'Pet',
+  });
+  edit(
+    'src/entities/pet.ts',
+    '@Entity()',
+    "import { TenantScope } from 'typeorm-scopekit'; @TenantScope({ through: 'owner' }) $&",
+  );
+  expect(await scopekit('check')).toMatch(/\n0 errors, 2 warnings.\n$/);
+  expect(await rows('SELECT kind FROM pet')).toHaveLength(1);
 });
 
 test('db:setup leaves alone a table that differs', async () => {

@@ -208,9 +208,7 @@ function liveUnderDeleted(parent: EntityMetadata): DataRule[] {
 /** One for each rule and relation. What a subclass inherits is tested once, on the class above it. */
 export function dataRules(entities: readonly EntityMetadata[]): DataRule[] {
   const rules = new Map<string, DataRule>();
-  const fromTheTop = [...entities].sort(
-    (a, b) => a.inheritanceTree.length - b.inheritanceTree.length,
-  );
+  const fromTheTop = [...entities].sort((a, b) => familyOf(b).length - familyOf(a).length);
   for (const entity of fromTheTop) {
     for (const rule of [withoutTenant, crossingLinks, liveUnderDeleted].flatMap((of) =>
       of(entity),

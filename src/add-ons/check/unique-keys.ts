@@ -60,7 +60,7 @@ export function uniqueKeys(table: EntityMetadata, indexes: readonly StoredIndex[
       : `index ${index.name}`;
     const first = isAcross ? (tenantKeys[0] ?? []) : [];
     const remedy = isPlain
-      ? `Replace it with ${mark ? '@UniqueAmongLive' : '@Unique'}(${listOf([...first, ...columns])}), and drop the old one in a migration.`
+      ? `${isOneToOne ? 'Make the relation a @ManyToOne(), add' : 'Replace it with'} ${mark ? '@UniqueAmongLive' : '@Unique'}(${listOf([...first, ...columns])}), and drop the old one in a migration.`
       : `In a migration, ${[
           ...(isAcross
             ? [`put ${first.map(({ databaseName }) => databaseName).join(', ')} first in it`]

@@ -11,7 +11,7 @@ import { isScalar } from '../../values.js';
 import { assertRowsPass, hasScopeCheck, scopeCheckOf } from '../check/passing-rows.js';
 import { cascadesOverBoundary, checkRemovals } from '../database-cascades.js';
 import { rowOutOfScope, sharedLinkOutOfScope } from '../errors.js';
-import { checkLinks } from '../foreign-keys.js';
+import { checkLinks, reportUncheckedLinks } from '../foreign-keys.js';
 import { boundaryNames, type Guards, guardsOf, isGuarded } from '../guards.js';
 import { allWithinBoundary, anyBeyondBoundary } from '../look-ups.js';
 import { refuseForMembers } from '../members.js';
@@ -123,6 +123,8 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
     const changed = group.filter((subject) => subject.mustBeInserted || subject.mustBeUpdated);
     const written = changed.flatMap((subject) => writtenBy(guards, subject) ?? []);
     await checkOwnership(persist, guards, group);
+    // The statements for a junction table know no scopes.
+    if (isJunction(entity) && changed.length > 0) reportUncheckedLinks(entity, choices, () => true);
 
     // These are children that a parent names by key alone. TypeORM has not looked them up, and
     // its update of one that is not stored changes nothing.
