@@ -102,7 +102,11 @@ export function asOneCall<T>(run: () => Promise<T>, expectsOne: () => boolean): 
       deliver(error);
     }
   };
-  return calls.run(call, run).then(
+  // Also if it throws before it has returned a promise.
+  const running = new Promise<T>((resolve) => {
+    resolve(calls.run(call, run));
+  });
+  return running.then(
     (result) => {
       end();
       return result;

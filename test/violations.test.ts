@@ -153,6 +153,11 @@ test('a child reports as its parent does, unless it says otherwise', async () =>
   expect(told.slice(1).map((error, index) => error === errors[index])).toEqual([true, true]);
 });
 
+test('a refusal that is thrown before the first statement is told too', async () => {
+  const set = () => of(Till).createQueryBuilder().relation('shop').of(1).set(1);
+  expect(told).toEqual([await refused(set, 'MISSING_TENANT')]);
+});
+
 test('with a tenant, a refusal is thrown and told, in its context', async () => {
   patchSelectQueryBuilder({
     onViolation: (error) => told.push([error, getContext(), error.stack]),

@@ -49,7 +49,14 @@ export async function runCheck(dataSource: DataSource, run: Run): Promise<CheckR
     const rules = data ? dataRules(stored) : [];
     for (const [index, rule] of rules.entries()) {
       const name = `[${index + 1}/${rules.length}] ${rule.code} in ${rule.entity.name}, by ${rule.subject}`;
-      const count = (): Promise<Finding[]> => brokenRows(runner, rule);
+      const count = (): Promise<Finding[]> =>
+        brokenRows(runner, rule).catch((cause: unknown) => {
+          const problem = `The rows of ${rule.entity.name} could not be checked by "${rule.subject}": ${(cause as Error).message}`;
+          throw missingSetup(
+            `${problem}. If the database is behind the entities, run its migrations first.`,
+            cause,
+          );
+        });
       findings.push(...(await (step ? step(name, count) : count())));
     }
   } finally {

@@ -73,8 +73,13 @@ function withoutTenant(entity: EntityMetadata): DataRule[] {
         },
       ];
     }
-    const isBroken = ({ host }: Writer): string => {
-      const sql = escapedColumn(host, ROW, column);
+    const isBroken = (writer: Writer): string => {
+      const sql = escapedColumn(writer.host, ROW, column);
+      const home = entity.relationsWithJoinColumns.find(({ joinColumns }) =>
+        sameColumns(joinColumns, [column]),
+      );
+      const [hop] = home ? hopsOf(home) : [];
+      if (hop) return `NOT ${along([across(writer, hop, 'scope_parent')], [])}`;
       const isText = keyKindOf(column) === 'text' && !column.enum;
       return isText ? `${sql} IS NULL OR TRIM(${sql}) = ''` : `${sql} IS NULL`;
     };
@@ -92,21 +97,20 @@ interface End {
   readonly hop?: Hop;
 }
 
-/** True if both rows have a tenant, and none in common. `isMutual` lets the first be shared, as the second may. */
+/** True if two linked rows have no tenant in common. `isMutual` lets the first be shared, as the second may. */
 function apart(writer: Writer, ends: readonly [End, End], isMutual: boolean): string {
   const ways = ends.map((end) => wayOf(writer, end, `${end.alias}_via`));
-  const all = [
-    ...ends.flatMap(({ hop, alias }) => (hop ? across(writer, hop, alias) : [])),
-    ...ways,
-  ];
+  const rows = ends.flatMap(({ hop, alias }) => (hop ? across(writer, hop, alias) : []));
   const at = (side: 0 | 1, index: number): { sql: string; level: Level } => ({
     sql: ways[side]?.columns[index] ?? '',
     level: ends[side].levels[index] as Level,
   });
   const pairs = ends[0].levels.map((_, index) => [at(0, index), at(1, index)] as const);
-  // A row without a tenant has a finding of its own.
+  // A row without a tenant has a finding of its own, unless it is a member, who may have left them all.
+  const isSingle = (_: unknown, side: number): boolean =>
+    !ends[side]?.levels.some(({ byMembers }) => byMembers);
   const known = pairs
-    .flat()
+    .flatMap((pair) => pair.filter(isSingle))
     .flatMap(({ sql, level }) => (level.shared ? [] : `${sql} IS NOT NULL`));
   const together = pairs.map(([one, other]) => {
     const cases = [
@@ -116,7 +120,7 @@ function apart(writer: Writer, ends: readonly [End, End], isMutual: boolean): st
     ];
     return `(${cases.join(' OR ')})`;
   });
-  return `${along(all, known)} AND NOT ${along(all, together)}`;
+  return `${along([...rows, ...ways.filter(isSingle)], known)} AND NOT ${along([...rows, ...ways], together)}`;
 }
 
 /** The levels of two entities that are about the same tenants, in the same order. */

@@ -12,7 +12,7 @@ export function diagramOf({ entities, findings }: CheckReport): string {
   const undeclared = findings.filter(({ code }) => code === 'UNDECLARED_ENTITY');
 
   const lines = entities.map((entity) => {
-    const boundary = boundaryOf(entity);
+    const boundary = boundaryOf(entity, entities);
     const label = [entity.name, ...(boundary.length > 0 ? boundary : ['no boundary'])];
     return `${node(entity.name)}["${label.map(escaped).join('<br>')}"]`;
   });

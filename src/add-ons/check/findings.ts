@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import type { Level } from '../../boundaries/tenant/index.js';
 import type { Column } from '../../typeorm/members.js';
 
 export interface Finding {
@@ -40,3 +41,14 @@ export function listOf(columns: readonly Column[]): string {
 export function mentions(sql: string, name: string): boolean {
   return new RegExp(`(?<!\\w)${name.replace(/\W/g, '\\$&')}(?!\\w)`, 'i').test(sql);
 }
+
+/** In the tenants' own table, the tenant is the primary key. */
+export function isTenantsTable({ through, holder, column }: Level): boolean {
+  return (
+    !through && holder.primaryColumns.length === 1 && column.isPrimary && !column.referencedColumn
+  );
+}
+
+/** For sorting. Levels have no order, but the others are usually inside `tenant`. */
+export const outermostFirst = (one: Level, other: Level): number =>
+  Number(other.name === 'tenant') - Number(one.name === 'tenant');

@@ -1,5 +1,6 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { type StoredIndex, storedIndexes } from '../../dialects/catalog/stored-indexes.js';
+import { hasPartialIndexes } from '../../dialects/catalog/unique-indexes.js';
 import type { Dialect } from '../../dialects/dialect.js';
 import { softDeletionOf } from '../../scopes/declare/index.js';
 import { type Column, dataSourceOf, escapedTable } from '../../typeorm/members.js';
@@ -18,11 +19,12 @@ function indexOn(
   return { name, columns: names, isUnique, isPartial: sql !== '', sql };
 }
 
-function declaredIndexes(table: EntityMetadata): StoredIndex[] {
+/** On MySQL, TypeORM leaves out the `where` of an index without a word. */
+function declaredIndexes(table: EntityMetadata, dialect: Dialect): StoredIndex[] {
   return familyOf(table).flatMap((entity) => [
     indexOn('', entity.primaryColumns, true),
     ...entity.indices.map(({ name, columns, isUnique, where }) =>
-      indexOn(name, columns, isUnique, where),
+      indexOn(name, columns, isUnique, hasPartialIndexes(dialect) ? where : ''),
     ),
     ...entity.uniques.map(({ name, columns }) => indexOn(name, columns, true)),
     ...softDeletionOf(entity).uniques.map(({ name = '', columns }) =>
@@ -44,7 +46,9 @@ export async function indexesOf(
       entity,
       escapedTable: escapedTable(host, entity),
     });
-    const all = [...declaredIndexes(entity), ...stored].filter(({ columns }) => columns.length > 0);
+    const all = [...declaredIndexes(entity, dialect), ...stored].filter(
+      ({ columns }) => columns.length > 0,
+    );
     indexes.set(entity, all);
   }
   return indexes;

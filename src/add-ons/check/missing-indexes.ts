@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { hopsOf, levelsOf } from '../../boundaries/tenant/index.js';
 import { softDeletionOf } from '../../scopes/declare/index.js';
 import { type Column, tableRootOf } from '../../typeorm/members.js';
-import { type Finding, finding, listOf } from './findings.js';
+import { type Finding, finding, listOf, outermostFirst } from './findings.js';
 import type { Indexes } from './indexes.js';
 
 /** Columns by which queries look for the rows of a table. */
@@ -15,7 +15,9 @@ interface Need {
 }
 
 const tenantColumnsOf = (table: EntityMetadata): Column[] =>
-  levelsOf(table).flatMap(({ through, column }) => (through ? [] : column));
+  [...levelsOf(table)]
+    .sort(outermostFirst)
+    .flatMap(({ through, column }) => (through ? [] : column));
 
 function needsOf(entity: EntityMetadata): Need[] {
   const needs: Need[] = [];

@@ -3,9 +3,17 @@ import type { CheckedEntity } from './entities.js';
 import type { Finding } from './findings.js';
 
 /** One part for each level and each other required scope. Empty if it has none, and does not say so. */
-export function boundaryOf({ tenants, scopes, sharedByTenants }: CheckedEntity): string[] {
-  const levels = tenants.map(({ name, property, through, shared, missing }) => {
+export function boundaryOf(
+  { tenants, scopes, sharedByTenants }: CheckedEntity,
+  all: readonly CheckedEntity[],
+): string[] {
+  const levels = tenants.map(({ name, from, property, through, shared, missing }) => {
+    // So that a forgotten or misspelt `from` stands out.
+    const differs = all.some((other) =>
+      other.tenants.some((one) => one.name === name && one.from !== from),
+    );
     const notes = [
+      ...(differs ? [`from ${from}`] : []),
       ...(shared ? ['shared rows'] : []),
       ...(missing === 'report' ? ['reports'] : []),
     ];
@@ -19,7 +27,7 @@ function tableOf(entities: readonly CheckedEntity[]): string {
     ['Entity', 'Boundary', 'Scopes', 'Cascades'],
     ...entities.map((entity) => [
       entity.name,
-      boundaryOf(entity).join(', ') || 'none',
+      boundaryOf(entity, entities).join(', ') || 'none',
       [...entity.scopes.default.map((name) => `${name} (default)`), ...entity.scopes.named].join(
         ', ',
       ),

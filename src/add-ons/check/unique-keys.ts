@@ -1,9 +1,17 @@
 import type { EntityMetadata } from 'typeorm';
 import { isMember, type Level, levelsOf } from '../../boundaries/tenant/index.js';
 import type { StoredIndex } from '../../dialects/catalog/stored-indexes.js';
-import type { Column } from '../../typeorm/members.js';
+import { type Column, dataSourceOf } from '../../typeorm/members.js';
 import { familyOf } from '../../typeorm/metadata/inheritance.js';
-import { type Finding, finding, listOf, mentions, propertyOf } from './findings.js';
+import {
+  type Finding,
+  finding,
+  isTenantsTable,
+  listOf,
+  mentions,
+  outermostFirst,
+  propertyOf,
+} from './findings.js';
 
 function holds({ columns, sql }: StoredIndex, { databaseName }: Column): boolean {
   return columns.includes(databaseName) || mentions(sql, databaseName);
@@ -31,53 +39,102 @@ function tenantKeysOf(entity: EntityMetadata, levels: readonly Level[]): (readon
   ];
 }
 
-export function uniqueKeys(table: EntityMetadata, indexes: readonly StoredIndex[]): Finding[] {
-  const all = familyOf(table).flatMap(({ columns }) => columns);
+/** What a unique index lacks, and where it is declared. */
+interface Lack {
+  readonly holder: EntityMetadata;
+  readonly index: StoredIndex;
+  /** Unless it has an expression or a condition of its own, which no decorator could repeat. */
+  readonly columns: readonly Column[] | undefined;
+  readonly level: Level | undefined;
+  readonly mark: Column | undefined;
+  readonly isOneToOne: boolean;
+}
+
+function remedyOf({ holder, index, columns, level, mark, isOneToOne }: Lack): string {
+  const first = level ? (level.hops[0]?.near ?? [level.column]) : [];
+  const quoted = ({ databaseName }: Column): string =>
+    dataSourceOf(holder).driver.escape(databaseName);
+  const changes = [
+    ...(level ? [`put ${first.map(quoted).join(', ')} first in it`] : []),
+    ...(mark
+      ? [
+          `${index.isPartial ? 'add to its condition' : 'give it the condition'} ${quoted(mark)} IS NULL`,
+        ]
+      : []),
+  ];
+  const decorator = holder.deleteDateColumn ? '@UniqueAmongLive' : '@Unique';
+  return [
+    columns
+      ? `${isOneToOne ? 'Make the relation a @ManyToOne(). ' : ''}Add ${decorator}(${listOf([...first, ...columns])}) to ${holder.name}, and then drop the old key.`
+      : `In a migration, ${changes.join(' and ')}.`,
+    ...(level?.through
+      ? [
+          `That is unique in each ${level.through.propertyPath}; to be so in a whole tenant, it needs the tenant's column.`,
+        ]
+      : []),
+    ...(level
+      ? ['Keep it as it is if rows are looked up by it before there is a tenant, as by a token.']
+      : []),
+  ].join(' ');
+}
+
+function lackOf(table: EntityMetadata, index: StoredIndex): Lack {
+  // TypeORM gives the class of the table all the columns of those below it.
+  const owners = table.columns.filter((column) => holds(index, column)).map(({ target }) => target);
+  const holder = familyOf(table).findLast(({ target }) => owners.includes(target)) ?? table;
   // A row of several tenants, or a tenant's own row, has no one tenant to be unique in.
-  const levels = levelsOf(table).filter(
-    (level) =>
-      !isMember(level) &&
-      !(!level.through && level.column.isPrimary && table.primaryColumns.length === 1),
+  const levels = levelsOf(holder)
+    .filter((level) => !isMember(level) && !isTenantsTable(level))
+    .sort(outermostFirst);
+  const isInTenant = tenantKeysOf(holder, levels).some((key) =>
+    key.every((one) => holds(index, one)),
   );
-  const tenantKeys = tenantKeysOf(table, levels);
-  const mark = table.deleteDateColumn;
+  const isOneToOne = holder.ownerOneToOneRelations.some(({ joinColumns }) =>
+    joinColumns.every((column) => holds(index, column)),
+  );
+  const mark = holder.deleteDateColumn;
+  const columns = index.columns.flatMap(
+    (name) => holder.columns.find(({ databaseName }) => databaseName === name) ?? [],
+  );
+  const otherCondition = holder.columns.some(
+    (column) => column !== mark && !columns.includes(column) && holds(index, column),
+  );
+  const isPlain = !index.columns.includes(null) && columns.length > 0 && !otherCondition;
+  return {
+    holder,
+    index,
+    columns: isPlain ? columns : undefined,
+    level: isInTenant ? undefined : levels[0],
+    mark: mark && !holds(index, mark) && !isOneToOne ? mark : undefined,
+    isOneToOne,
+  };
+}
+
+export function uniqueKeys(table: EntityMetadata, indexes: readonly StoredIndex[]): Finding[] {
   const findings = new Map<string, Finding>();
-
   for (const index of indexes.filter((one) => one.isUnique && !isTechnical(table, one))) {
-    const columns = index.columns.flatMap(
-      (name) => all.find(({ databaseName }) => databaseName === name) ?? [],
-    );
-    const isPlain = !index.columns.includes(null) && columns.length > 0;
-    const isAcross =
-      levels.length > 0 && !tenantKeys.some((key) => key.every((one) => holds(index, one)));
-    const isOneToOne = table.ownerOneToOneRelations.some(({ joinColumns }) =>
-      joinColumns.every((column) => holds(index, column)),
-    );
-    const isKept = mark !== undefined && !holds(index, mark) && !isOneToOne;
-
-    const what = isPlain
+    const lack = lackOf(table, index);
+    const { holder, columns } = lack;
+    const what = columns
       ? `key (${[...new Set(columns.map(propertyOf))].join(', ')})`
       : `index ${index.name}`;
-    const first = isAcross ? (tenantKeys[0] ?? []) : [];
-    const remedy = isPlain
-      ? `${isOneToOne ? 'Make the relation a @ManyToOne(), add' : 'Replace it with'} ${mark ? '@UniqueAmongLive' : '@Unique'}(${listOf([...first, ...columns])}), and drop the old one in a migration.`
-      : `In a migration, ${[
-          ...(isAcross
-            ? [`put ${first.map(({ databaseName }) => databaseName).join(', ')} first in it`]
-            : []),
-          ...(isKept ? [`limit it to WHERE ${mark.databaseName} IS NULL`] : []),
-        ].join(' and ')}.`;
     const add = (code: Finding['code'], problem: string): unknown =>
       findings.set(
         code + what,
-        finding(code, 'warning', table, `The unique ${what} of ${table.name} ${problem}`, remedy),
+        finding(
+          code,
+          'warning',
+          holder,
+          `The unique ${what} of ${holder.name} ${problem}`,
+          remedyOf(lack),
+        ),
       );
-    if (isAcross)
+    if (lack.level)
       add(
         'UNIQUE_ACROSS_TENANTS',
         'leaves the tenant out: one tenant can take a value from the others, and learn theirs.',
       );
-    if (isKept)
+    if (lack.mark)
       add('UNIQUE_AMONG_DELETED', 'counts deleted rows too, so their values cannot be used again.');
   }
   return [...findings.values()];

@@ -7,7 +7,7 @@ const COMMON: readonly (keyof Flags)[] = ['dataSource', 'root', 'verbose', 'help
 
 function help(): string {
   const table = (rows: string[][]): string =>
-    rows.map(([left = '', right]) => `  ${left.padEnd(28)}${right ?? ''}`).join('\n');
+    rows.map(([left = '', right]) => `  ${left.padEnd(32)}${right ?? ''}`).join('\n');
   const commands = Object.entries(COMMANDS).map(([name, { argument = '', about }]) => [
     `${name} ${argument}`,
     about,

@@ -191,7 +191,7 @@ describe('a sound schema', () => {
     await insertRows(db.source, 'label', [{ id: 4, parentId: 1 }]);
     await insertRows(db.source, 'task', [
       { id: 2, kind: 'Task', projectId: 1, badgeId: 2, personId: 2 },
-      { id: 3, kind: 'Bug', projectId: 4 },
+      { id: 3, kind: 'Bug', projectId: 4, personId: 3 },
       { id: 4, kind: 'Task', projectId: 4, deletedAt: '2020-01-01 00:00:00' },
       { id: 5, kind: 'Task', projectId: 3, badgeId: 1 },
       ...[10, 11, 12, 13, 14, 15, 16].map((id) => ({
@@ -206,22 +206,26 @@ describe('a sound schema', () => {
     db.statements.length = 0;
     const { findings } = await checkScopes(db.source, { data: true });
     expect(
-      findings.map(({ severity, code, entity, message }) =>
-        [severity, code, entity, /^\d+/.exec(message)[0], /: (.*)\.\n/.exec(message)[1]].join(' '),
-      ),
+      findings
+        .map(({ severity, code, entity, message }) =>
+          [severity, code, entity, /^\d+/.exec(message)[0], /: (.*)\.\n/.exec(message)[1]].join(
+            ' ',
+          ),
+        )
+        .sort(),
     ).toEqual([
       'error CROSS_TENANT_LINK Label 1 id 4',
-      'error ROW_WITHOUT_TENANT Project 1 id 3',
       'error CROSS_TENANT_LINK Task 1 (taskId, labelId) (1, 2)',
-      'error ROW_WITHOUT_TENANT Task 7 id 10, 11, 12, 13, 14, …',
       'error CROSS_TENANT_LINK Task 1 id 2',
+      'error ROW_WITHOUT_TENANT Project 1 id 3',
+      'error ROW_WITHOUT_TENANT Task 7 id 10, 11, 12, 13, 14, …',
+      'warning CROSS_TENANT_LINK Task 2 id 2, 3',
       'warning LIVE_UNDER_DELETED Task 1 id 3',
-      'warning CROSS_TENANT_LINK Task 1 id 2',
     ]);
     expect(db.statements.filter((sql) => !/^\s*SELECT/.test(sql))).toEqual([]);
     const counts = db.statements.filter((sql) => sql.includes('COUNT(*)'));
-    // Without a tenant: three tables. Crossing: five relations. Under a deleted row: one cascade.
-    expect(counts).toHaveLength(9);
+    // Without a tenant: four tables. Crossing: six relations. Under a deleted row: one cascade.
+    expect(counts).toHaveLength(11);
   });
 
   test('bad arguments are refused', async () => {
@@ -261,6 +265,7 @@ describe('a schema that forgot things', () => {
   @Entity('invoice')
   class Invoice extends Row {
     @Column('int', { name: 'org_id' }) customer;
+    @ManyToOne(() => Clerk, (clerk) => clerk.invoices) clerk;
   }
 
   @Entity('line')
@@ -279,23 +284,81 @@ describe('a schema that forgot things', () => {
     @ViewColumn() id;
   }
 
-  const db = useDatabase([Org, Shop, Sale, Invoice, Line, Colour, Totals]);
+  @ViewEntity({ name: 'summary', expression: 'SELECT id FROM totals', dependsOn: [Totals] })
+  class Summary {
+    @ViewColumn() id;
+  }
+
+  @ViewEntity({ name: 'constant', expression: 'SELECT 1 AS one, id AS shop FROM colour' })
+  class Constant {
+    @ViewColumn() shop;
+  }
+
+  @Entity('clerk')
+  class Clerk extends Row {
+    @ManyToOne(() => Org) lastOrg;
+    @OneToMany(() => Invoice, (invoice) => invoice.clerk) invoices;
+    @OneToMany(() => Job, (job) => job.clerk) jobs;
+  }
+
+  @TenantScope('orgId', { missing: 'report' })
+  @TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+  @Unique(['orgId', 'clerk'])
+  @Index('one_lead', ['title'], { unique: true, where: '"grade" = 1' })
+  @Entity('job')
+  class Job extends Row {
+    @Column('int') orgId;
+    @Column('int') grade;
+    @Column('varchar') title;
+    @ManyToOne(() => Clerk, (clerk) => clerk.jobs) clerk;
+  }
+
+  @ChildEntity()
+  class Shift extends Job {
+    @Column('int', { unique: true }) slot;
+  }
+
+  const db = useDatabase([
+    Org,
+    Shop,
+    Sale,
+    Invoice,
+    Line,
+    Colour,
+    Totals,
+    Summary,
+    Constant,
+    Clerk,
+    Job,
+    Shift,
+  ]);
 
   test('each finding has the line that mends it', async () => {
     const { findings } = await checkScopes(db.source);
     expect(lines(findings)).toEqual([
+      'error UNDECLARED_ENTITY Clerk',
       'error UNDECLARED_ENTITY Invoice',
       'error UNDECLARED_ENTITY Line',
+      'error UNDECLARED_ENTITY Summary',
       'error UNDECLARED_ENTITY Totals',
       'warning UNDECLARED_ENTITY Colour',
+      'warning UNDECLARED_ENTITY Constant',
+      'warning UNIQUE_ACROSS_TENANTS Job',
       'warning UNDECLARED_ENTITY Org',
       'warning MISSING_INDEX Sale',
+      'warning UNIQUE_ACROSS_TENANTS Shift',
       'warning UNIQUE_ACROSS_TENANTS Shop',
       'warning UNIQUE_AMONG_DELETED Shop',
       'warning MISSING_INDEX Shop',
     ]);
     for (const [code, entity, line] of [
-      ['UNDECLARED_ENTITY', 'Invoice', "@TenantScope('customer', { from: 'orgId' })"],
+      [
+        'UNDECLARED_ENTITY',
+        'Invoice',
+        "@TenantScope('customer', { from: 'orgId', missing: 'report' })",
+      ],
+      ['UNDECLARED_ENTITY', 'Clerk', "@TenantScope({ through: 'jobs' })"],
+      ['UNIQUE_ACROSS_TENANTS', 'Shift', "@Unique(['orgId', 'slot']) to Shift"],
       ['UNDECLARED_ENTITY', 'Line', "@TenantScope({ through: 'invoice' })"],
       ['UNDECLARED_ENTITY', 'Org', "@TenantScope('id', { from: 'orgId' })"],
       ['UNDECLARED_ENTITY', 'Colour', '@SharedByTenants()'],
@@ -304,6 +367,19 @@ describe('a schema that forgot things', () => {
       ['UNIQUE_ACROSS_TENANTS', 'Shop', "@UniqueAmongLive(['org', 'name'])"],
     ])
       expect(messageOf(findings, code, entity)).toContain(line);
+  });
+
+  test('a condition of its own is kept, and a missing table is named', async () => {
+    const { findings } = await checkScopes(db.source);
+    expect(messageOf(findings, 'UNIQUE_ACROSS_TENANTS', 'Job')).toMatch(
+      database === 'mysql' ? /'orgId', 'title'/ : /index one_lead[^]*put .orgId. first in it/,
+    );
+    await db.source.query('DROP TABLE sale');
+    await refused(
+      () => checkScopes(db.source, { data: true }),
+      'MISSING_SETUP',
+      /rows of Sale.*run its migrations/,
+    );
   });
 
   test('indexes that only a migration made count too', async () => {
