@@ -7,7 +7,7 @@ import { zones } from './tools/layout.js';
 import { noRings } from './tools/no-rings.js';
 
 export default defineConfig(
-  { ignores: ['dist', '.build', 'coverage'] },
+  { ignores: ['dist', '.build', '.test-build', 'coverage'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

@@ -1,9 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BUNDLE } from './test/support/bundle.js';
 
 // `typeorm-0.3` and `typeorm-oldest` are other versions of TypeORM, installed under those names.
 const typeorm = process.env.TEST_TYPEORM || 'typeorm';
 const source = fileURLToPath(new URL('src', import.meta.url));
+// A watch has to see the source files themselves.
+const bundle = process.argv.includes('run') && BUNDLE;
 const databases = ['postgres', 'sqlite', ...(process.env.TEST_MYSQL_URL ? ['mysql'] : [])];
 
 const everyDay = [
@@ -49,8 +52,14 @@ export default defineConfig(({ mode }) => ({
   resolve: {
     alias: [
       { find: /^typeorm(?=$|\/)/, replacement: typeorm },
-      { find: /^typeorm-scopekit$/, replacement: `${source}/index.ts` },
-      { find: /^typeorm-scopekit\/(\w+)$/, replacement: `${source}/add-ons/$1/index.ts` },
+      {
+        find: /^typeorm-scopekit$/,
+        replacement: bundle ? `${bundle}/index.js` : `${source}/index.ts`,
+      },
+      {
+        find: /^typeorm-scopekit\/(\w+)$/,
+        replacement: bundle ? `${bundle}/$1.js` : `${source}/add-ons/$1/index.ts`,
+      },
     ],
   },
   oxc: {
@@ -59,7 +68,7 @@ export default defineConfig(({ mode }) => ({
     typescript: { removeClassFieldsWithoutInitializer: true },
   },
   test: {
-    globalSetup: 'test/support/servers.ts',
+    globalSetup: ['test/support/servers.ts', ...(bundle ? ['test/support/bundle.ts'] : [])],
     // So that they get the version of TypeORM that is under test.
     server: { deps: { inline: ['@nestjs/typeorm'] } },
     // The tests wait for their databases much of the time, so no core is kept free for Vitest itself.

@@ -1,4 +1,5 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { getContext } from '../context.js';
 import { requireDialect } from '../dialects/dialect.js';
 import { lockClause } from '../dialects/set-statements.js';
 import { ScopekitError } from '../errors.js';
@@ -33,8 +34,9 @@ import { cascadesOutOfScope } from './errors.js';
 import { boundaryNames, levelsInForce } from './guards.js';
 import { anyBeyondBoundary } from './look-ups.js';
 import { namedRows } from './named-rows.js';
+import { isBlank } from './tenant/current.js';
 import { leavesOrphans } from './tenant/errors.js';
-import { sameColumns } from './tenant/levels.js';
+import { levelsOf, sameColumns } from './tenant/levels.js';
 
 /** The keys of the rows of a table that the same call deletes as well. */
 export type AlsoRemoved = (table: EntityMetadata) => readonly Key[];
@@ -46,9 +48,17 @@ function filterOf(table: EntityMetadata, choices: Choices): string {
   return filterUnder(dataSourceOf(table).createQueryBuilder(), table, 'below', choices);
 }
 
-/** Code that has no tenant or no user acts for none, so that scope does not keep it from deleting. */
-function choicesFor(table: EntityMetadata, given: Choices | undefined): Choices {
-  if (isJunction(table)) return junctionChoices(table, ({ target }) => choicesFor(target, given));
+/**
+ * Code that has no tenant or no user acts for none, so that scope does not keep it from deleting. Code
+ * that acts for a tenant needs the other levels too, or to have no team would be to have them all.
+ */
+function choicesFor(
+  entity: EntityMetadata,
+  table: EntityMetadata,
+  given: Choices | undefined,
+): Choices {
+  if (isJunction(table))
+    return junctionChoices(table, ({ target }) => choicesFor(entity, target, given));
   const choices = byKey(table, choicesAbout(given, table));
   const names = requiredScopesOf(table);
   const lifting = (more: string[]): Choices => ({
@@ -65,7 +75,13 @@ function choicesFor(table: EntityMetadata, given: Choices | undefined): Choices 
       throw error;
     }
   };
-  return lifting(names.filter(lacksValue));
+  const actsForTenant = [...levelsInForce(entity, given), ...levelsInForce(table, choices)].some(
+    ({ contextKey }) => !isBlank(getContext()[contextKey]),
+  );
+  const own = requiredScopesOf(entity);
+  const isNeeded = (name: string): boolean =>
+    actsForTenant && !own.includes(name) && levelsOf(table).some((level) => level.name === name);
+  return lifting(names.filter((name) => !isNeeded(name) && lacksValue(name)));
 }
 
 function actionsInForce(entity: EntityMetadata, choices: Choices | undefined): DeleteAction[] {
@@ -74,7 +90,7 @@ function actionsInForce(entity: EntityMetadata, choices: Choices | undefined): D
   return crossingActions(entity).filter(({ child, overreaches }) => {
     // A scope that the entity has too needs no check below it, where a tenant owns all that it sees.
     const spared = own.filter((name) => !overreaches || !inForce.includes(name));
-    const acting = choicesFor(child, choices);
+    const acting = choicesFor(entity, child, choices);
     return filterOf(child, { ...acting, lifted: [...acting.lifted, ...spared] });
   });
 }
@@ -149,7 +165,7 @@ async function refuseCascades(
     new Set(),
   )) {
     const { child: table, deletes, overreaches } = action;
-    const acting = choicesFor(table, choices);
+    const acting = choicesFor(entity, table, choices);
     const orphans = action.orphans.filter((level) => levelsInForce(table, acting).includes(level));
     if (orphans.length > 0) {
       const text = (key: Key): string => keyText(table.primaryColumns, key);

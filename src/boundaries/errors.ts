@@ -1,6 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError } from '../errors.js';
+import type { Choices } from '../scopes/choose/index.js';
 import { outOfScope } from '../scopes/declare/index.js';
+import { levelsOf } from './tenant/levels.js';
 
 export function rowOutOfScope(entity: EntityMetadata, scopes: readonly string[]): ScopekitError {
   return outOfScope(`A given key of ${entity.name} is outside the current scope.`, scopes);
@@ -11,11 +13,17 @@ export function linkOutOfScope(
   target: EntityMetadata,
   scopes: readonly string[],
   isDeferrable: boolean,
+  choices: Choices | undefined,
 ): ScopekitError {
   const deferred = isDeferrable
     ? ` Its foreign key is deferrable, but a boundary is checked at once and never deferred: write the ${target.name} first, or both in one save().`
     : '';
-  return outOfScope(`${link} refers to no ${target.name} in the current scope.${deferred}`, scopes);
+  const isShared = choices?.access === 'update' && levelsOf(target).some(({ shared }) => shared);
+  const shared = isShared ? ', or to a shared one, which only admin code may add to' : '';
+  return outOfScope(
+    `${link} refers to no ${target.name} in the current scope${shared}.${deferred}`,
+    scopes,
+  );
 }
 
 export function sharedLinkOutOfScope(

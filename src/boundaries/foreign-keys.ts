@@ -71,12 +71,15 @@ export function assertHasParent(
   row: Written,
   isNew: boolean,
 ): void {
-  for (const { path, columns, inherits } of links) {
+  for (const link of links) {
+    const { path, columns, inherits } = link;
     if (inherits.length === 0) continue;
     const isEmpty = (column: Column): boolean =>
       !tenantAt(tenants, column) &&
       (row.has(column.databaseName) ? row.get(column.databaseName) === null : isNew);
-    if (columns.some(isEmpty)) throw lacksParent(entity, path, inherits);
+    if (!columns.some(isEmpty)) continue;
+    const isPart = columns.some(({ databaseName }) => (row.get(databaseName) ?? null) !== null);
+    throw isPart && isNew ? partOfKey(entity, link) : lacksParent(entity, path, inherits);
   }
 }
 
@@ -121,7 +124,13 @@ export async function checkLinks(
     ) {
       const name = `${guards.entity.name}.${link.path}`;
       const scopes = boundaryNames(link.target, choices);
-      throw linkOutOfScope(name, link.target, scopes, isDeferrable(guards.entity, link.columns));
+      throw linkOutOfScope(
+        name,
+        link.target,
+        scopes,
+        isDeferrable(guards.entity, link.columns),
+        choices,
+      );
     }
     const watch = link.grants && stored.length > 0 && namesSeveralTenants();
     const check = watch && (await watchGrants(runner, link, stored));

@@ -121,7 +121,7 @@ export function guardedRelationEdit(
     if (!(await isWithin(runner, related))) {
       const name = `${entity.name}.${relation.propertyPath}`;
       const scopes = boundaryNames(target, related.choices);
-      throw linkOutOfScope(name, target, scopes, Boolean(relation.deferrable));
+      throw linkOutOfScope(name, target, scopes, Boolean(relation.deferrable), related.choices);
     }
     const checked = workingCopy(builder).setQueryRunner(runner);
     updateState(checked, { linksChecked: true });

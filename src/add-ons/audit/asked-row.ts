@@ -24,8 +24,9 @@ export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<
 export interface Subject {
   readonly table: AuditedTable;
   readonly key: Key;
-  /** The tenants whose part of the history counts, unless that scope is lifted. */
+  /** The tenants whose part of the history counts, unless that scope is lifted. Null is for shared rows. */
   readonly tenants: readonly (string | null)[] | undefined;
+  readonly currents: readonly Current[];
   /** The other levels in force, which are not recorded with a change. */
   readonly unrecorded: readonly Current[];
   /** What the required scopes beside the tenant say of the row as it is now, if any is in force. */
@@ -102,7 +103,8 @@ export async function subjectOf(
   return {
     table,
     key,
-    tenants: recorded && recordedTenants(recorded),
+    tenants: recorded && [...recordedTenants(recorded), ...(recorded.level.shared ? [null] : [])],
+    currents,
     unrecorded,
     verdict,
     reader,
@@ -159,8 +161,9 @@ export function disclosedSql(
   { table, reader, unrecorded }: Subject,
   alias: string,
   bind: Bind,
+  sides = ['before', 'after'],
 ): string {
-  const conditions = wasOwnSql(table, unrecorded, alias, bind);
+  const conditions = wasOwnSql(table, unrecorded, alias, bind, sides);
   if (!reader) return conditions.join(' AND ') || 'true';
   if (!table.isGuarded) conditions.push(`NOT ${alias}.guarded`);
   if (!table.tenant) conditions.push(sharedOrOwnSql(alias, bind(JSON.stringify(reader))));

@@ -69,6 +69,6 @@ export async function historyOf<Entity extends ObjectLiteral>(
   });
   if (page.items.some(({ time }) => (time as Date | null) === null))
     throw unreadableDates(subject.table);
-  withholdContexts(page.items, subject.unrecorded);
+  withholdContexts(page.items, subject.currents);
   return page;
 }

@@ -45,9 +45,8 @@ async function evidenceAt(
   const at = `${bind(moment.toISOString())}::timestamptz`;
   const periods = `(${periodsSql(table, readingOf(subject), bind)})`;
   const own = `FROM ${changes} c WHERE ${changesSql(subject, 'c', bind)}`;
-  const isDisclosed = disclosedSql(subject, 'c', bind);
   const image = (side: string): string =>
-    `CASE WHEN ${isDisclosed} THEN COALESCE(c.${side}::text, 'null') ELSE '${WITHHELD}' END`;
+    `CASE WHEN ${disclosedSql(subject, 'c', bind, [side])} THEN COALESCE(c.${side}::text, 'null') ELSE '${WITHHELD}' END`;
   const isPresent = [
     ...table.entity.primaryColumns.map(
       ({ databaseName }, index) => `t.${identifier(databaseName)} = ${bind(key[index])}`,

@@ -14,12 +14,13 @@ import type { AuditedTable } from './tables.js';
 // A change records one column as its tenant. A second level, or one by `through`, is read from the
 // recorded values instead.
 
-/** For each side of a change: the row's values then lead to the context's tenants. */
+/** For each of these sides of a change: the row's values then lead to the context's tenants. */
 export function wasOwnSql(
   { entity }: AuditedTable,
   currents: readonly Current[],
   alias: string,
   bind: Bind,
+  sides: readonly string[],
 ): string[] {
   if (currents.length === 0) return [];
   const writer = {
@@ -33,7 +34,7 @@ export function wasOwnSql(
     .map(({ databaseName }) => literal(databaseName));
   const rowType = `(SELECT row_type FROM ${tableOf(entity)} row_type WHERE false)`;
 
-  return ['before', 'after'].map((side) => {
+  return sides.map((side) => {
     const image = `${alias}.${side}`;
     const way = wayOf(writer, { alias: 'scope_image', levels });
     const tests = currents.map((current, index) => {
@@ -52,13 +53,13 @@ export function wasOwnSql(
   });
 }
 
-/** Several tenants change one member. Who did so, and from where, is each one's own affair. */
+/** Several tenants see a member or a shared row. Who changed it in another's request is that one's affair. */
 export function withholdContexts(changes: readonly Change[], currents: readonly Current[]): void {
-  for (const current of currents.filter(({ level }) => level.byMembers)) {
+  for (const current of currents.filter(({ level }) => level.byMembers || level.shared)) {
     const own = new Set(tenantsOf(current).map(({ value }) => String(value)));
     for (const change of changes) {
-      const named = [change.context?.[current.level.contextKey] as unknown].flat();
-      if (named.length === 0 || !named.every((key) => own.has(String(key)))) change.context = null;
+      const named = [(change.context?.[current.level.contextKey] as unknown) ?? []].flat();
+      if (!named.every((key) => own.has(String(key)))) change.context = null;
     }
   }
 }

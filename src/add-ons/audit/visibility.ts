@@ -35,10 +35,9 @@ const isListedSql = (alias: string, lists: string): string =>
 export const sharedOrOwnSql = (alias: string, keys: string): string =>
   `(${alias}.tenant_key IS NULL OR ${isListedSql(alias, `CAST(${keys} AS jsonb)`)})`;
 
-/** The tenants whose changes the context may see, as they are recorded. Null stands for the shared rows. */
-export function recordedTenants(current: Current): (string | null)[] {
-  const own = tenantsOf(current).map(({ stored }) => String(stored));
-  return current.level.shared ? [...own, null] : own;
+/** The context's tenants as they are recorded. */
+export function recordedTenants(current: Current): string[] {
+  return tenantsOf(current).map(({ stored }) => String(stored));
 }
 
 /** Those under their key, or nothing if none of the table's changes may be seen. */

@@ -20,7 +20,7 @@ import { writtenBy } from './saved-values.js';
 import { rulesOfNewRows } from '../several/new-rows.js';
 import { keepSharedColumns, sharersOfTenant } from '../tenant/composite-keys.js';
 import { namesSeveralTenants, type Tenant } from '../tenant/current.js';
-import { lacksParent } from '../tenant/errors.js';
+import { lacksParent, namesNoneOfSeveral } from '../tenant/errors.js';
 import { seesMoreThanItOwns } from '../tenant/levels.js';
 import { assertOwnKeys, needsStamp, stamp } from '../tenant/stamps.js';
 
@@ -41,8 +41,13 @@ function* guardedGroups(
 export function prepareKeys(persist: Persist, subjects: readonly Subject[]): void {
   for (const [entity, group] of groupByEntity(subjects))
     completeRelatedKeys(persist, entity, group);
-  for (const [{ entity, choices, tenants }, group] of guardedGroups(persist, subjects)) {
+  for (const [{ entity, choices, currents, tenants }, group] of guardedGroups(persist, subjects)) {
     for (const tenant of tenants) for (const subject of group) completeKey(tenant, subject);
+    for (const { level, several } of currents) {
+      const isInKey = several && !level.through && level.column.isPrimary;
+      if (isInKey && group.some(({ identifier, canBeInserted }) => !identifier && !canBeInserted))
+        throw namesNoneOfSeveral(level);
+    }
     const names = boundaryNames(entity, choices);
     if (names.length > 0 && !keysOf(entity, group).every((key) => key.every(isScalar))) {
       throw rowOutOfScope(entity, names);

@@ -97,18 +97,13 @@ export function holdSame(one: Level, sql: string, other: Level, otherSql: string
 
 /** The condition of one `@TenantScope`. The first level of a `through` speaks for the others. */
 export function tenantCondition(use: ConditionUse): string {
-  const { scope, entity, alias, access, contextFor } = use;
+  const { scope, entity, alias, access, isLifted, contextFor } = use;
   const together = levelsTestedWith(entity).get(scope) as Level[];
-  const own = together.find((level) => level.scope === scope) as Level;
+  const levels = together.length > 1 ? together.filter((one) => !isLifted(one.scope)) : together;
+  const [own] = levels;
+  if (own?.scope !== scope) return '';
 
-  const currents: Current[] = [];
-  for (const level of together) {
-    const context = contextFor(level.scope);
-    if (!context) continue;
-    if (level !== own && together.indexOf(level) < together.indexOf(own)) return '';
-    const current = currentAt(level, context);
-    if (current) currents.push(current);
-  }
+  const currents = levels.flatMap((level) => currentAt(level, contextFor(level.scope)) ?? []);
   if (currents.length === 0) return '';
   if (access === 'delete' && isMember(own)) return '0 = 1';
 

@@ -65,7 +65,7 @@ const namesOf = (levels: readonly Level[]): string[] => [
 
 export function crossesTenants(entity: EntityMetadata, levels: readonly Level[]): ScopekitError {
   return outOfScope(
-    `This write would move a row of ${entity.name} to another tenant, or link it to a row that is not its tenant's. That is refused also among the tenants of a list.`,
+    `This write would move a row of ${entity.name} to another ${namesOf(levels).join(' or ')}, or link it to another's row. That is refused also among the tenants of a list.`,
     namesOf(levels),
   );
 }
@@ -76,7 +76,7 @@ export function lacksParent(
   levels: readonly Level[],
 ): ScopekitError {
   return outOfScope(
-    `${entity.name} gets its tenant through "${path}", so a row cannot be without one. Set it, or delete the row.`,
+    `${entity.name} gets its tenant through "${path}", so a row cannot be without one. Set "${path}" on the row itself, or delete the row.`,
     namesOf(levels),
   );
 }

@@ -28,8 +28,9 @@ export interface ConditionUse {
   readonly access: Access;
   /** The same values must be bound in the same order for every kind of access. */
   readonly bind: Bind;
-  /** The context as a scope is to read it, or nothing if that scope is lifted. */
-  readonly contextFor: (scope: ScopeDefinition) => RequestContext | undefined;
+  readonly isLifted: (scope: ScopeDefinition) => boolean;
+  /** The context as a scope is to read it. Each call forgets what the scope read before. */
+  readonly contextFor: (scope: ScopeDefinition) => RequestContext;
 }
 
 /** What `@TenantScope` says beside the name and the key of the context. */

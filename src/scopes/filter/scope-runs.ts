@@ -94,8 +94,8 @@ export function runScopes(
       alias: subject.alias,
       access: choices?.access ?? (subject.access === 'write' ? 'update' : 'read'),
       bind: (value, spread = '') => `:${spread}${parameters.add(value, place, bound++)}`,
-      contextFor: (one) =>
-        isLifted(one, choices, frame) ? undefined : contextFor(one, parameters),
+      isLifted: (one) => isLifted(one, choices, frame),
+      contextFor: (one) => contextFor(one, parameters),
     });
     if (condition)
       equalities.push(exempting({ host, parameters }, subject, exempts, place, condition));

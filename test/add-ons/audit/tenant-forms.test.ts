@@ -39,6 +39,9 @@ test.each([
     await asAdmin(() => db.of(entity).update(id, { value: 1 }));
     const before = await now();
     await asAdmin(() => db.of(entity).update(id, { ...move, value: 2 }));
+    const state = async () =>
+      (await asOrg(1, async () => stateAt(db.source.manager, entity, id, await now()))).value;
+    expect(await state()).toBe(2);
     await asOrg(1, () => db.of(entity).update(id, { value: 3 }));
     expect(values(await history(1, entity, id))).toEqual([3]);
     expect(await history(2, entity, id)).toEqual([]);
@@ -46,13 +49,11 @@ test.each([
       () => asOrg(1, () => stateAt(db.source.manager, entity, id, before)),
       'HISTORY_UNAVAILABLE',
     );
-    expect(
-      (await asOrg(1, async () => stateAt(db.source.manager, entity, id, await now()))).value,
-    ).toBe(3);
+    expect(await state()).toBe(3);
   },
 );
 
-test('a list of tenants reads their changes and the shared ones, and is recorded as a list', async () => {
+test('a list of tenants reads their changes, and is recorded as a list', async () => {
   const labels = (orgId) =>
     asOrg(orgId, async () =>
       (await db.source.manager.findBy(Change, { table: 'label' }))
@@ -60,12 +61,12 @@ test('a list of tenants reads their changes and the shared ones, and is recorded
         .sort(),
     );
   expect([await labels(2), await labels(In([1, 2])), await labels(In([]))]).toEqual([
-    [2, 3],
-    [1, 2, 3],
-    [3],
+    [2],
+    [1, 2],
+    [],
   ]);
   await asOrg(In([1, 2]), () => db.of(Label).update(2, { value: 1 }));
-  expect((await history(2, Label, 2))[0].context.orgId).toEqual([1, 2]);
+  expect((await history(In([2, 1]), Label, 2))[0].context.orgId).toEqual([1, 2]);
   expect([await history(In([1, 3]), Label, 2), values(await history(In([]), Label, 3))]).toEqual([
     [],
     [0],
@@ -80,4 +81,10 @@ test("a member's history does not tell who in another tenant changed it", async 
     [1, 1],
     [0, undefined],
   ]);
+});
+
+test("nor does a shared row's", async () => {
+  await asOrg(2, () => asAdmin(() => db.of(Label).update(3, { value: 1 })));
+  const [[ours], [theirs]] = [await history(1, Label, 3), await history(2, Label, 3)];
+  expect([ours.after.value, ours.context, theirs.context.orgId]).toEqual([1, null, 2]);
 });

@@ -220,9 +220,9 @@ test('random calls as random tenants do what the model says, in every form of te
   });
   await fc.assert(property, {
     seed: 17,
-    numRuns: Number(process.env.TEST_RUNS ?? 20),
+    numRuns: 20,
     endOnFailure: true,
   });
   // Each was let through, and each was refused.
   expect(outcomes.size).toBe(Object.keys(OPERATIONS).length * 2);
-}, 600_000);
+}, 120_000);

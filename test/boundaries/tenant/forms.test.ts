@@ -84,6 +84,7 @@ class Sticker {
 @Entity('team')
 class Team {
   @PrimaryColumn('int') id;
+  @ManyToOne(() => Label, { onDelete: 'CASCADE' }) label;
   @Column('int') orgId;
 }
 
@@ -250,6 +251,12 @@ describe('through', () => {
   });
 
   test('follows a composite key', async () => {
+    await blocked(
+      2,
+      () => of(Sign).insert({ id: 1, shelf: { id: 1 } }),
+      /a part of the key/,
+      'UNSUPPORTED_QUERY',
+    );
     await asOrg(2, () => of(Sign).save({ id: 1, shelf: { id: 1 } }));
     expect(await rows('sign', 'shelfOrgId', 'shelfId')).toEqual([[2, 1]]);
     expect([
@@ -359,6 +366,7 @@ describe('shared rows', () => {
   test('the relation builder links to one, and does not change it', async () => {
     await blockedAt('a', () => edit(Folder, 'parent', 103).set(101));
     await blockedAt('a', () => edit(Page, 'author', 103).set(1));
+    await blocked(1, () => edit(Task, 'project', 1).set(3), /or to a shared one/);
     await blocked(1, () => edit(Project, 'tasks', 1).add(3));
     await blocked(1, () => edit(Project, 'tasks', 3).add(1));
     await at('a', () => edit(Folder, 'parent', 101).set(103));
@@ -409,6 +417,31 @@ describe('levels', () => {
     expect(await withoutScopes(['tenant', 'team'], () => of(Card).count())).toBe(3);
     const again = () => runWithContext({ teamId: 2 }, () => of(Card).find());
     expect(ids(await withoutScopes(['tenant', 'team'], again))).toEqual([3]);
+  });
+
+  test("to have no team is not to have them all, also for a parent's ON DELETE", async () => {
+    await insertRows(db.source, 'team', [{ id: 3, orgId: 1, labelId: 1 }]);
+    const remove = (teamId) => () => runWithContext({ teamId }, () => of(Label).delete(1));
+    await blocked(1, remove(null), /no "teamId"/, 'MISSING_TENANT');
+    await blocked(1, remove(1), /rows of Team/);
+    await asOrg(1, () => withoutScopes(['team'], () => of(Label).delete(1)));
+    expect(await rows('team', 'id')).toEqual([1, 2]);
+  });
+
+  test('a kept subquery is refused if either of them has changed', async () => {
+    const query = asOrg(1, () =>
+      of(Label)
+        .createQueryBuilder('l')
+        .whereExists(of(Card).createQueryBuilder('c').where('c.id = l.id')),
+    );
+    expect(ids(await asOrg(1, () => query.getMany()))).toEqual([1]);
+    await blocked(2, () => query.getMany(), /another "orgId"/, 'UNSUPPORTED_QUERY');
+    await blocked(
+      1,
+      () => runWithContext({ teamId: 2 }, () => query.getMany()),
+      /another "teamId"/,
+      'UNSUPPORTED_QUERY',
+    );
   });
 
   test("the stamp cannot name another tenant's team", async () => {
@@ -493,6 +526,7 @@ describe('several tenants', () => {
       () => of(Book).save({ id: 1, shelfId: 1 }),
       /must be set to one of its keys/,
     );
+    await blocked(BOTH, () => of(Book).remove({ id: 1 }), /must be set to one of its keys/);
     await blocked(BOTH, () => of(Book).insert({ orgId: 1, id: 2, shelfId: 2 }));
     await blocked(BOTH, () => of(Book).update({ orgId: 1, id: 1 }, { shelf: { orgId: 2, id: 2 } }));
     await asOrg(BOTH, () => of(Book).save({ orgId: 1, id: 1, shelfId: 5 }));
