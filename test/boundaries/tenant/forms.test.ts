@@ -240,7 +240,9 @@ describe('through', () => {
     await blockedAt('a', () => of(Folder).delete(101), /would leave rows of Page/);
     await asOrg(1, () => of(Sticker).insert({ id: 1, board: { id: 1 } }));
     await blocked(1, () => of(Board).remove({ id: 1 }), /would leave rows of Sticker/);
-    await at('a', () => of(Folder).remove({ id: 101, pages: [{ id: 101 }] }));
+    await at('a', () =>
+      db.source.manager.remove([Folder, Page].map((entity) => of(entity).create({ id: 101 }))),
+    );
     expect([await rows('folder', 'id'), await rows('page', 'id')]).toEqual([[102, 103], [103]]);
   });
 
