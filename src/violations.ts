@@ -3,7 +3,7 @@ import type { ScopekitError } from './errors.js';
 import { shared } from './shared-state.js';
 import { currentFrames, extendStack } from './stack-traces.js';
 
-export type ViolationHandler = (error: ScopekitError) => unknown;
+type ViolationHandler = (error: ScopekitError) => unknown;
 
 const state = shared('violations', () => ({
   handler: undefined as ViolationHandler | undefined,

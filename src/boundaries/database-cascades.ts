@@ -39,7 +39,7 @@ import { leavesOrphans } from './tenant/errors.js';
 import { levelsOf, sameColumns } from './tenant/levels.js';
 
 /** The keys of the rows of a table that the same call deletes as well. */
-export type AlsoRemoved = (table: EntityMetadata) => readonly Key[];
+type AlsoRemoved = (table: EntityMetadata) => readonly Key[];
 
 export const cascadesOverBoundary = (entity: EntityMetadata): boolean =>
   crossingActions(entity).length > 0;

@@ -122,7 +122,10 @@ function guardedLink(
       sameColumns(level.hops[0].far, columns),
   );
   // Through a shared row, the new row or the member would be everyone's.
-  const mustBeOwn = inherits.length > 0 || grants || (isJunction(entity) && grantsTenants(entity));
+  const isParent = levelsInForce(entity, choices).some(
+    ({ through }) => through?.propertyPath === path,
+  );
+  const mustBeOwn = isParent || grants || (isJunction(entity) && grantsTenants(entity));
   if (mustBeOwn) chosen = forAccess(target, chosen, 'update');
   return { ...link, choices: chosen, inherits, grants };
 }

@@ -12,6 +12,8 @@ export {
   relationEditState,
   withWholeKeys,
 } from './relation-edits.js';
-export { checkChanges, checkKeysAndStamp, finishSave, prepareKeys } from './saves/steps.js';
+export { checkChanges, finishSave } from './saves/changes.js';
+export { checkKeysAndStamp, prepareKeys } from './saves/look-up.js';
 export { guardedDelete, refuseDeleteInCommonTable } from './database-cascades.js';
-export { guardedUpdate, guardedUpdateSql, updateCondition } from './updates.js';
+export { guardedUpdate, guardedUpdateSql } from './updates.js';
+export { updateCondition } from './update-rules.js';

@@ -58,7 +58,9 @@ export function withholdContexts(changes: readonly Change[], currents: readonly 
   for (const current of currents.filter(({ level }) => level.byMembers || level.shared)) {
     const own = new Set(tenantsOf(current).map(({ value }) => String(value)));
     for (const change of changes) {
-      const named = [(change.context?.[current.level.contextKey] as unknown) ?? []].flat();
+      const named: unknown[] = [
+        (change.context?.[current.level.contextKey] as unknown) ?? [],
+      ].flat();
       if (!named.every((key) => own.has(String(key)))) change.context = null;
     }
   }

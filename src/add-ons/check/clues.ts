@@ -3,7 +3,7 @@ import { type Level, levelsOf } from '../../boundaries/tenant/index.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../../typeorm/members.js';
 import { isTenantsTable, propertyOf } from './findings.js';
 
-export interface Held {
+interface Held {
   readonly column: Column;
   readonly level: Level;
 }

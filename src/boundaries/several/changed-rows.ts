@@ -16,7 +16,7 @@ import {
 } from './same-tenant.js';
 
 /** The SQL of what a write puts into a column, or null if it clears that. Nothing if it leaves it alone. */
-export type Incoming = (column: Column) => ((writer: Writer) => string) | null | undefined;
+type Incoming = (column: Column) => ((writer: Writer) => string) | null | undefined;
 
 interface Options {
   readonly isTested?: (link: GuardedLink) => boolean;

@@ -72,7 +72,7 @@ export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &
 export const scopeRegistry = new Registry<ScopeDefinition>('scopes');
 
 /** Makes default scopes that depend on an entity's relations. It gets the others by name, and has the last word. */
-export type Derivation = (
+type Derivation = (
   entity: EntityMetadata,
   declared: ReadonlyMap<string, ScopeDefinition>,
 ) => ScopeDefinition[];

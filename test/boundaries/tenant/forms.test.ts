@@ -143,6 +143,18 @@ class Sign {
   @ManyToOne(() => Shelf) shelf;
 }
 
+@TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+@Entity('paper')
+class Paper {
+  @PrimaryColumn('int') id;
+  @Column('int', { default: 0 }) value;
+  @ManyToOne(() => Project) project;
+}
+
+@TenantScope({ through: 'project' })
+@ChildEntity()
+class Memo extends Paper {}
+
 const ROWS = {
   folder: [
     { id: 101, site: 'a', code: 1 },
@@ -172,7 +184,23 @@ const ROWS = {
 };
 
 const db = useWorkspace(
-  [Folder, Page, Reader, Profile, Sticker, Team, Tie, Seat, Invitation, Player, Shelf, Book, Sign],
+  [
+    Folder,
+    Page,
+    Reader,
+    Profile,
+    Sticker,
+    Team,
+    Tie,
+    Seat,
+    Invitation,
+    Player,
+    Shelf,
+    Book,
+    Sign,
+    Paper,
+    Memo,
+  ],
   {
     async seed(source) {
       await seedWorkspace(source);
@@ -386,6 +414,21 @@ describe('shared rows', () => {
       () => of(Task).save({ id: 3, labels: [{ id: 1 }, { id: 3 }] }),
       /links of a shared row/,
     );
+  });
+
+  test('the class above the one with the tenant is no way round', async () => {
+    await insertRows(
+      db.source,
+      'paper',
+      [1, 3].map((id) => ({ id, kind: 'Memo', projectId: id })),
+    );
+    await blocked(1, () => of(Paper).save({ id: 3, value: 5 }));
+    await blocked(1, () => of(Paper).save({ id: 1, project: { id: 3 } }));
+    await asOrg(1, () => of(Paper).save({ id: 1, value: 5 }));
+    expect(await rows('paper', 'id', 'value')).toEqual([
+      [1, 5],
+      [3, 0],
+    ]);
   });
 
   test('ON DELETE does not reach one', async () => {

@@ -1,11 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
-import { stateOf } from '../scopes/choose/index.js';
+import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import { nullsOfLoad } from '../scopes/write/index.js';
 import type { Builder, Column, Relation } from '../typeorm/members.js';
 import { updatedPaths, valueSetsOf } from '../typeorm/writes.js';
-import { tenantAt } from './guards.js';
+import { type Written, writtenTo } from './foreign-keys.js';
+import { type Guards, guardsOf, isGuardedColumn, tenantAt } from './guards.js';
 import { compositeKeysOf } from './tenant/composite-keys.js';
 import type { Tenant } from './tenant/current.js';
+import { assertOwnKeys } from './tenant/stamps.js';
 
 /**
  * The paths that an update sets, if they are not those that TypeORM would set. It leaves alone a
@@ -42,4 +44,25 @@ export function assignedPaths(
     return path;
   });
   return [...new Set(paths)];
+}
+
+export function updateGuards(builder: Builder, entity: EntityMetadata): Guards {
+  return guardsOf(entity, writeChoices(builder, entity), 'update');
+}
+
+export function assignedColumns(builder: Builder, { entity, tenants }: Guards): Column[] {
+  const [values = {}] = valueSetsOf(builder);
+  for (const tenant of tenants) assertOwnKeys(tenant, values);
+  const paths = assignedPaths(builder, entity, tenants) ?? updatedPaths(builder, entity, values);
+  return paths.flatMap((path) => entity.findColumnsWithPropertyPath(path));
+}
+
+export function guardedValues(
+  builder: Builder,
+  guards: Guards,
+  columns: readonly Column[],
+): Written {
+  const [values = {}] = valueSetsOf(builder);
+  const guarded = columns.filter((column) => isGuardedColumn(guards, column));
+  return writtenTo(guards, guarded, values);
 }
