@@ -15,6 +15,7 @@ import {
   TenantScope,
   withoutScopes,
 } from 'typeorm-scopekit';
+import { insertAll } from 'typeorm-scopekit/typed';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { ids, insertRows, refused, tableRows, useDatabase } from './support/database.js';
 
@@ -101,6 +102,14 @@ test.each([
         .upsert({ id: 2, orgId: 1 }, ['id'])
         .then(() => tableRows(db.source, 'shop', 'orgId')),
     [1, 1],
+  ],
+  [
+    'insertAll',
+    () =>
+      insertAll(db.source.manager, [of(Shop).create({ id: 3, orgId: 9 })]).then(() =>
+        tableRows(db.source, 'shop', 'id'),
+      ),
+    [1, 2, 3],
   ],
   ['update', async () => (await of(Shop).update({ value: 0 }, { value: 1 })).affected, 2],
   ['softDelete', async () => (await of(Shop).softDelete([1, 2])).affected, 2],

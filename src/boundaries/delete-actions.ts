@@ -3,6 +3,7 @@ import { linksOf, scopesOf } from '../scopes/declare/index.js';
 import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
+import { isGuarded } from './guards.js';
 import { isMember, type Level, levelsOf, sameColumns } from './tenant/levels.js';
 
 /** What becomes of the rows of `child` when the row that they refer to is deleted. */
@@ -28,8 +29,13 @@ function actionOf(
     ({ through }) => through?.isWithJoinColumn && sameColumns(through.joinColumns, columns),
   );
   const orphans = deletes ? [] : inherited;
+  // Other tenants may link to a row that they have too.
+  const isOfSeveral = referenced.some(({ entityMetadata }) =>
+    levelsOf(tableRootOf(entityMetadata)).some(({ byMembers }) => byMembers),
+  );
   const overreaches =
     orphans.length > 0 ||
+    (isOfSeveral && inherited.length === 0 && isGuarded(child)) ||
     levels.some(
       (level) => (level.shared && !inherited.includes(level)) || (deletes && isMember(level)),
     );

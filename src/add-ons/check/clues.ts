@@ -100,7 +100,8 @@ function through({ propertyPath, inverseEntityMetadata: related }: Relation, rea
 /** Of several parents, one that every row has and that has one tenant is the best. */
 export function byParent(parents: readonly Relation[]): Clue | undefined {
   const weakness = ({ isNullable, inverseEntityMetadata: parent }: Relation): number =>
-    (levelsOf(parent).some(({ byMembers }) => byMembers) ? 2 : 0) + Number(isNullable);
+    (levelsOf(parent).some(({ byMembers, shared }) => byMembers || shared) ? 2 : 0) +
+    Number(isNullable);
   const [parent] = [...parents].sort((a, b) => weakness(a) - weakness(b));
   return parent && through(parent, `points to a tenant's ${parent.inverseEntityMetadata.name}`);
 }

@@ -61,7 +61,10 @@ export function undeclaredEntities(
         ) ??
         proof);
     const problem = `${entity.name} ${clue ? `${clue.reason}, and ` : ''}has no boundary: every tenant can reach all its rows.`;
-    const severity = isStrict || proof ? 'error' : 'warning';
+    const severity =
+      isStrict || proof || entity.ownerManyToManyRelations.some(leadsToTenants)
+        ? 'error'
+        : 'warning';
     return finding(
       'UNDECLARED_ENTITY',
       severity,

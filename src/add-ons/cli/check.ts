@@ -18,7 +18,9 @@ export async function printCheck(
     return withProgress(name, body);
   };
 
-  await whileOpen(dataSource.setOptions({ logging: false }), async () => {
+  // TypeORM makes its logger anew only if one is named.
+  dataSource.setOptions({ logger: 'advanced-console', logging: false });
+  await whileOpen(dataSource, async () => {
     const report = await runCheck(dataSource, { data, isStrict, step });
     console.log(
       json ? JSON.stringify(report, undefined, 2) : diagram ? diagramOf(report) : textOf(report),

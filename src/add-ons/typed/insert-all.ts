@@ -6,7 +6,7 @@ import type {
   QueryRunner,
 } from 'typeorm';
 import { guardsOf } from '../../boundaries/index.js';
-import { needsStamp, stamp } from '../../boundaries/tenant/index.js';
+import { needsStamp, reportingOnce, stamp } from '../../boundaries/tenant/index.js';
 import { countingKeys, hydrating, keyStepOf } from '../../dialects/generated-keys.js';
 import { ScopekitError } from '../../errors.js';
 import { patchSelectQueryBuilder } from '../../patch/index.js';
@@ -167,7 +167,10 @@ function writerOn(
 export async function insertAll(manager: EntityManager, entities: Given): Promise<void> {
   patchSelectQueryBuilder();
   const rows = rowsIn(manager, entities);
-  if (rows.size === 0) return;
+  if (rows.size > 0) await reportingOnce(() => insertRows(manager, rows));
+}
+
+async function insertRows(manager: EntityManager, rows: NewRows): Promise<void> {
   await Promise.all(
     [...rows].flatMap(([row, { lazyRelations }]) =>
       lazyRelations.flatMap((relation) => pendingValue(relation, row) ?? []),

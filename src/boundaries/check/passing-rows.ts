@@ -61,8 +61,12 @@ export async function assertRowsPass(
 ): Promise<void> {
   const groups = new Map<string, WrittenRows[]>();
   for (const rows of written) {
-    for (const rule of rows.rules ?? [])
-      if ((await failingRows(runner, rows, rule)) > 0) throw rule.refusal();
+    for (const part of rows.rules ? inParts(rows) : []) {
+      for (const rule of part.rules ?? [])
+        if ((await failingRows(runner, part, rule)) > 0) throw rule.refusal();
+      await assertPass(runner, part);
+    }
+    if (rows.rules) continue;
     const { entity, choices, columns, areGiven } = rows;
     const names = columns.map(({ databaseName }) => databaseName);
     const kind = JSON.stringify([entity.tablePath, choices.lifted, names, areGiven]);
@@ -72,11 +76,22 @@ export async function assertRowsPass(
   }
   for (const group of groups.values()) {
     const rows = { ...(group[0] as WrittenRows), keys: group.flatMap(({ keys }) => keys) };
-    const passes = rows.areGiven
-      ? await allWithinBoundary(runner, rows)
-      : !(await anyBeyondBoundary(runner, rows));
-    if (!passes) throw failedCheck(rows);
+    await assertPass(runner, rows);
   }
+}
+
+async function assertPass(runner: QueryRunner, rows: WrittenRows): Promise<void> {
+  const passes = rows.areGiven
+    ? await allWithinBoundary(runner, rows)
+    : !(await anyBeyondBoundary(runner, rows));
+  if (!passes) throw failedCheck(rows);
+}
+
+/** Beyond some hundred composite keys, as a junction table has, MariaDB tests each row against them all. */
+function* inParts(rows: WrittenRows): Generator<WrittenRows> {
+  const size = rows.columns.length > 1 ? 100 : Infinity;
+  for (let start = 0; start < rows.keys.length; start += size)
+    yield { ...rows, keys: rows.keys.slice(start, start + size) };
 }
 
 /**

@@ -2,7 +2,7 @@ import { choicesAbout, everyRow } from '../../scopes/choose/index.js';
 import type { Link } from '../../scopes/declare/index.js';
 import { hasSharedLinks } from '../../scopes/filter/index.js';
 import { type Persist, persistChoices } from '../../scopes/write/index.js';
-import { type Key, keyOf } from '../../sql/keys.js';
+import { type Key, keyOf, keyTextOf } from '../../sql/keys.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
 import { groupByEntity, type Subject } from '../../typeorm/subjects.js';
 import { assertRowsPass, hasScopeCheck, scopeCheckOf } from '../check/passing-rows.js';
@@ -41,7 +41,8 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
     // its update of one that is not stored changes nothing.
     const adopted = changed.filter((subject) => !subject.entity && !subject.mustBeInserted);
     const names = boundaryNames(entity, choices);
-    const rows = { entity, columns: entity.primaryColumns, keys: keysOf(entity, adopted), choices };
+    const keys = keysOf(entity, [...adopted, ...group.filter(hasNewKey)]);
+    const rows = { entity, columns: entity.primaryColumns, keys, choices };
     if (names.length > 0 && !(await allWithinBoundary(persist.runner, rows))) {
       if (await anyBeyondBoundary(persist.runner, rows)) throw rowOutOfScope(entity, names);
       persist.unfound.add(entity.tablePath);
@@ -63,6 +64,12 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
       ),
     );
   }
+}
+
+/** A listener has changed the primary key, so the statement names another row than was looked up. */
+function hasNewKey({ metadata: { primaryColumns }, identifier, databaseEntity }: Subject): boolean {
+  if (!identifier || !databaseEntity) return false;
+  return keyTextOf(primaryColumns, identifier) !== keyTextOf(primaryColumns, databaseEntity);
 }
 
 /** TypeORM's look-up has found the rows that the tenant sees. Not all of those are its own to change. */

@@ -76,7 +76,7 @@ export function lacksParent(
   levels: readonly Level[],
 ): ScopekitError {
   return outOfScope(
-    `${entity.name} gets its tenant through "${path}", so a row cannot be without one. Set "${path}" on the row itself, or delete the row.`,
+    `${entity.name} gets its tenant through "${path}", so a row cannot be without one. Set it, or delete the row. To move a row between two lists, save it alone first, with its new "${path}".`,
     namesOf(levels),
   );
 }

@@ -268,8 +268,15 @@ describe('a schema that forgot things', () => {
     @ManyToOne(() => Clerk, (clerk) => clerk.invoices) clerk;
   }
 
+  @TenantScope('orgId', { shared: true })
+  @Entity('mark')
+  class Mark extends Row {
+    @Index() @Column('int', { nullable: true }) orgId;
+  }
+
   @Entity('line')
   class Line extends Row {
+    @ManyToOne(() => Mark, { nullable: false }) mark;
     @ManyToOne(() => Invoice) invoice;
   }
 
@@ -331,6 +338,7 @@ describe('a schema that forgot things', () => {
     Clerk,
     Job,
     Shift,
+    Mark,
   ]);
 
   test('each finding has the line that mends it', async () => {

@@ -1,4 +1,6 @@
 import {
+  BeforeRemove,
+  BeforeUpdate,
   ChildEntity,
   Column,
   Entity,
@@ -70,6 +72,11 @@ class Reader {
 class Profile {
   @PrimaryColumn('int') id;
   @OneToOne(() => Person) @JoinColumn() person;
+  @Column('int', { default: 0 }) value;
+
+  @BeforeUpdate() @BeforeRemove() rename() {
+    this.id = this.nextId ?? this.id;
+  }
 }
 
 @TenantScope({ through: 'board' })
@@ -118,6 +125,8 @@ class Player {
 @TenantScope('orgId')
 @Entity('shelf')
 class Shelf {
+  @ManyToOne(() => Profile, { onDelete: 'SET NULL' }) keeper;
+  @ManyToMany(() => Profile) @JoinTable({ name: 'visitor' }) visitors;
   @PrimaryColumn('int') orgId;
   @PrimaryColumn('int') id;
 }
@@ -280,6 +289,12 @@ describe('through', () => {
     expect(await asOrg(1, () => of(Task).unscoped('tenant').count())).toBe(3);
   });
 
+  test.each(['save', 'remove'])("a listener cannot turn a %s to another tenant's row", (method) =>
+    blocked(1, () =>
+      of(Profile)[method](Object.assign(new Profile(), { id: 1, value: 5, nextId: 2 })),
+    ),
+  );
+
   test('follows a composite key', async () => {
     await blocked(
       2,
@@ -321,6 +336,15 @@ describe('memberships', () => {
     expect(ids(await asOrg(2, () => of(Profile).find()))).toEqual([2, 3]);
     await asOrg(2, () => of(Profile).delete([1, 3]));
     expect(await rows('profile', 'id')).toEqual([1, 2]);
+  });
+
+  test("to delete one does not reach another tenant's rows", async () => {
+    await asOrg(2, () => of(Shelf).save({ id: 2, keeper: { id: 3 } }));
+    await blocked(1, () => of(Profile).delete(3), /rows of Shelf/);
+    await asOrg(2, () => of(Shelf).save({ id: 2, keeper: null, visitors: [{ id: 3 }] }));
+    await blocked(1, () => of(Profile).remove({ id: 3 }), /rows of visitor/);
+    await asOrg(2, () => of(Profile).delete(3));
+    expect(await rows('visitor', 'profileId')).toEqual([]);
   });
 
   test('the delete date is not a way round', async () => {
