@@ -85,20 +85,24 @@ export function guardsOf(
     if (current?.one && !level.through) tenants.push(current.one);
   }
 
-  const own = { entity, choices, currents, tenants };
-  const links = choices?.lifts === 'all' ? [] : linksOf(entity);
-  return { ...own, links: links.flatMap((link) => guardedLink(own, link, write) ?? []) };
+  const links: GuardedLink[] = [];
+  const guards = { entity, choices, currents, tenants, links };
+  for (const link of choices?.lifts === 'all' ? [] : linksOf(entity)) {
+    const guarded = guardedLink(guards, link, write);
+    if (guarded) links.push(guarded);
+  }
+  return guards;
 }
 
 function guardedLink(
-  { entity, choices, currents, tenants }: Omit<Guards, 'links'>,
+  { entity, choices, currents, tenants }: Guards,
   link: Link,
   write: 'insert' | 'update',
 ): GuardedLink | undefined {
-  const { path, columns, target } = link;
-  const inherits = currents.flatMap(({ level }) =>
-    level.through?.propertyPath === path ? level : [],
-  );
+  const { path, columns, target, referenced } = link;
+  const inherits = currents
+    .map(({ level }) => level)
+    .filter(({ through }) => through?.propertyPath === path);
   let chosen = choices?.relations.get(path);
   if (chosen && inherits.length > 0) {
     // To lift the parent's scope does not lift the row's own.
@@ -127,7 +131,7 @@ function guardedLink(
   );
   const mustBeOwn = isParent || grants || (isJunction(entity) && grantsTenants(entity));
   if (mustBeOwn) chosen = forAccess(target, chosen, 'update');
-  return { ...link, choices: chosen, inherits, grants };
+  return { path, columns, target, referenced, choices: chosen, inherits, grants };
 }
 
 /** By name, since an entity may map one column to several properties. */

@@ -73,8 +73,12 @@ export function wayOf(writer: Writer, { alias, levels }: Row, prefix = 'scope_vi
 
 /** True if the ways lead to columns that meet all the tests. */
 export function along(ways: readonly Way[], tests: readonly string[]): string {
-  const from = ways.flatMap((way) => way.from || []).join(', ');
-  const where = [...ways.flatMap((way) => way.where), ...tests].join(' AND ');
+  let [from, where] = ['', ''];
+  for (const way of ways) {
+    if (way.from) from += from ? `, ${way.from}` : way.from;
+    for (const condition of way.where) where += where ? ` AND ${condition}` : condition;
+  }
+  for (const test of tests) where += where ? ` AND ${test}` : test;
   return from ? `EXISTS (SELECT 1 FROM ${from} WHERE ${where})` : where;
 }
 
@@ -95,6 +99,19 @@ export function holdSame(one: Level, sql: string, other: Level, otherSql: string
   return `${asText(one.column, sql)} = ${asText(other.column, otherSql)}`;
 }
 
+/** By the levels that are tested together: their way from the alias that was last used. */
+const keptWays = new WeakMap<readonly Level[], { alias: string; way: Way }>();
+
+/** Escaping its names is most of a condition's cost. A way that binds a value cannot be kept. */
+function keptWay(writer: Writer, alias: string, levels: readonly Level[]): Way {
+  const kept = keptWays.get(levels);
+  if (kept?.alias === alias) return kept.way;
+  const way = wayOf(writer, { alias, levels });
+  const bindsClasses = levels.some(({ hops }) => hops.some(({ entity }) => classesOf(entity)));
+  if (!bindsClasses) keptWays.set(levels, { alias, way });
+  return way;
+}
+
 /** The condition of one `@TenantScope`. The first level of a `through` speaks for the others. */
 export function tenantCondition(use: ConditionUse): string {
   const { scope, entity, alias, access, isLifted, contextFor } = use;
@@ -103,11 +120,16 @@ export function tenantCondition(use: ConditionUse): string {
   const [own] = levels;
   if (own?.scope !== scope) return '';
 
-  const currents = levels.flatMap((level) => currentAt(level, contextFor(level.scope)) ?? []);
+  const currents = levels
+    .map((level) => currentAt(level, contextFor(level.scope)))
+    .filter((current) => current !== undefined);
   if (currents.length === 0) return '';
   if (access === 'delete' && isMember(own)) return '0 = 1';
 
-  const way = wayOf(use, { alias, levels: currents.map(({ level }) => level) });
+  const way =
+    currents.length === together.length
+      ? keptWay(use, alias, together)
+      : wayOf(use, { alias, levels: currents.map(({ level }) => level) });
   const tests = currents.map((current, index) => {
     const column = way.columns[index] as string;
     const holds = holdsCurrent(use, current, column);
