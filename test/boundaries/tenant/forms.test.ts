@@ -164,6 +164,39 @@ class Paper {
 @ChildEntity()
 class Memo extends Paper {}
 
+@TenantScope('orgId')
+@TenantScope('teamId', { name: 'team' })
+@Entity('drawer')
+class Drawer {
+  @PrimaryColumn('int') orgId;
+  @PrimaryColumn('int') teamId;
+  @PrimaryColumn('int') id;
+  @Column('int', { nullable: true }) aboveId;
+  @ManyToOne(() => Drawer)
+  @JoinColumn([
+    { name: 'orgId', referencedColumnName: 'orgId' },
+    { name: 'teamId', referencedColumnName: 'teamId' },
+    { name: 'aboveId', referencedColumnName: 'id' },
+  ])
+  above;
+}
+
+/** Its key to a shelf has nothing but its two levels. */
+@TenantScope('orgId')
+@TenantScope('shelfId', { name: 'team', from: 'teamId' })
+@Entity('lamp')
+class Lamp {
+  @PrimaryColumn('int') id;
+  @Column('int') orgId;
+  @Column('int', { nullable: true }) shelfId;
+  @ManyToOne(() => Shelf)
+  @JoinColumn([
+    { name: 'orgId', referencedColumnName: 'orgId' },
+    { name: 'shelfId', referencedColumnName: 'id' },
+  ])
+  shelf;
+}
+
 const ROWS = {
   folder: [
     { id: 101, site: 'a', code: 1 },
@@ -209,6 +242,8 @@ const db = useWorkspace(
     Sign,
     Paper,
     Memo,
+    Drawer,
+    Lamp,
   ],
   {
     async seed(source) {
@@ -511,6 +546,33 @@ describe('levels', () => {
       /another "teamId"/,
       'UNSUPPORTED_QUERY',
     );
+  });
+
+  test('a composite key may leave out both, and keeps both when it is cleared', async () => {
+    const stored = () => rows('drawer', 'id', 'orgId', 'teamId', 'aboveId');
+    await asOrg(2, async () => {
+      await of(Drawer).save({ id: 1 });
+      await of(Drawer).save({ id: 2, above: { id: 1 } });
+      await of(Drawer).insert({ id: 3, above: { id: 2 } });
+    });
+    expect(await stored()).toEqual([
+      [1, 2, 1, null],
+      [2, 2, 1, 1],
+      [3, 2, 1, 2],
+    ]);
+    await blocked(2, () => of(Drawer).update({ id: 3 }, { above: { teamId: 2, id: 1 } }));
+    await asOrg(2, () => of(Drawer).update({ id: 3 }, { above: null }));
+    expect((await stored())[2]).toEqual([3, 2, 1, null]);
+  });
+
+  test('a key of nothing but levels is changed only above the inner one', async () => {
+    const move = (shelf) => () => of(Lamp).update(1, { shelf });
+    await asOrg(1, () => of(Lamp).save({ id: 1 }));
+    for (const shelf of [null, { id: 5 }]) await blocked(1, move(shelf));
+    await asOrg(1, () => withoutScopes(['team'], move({ id: 5 })));
+    expect(await rows('lamp', 'orgId', 'shelfId')).toEqual([[1, 5]]);
+    await asOrg(1, () => withoutScopes(['team'], move(null)));
+    expect(await rows('lamp', 'orgId', 'shelfId')).toEqual([[1, null]]);
   });
 
   test("the stamp cannot name another tenant's team", async () => {
