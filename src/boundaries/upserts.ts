@@ -28,6 +28,7 @@ import {
   isColumnOf,
 } from './guards.js';
 import { ruleOfChangedRows } from './several/changed-rows.js';
+import { ownColumnsOf } from './tenant/levels.js';
 
 const USE_OR_UPDATE = 'Use upsert(), or orUpdate() with a list of columns.';
 
@@ -105,9 +106,7 @@ function assertOnlyCheckedValues(builder: Builder, guards: Guards): void {
     currentsInTable(entity, choices).some(
       (other) =>
         other.level.entity !== entity &&
-        (other.level.hops[0]?.near ?? [other.level.column]).some(
-          ({ databaseName }) => databaseName === column.databaseName,
-        ),
+        ownColumnsOf(other.level).some(({ databaseName }) => databaseName === column.databaseName),
     );
   if (entity.childEntityMetadatas.length > 0 && overwritten.some(isOfSubclass)) {
     throw cannotGuard(entity, "it overwrites a subclass's tenant", 'Upsert that subclass.');

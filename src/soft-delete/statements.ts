@@ -18,11 +18,11 @@ import {
 import { withCurrentSubqueries } from '../dialects/snapshots.js';
 import { ignore } from '../sql/atomically.js';
 import { type Bind, exactBinder } from '../sql/binders.js';
-import { allOf, keyAmong } from '../sql/conditions.js';
+import { allOf, isOfClass, keyAmong } from '../sql/conditions.js';
 import type { Key } from '../sql/keys.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
-import { classesOf, familyOf } from '../typeorm/metadata/inheritance.js';
+import { familyOf } from '../typeorm/metadata/inheritance.js';
 import type { End } from './graph.js';
 
 /** A piece of SQL. It is made anew for each statement, which then has its parameters. */
@@ -94,11 +94,8 @@ export class Statements {
     return withUnknown ? `(${column} IS NULL OR NOT (${isListed}))` : isListed;
   }
 
-  /** True for the rows of an entity's class, in a table that it may share with others. */
   isOfClass(entity: EntityMetadata, alias: string): string {
-    const [column, values] = [entity.discriminatorColumn, classesOf(entity)];
-    if (!column || !values) return '';
-    return `${this.column(alias, column.databaseName)} IN (${this.bind(values, '...')})`;
+    return isOfClass(this.host, this.bind, entity, alias);
   }
 
   updateSql(entity: EntityMetadata, match: Match, where: string, assignments: string): string {

@@ -1,3 +1,4 @@
+import type { EntityMetadata } from 'typeorm';
 import { dialectOf } from '../dialects/dialect.js';
 import { exactKey } from '../dialects/values/key-literals.js';
 import {
@@ -7,6 +8,7 @@ import {
   escapedColumn,
   type Relation,
 } from '../typeorm/members.js';
+import { classesOf } from '../typeorm/metadata/inheritance.js';
 import { type Bind, binderOn, exactBinder } from './binders.js';
 import type { Key } from './keys.js';
 
@@ -17,6 +19,18 @@ export function allOf(conditions: readonly (string | undefined)[]): string {
     if (condition) result += result ? ` AND (${condition})` : `(${condition})`;
   }
   return result;
+}
+
+/** True for the rows of an entity's class, in a table that it may share with others. Empty if all rows are. */
+export function isOfClass(
+  builder: Builder,
+  bind: Bind,
+  entity: EntityMetadata,
+  alias: string,
+): string {
+  const [column, values] = [entity.discriminatorColumn, classesOf(entity)];
+  if (!column || !values) return '';
+  return `${escapedColumn(builder, alias, column)} IN (${bind(values, '...')})`;
 }
 
 /** True where a condition is false or NULL. */

@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
-import { type Level, levelsOf } from '../../boundaries/tenant/index.js';
+import { type Level, levelsOf, ownColumnsOf } from '../../boundaries/tenant/index.js';
 import { missingSetup, ScopekitError, show } from '../../errors.js';
 import { scopesOf } from '../../scopes/declare/index.js';
 import { type Column, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
@@ -68,7 +68,7 @@ const auditedRoot = perEntity((entity): AuditedTable | undefined => {
   const bounds = boundsOf(entity);
   const needed = namesOf([
     ...entity.primaryColumns,
-    ...levelsOf(entity).flatMap(({ hops, column }) => hops[0]?.near ?? column),
+    ...levelsOf(entity).flatMap(ownColumnsOf),
     ...[entity.deleteDateColumn, entity.discriminatorColumn].flatMap((column) => column ?? []),
   ]);
 

@@ -1,9 +1,11 @@
 import {
   along,
   type Current,
-  holdsCurrent,
+  ownColumnsOf,
   tenantsOf,
+  testsAt,
   wayOf,
+  type Writer,
 } from '../../boundaries/tenant/index.js';
 import type { Bind } from '../../sql/binders.js';
 import { dataSourceOf } from '../../typeorm/members.js';
@@ -23,25 +25,19 @@ export function wasOwnSql(
   sides: readonly string[],
 ): string[] {
   if (currents.length === 0) return [];
-  const writer = {
+  const writer: Writer = {
     host: dataSourceOf(entity).createQueryBuilder(),
     bind: (value, spread) =>
       spread ? (value as unknown[]).map((one) => bind(one)).join(', ') : bind(value),
-  } satisfies Parameters<typeof wayOf>[0];
+  };
   const levels = currents.map(({ level }) => level);
-  const names = levels
-    .flatMap(({ hops, column }) => hops[0]?.near ?? column)
-    .map(({ databaseName }) => literal(databaseName));
+  const names = levels.flatMap(ownColumnsOf).map(({ databaseName }) => literal(databaseName));
   const rowType = `(SELECT row_type FROM ${tableOf(entity)} row_type WHERE false)`;
 
   return sides.map((side) => {
     const image = `${alias}.${side}`;
     const way = wayOf(writer, { alias: 'scope_image', levels });
-    const tests = currents.map((current, index) => {
-      const column = way.columns[index] ?? '';
-      const holds = holdsCurrent(writer, current, column);
-      return current.level.shared ? `(${holds} OR ${column} IS NULL)` : holds;
-    });
+    const tests = testsAt(writer, way, currents, 'read');
     const values = `jsonb_build_object(${names.map((name) => `${name}, ${image} -> ${name}`).join(', ')})`;
     const isKnown = names.map((name) => `${image} -> ${name} IS NOT NULL`);
     const row = {

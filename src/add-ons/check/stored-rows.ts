@@ -1,10 +1,9 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { show } from '../../errors.js';
 import { binderOn } from '../../sql/binders.js';
-import { allOf } from '../../sql/conditions.js';
+import { allOf, isOfClass } from '../../sql/conditions.js';
 import { boundQuery } from '../../typeorm/driver.js';
 import { dataSourceOf, escapedColumn, escapedTable } from '../../typeorm/members.js';
-import { classesOf } from '../../typeorm/metadata/inheritance.js';
 import { type DataRule, ROW } from './data-rules.js';
 import { type Finding, finding } from './findings.js';
 
@@ -21,13 +20,7 @@ export async function brokenRows(runner: QueryRunner, rule: DataRule): Promise<F
   const host = dataSourceOf(entity).createQueryBuilder();
   const bind = binderOn(host, 'check');
   const keys = entity.primaryColumns.map((column) => escapedColumn(host, ROW, column));
-  const [classes, { discriminatorColumn }] = [classesOf(entity), entity];
-  const where = allOf([
-    rule.isBroken({ host, bind }),
-    classes &&
-      discriminatorColumn &&
-      `${escapedColumn(host, ROW, discriminatorColumn)} IN (${bind(classes, '...')})`,
-  ]);
+  const where = allOf([rule.isBroken({ host, bind }), isOfClass(host, bind, entity, ROW)]);
   const list = ['COUNT(*) OVER () AS total', ...keys.map((key, index) => `${key} AS key${index}`)];
   const sql = `SELECT ${list.join(', ')} FROM ${escapedTable(host, entity)} ${host.escape(ROW)} WHERE ${where} ORDER BY ${keys.join(', ')} LIMIT ${KEYS_SHOWN}`;
   const rows = (await runner.query(

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
-import { isMember, type Level, levelsOf } from '../../boundaries/tenant/index.js';
+import { isMember, type Level, levelsOf, ownColumnsOf } from '../../boundaries/tenant/index.js';
 import type { StoredIndex } from '../../dialects/catalog/stored-indexes.js';
 import { type Column, dataSourceOf } from '../../typeorm/members.js';
 import { familyOf } from '../../typeorm/metadata/inheritance.js';
@@ -33,10 +33,7 @@ function tenantKeysOf(entity: EntityMetadata, levels: readonly Level[]): (readon
   const ofOneTenant = entity.relationsWithJoinColumns.filter(({ inverseEntityMetadata: parent }) =>
     levelsOf(parent).some(({ shared, byMembers }) => !shared && !byMembers),
   );
-  return [
-    ...levels.map(({ hops, column }) => hops[0]?.near ?? [column]),
-    ...ofOneTenant.map(({ joinColumns }) => joinColumns),
-  ];
+  return [...levels.map(ownColumnsOf), ...ofOneTenant.map(({ joinColumns }) => joinColumns)];
 }
 
 /** What a unique index lacks, and where it is declared. */
@@ -51,7 +48,7 @@ interface Lack {
 }
 
 function remedyOf({ holder, index, columns, level, mark, isOneToOne }: Lack): string {
-  const first = level ? (level.hops[0]?.near ?? [level.column]) : [];
+  const first = level ? ownColumnsOf(level) : [];
   const quoted = ({ databaseName }: Column): string =>
     dataSourceOf(holder).driver.escape(databaseName);
   const changes = [

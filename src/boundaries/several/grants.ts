@@ -5,7 +5,7 @@ import type { Key } from '../../sql/keys.js';
 import { boundQuery } from '../../typeorm/driver.js';
 import { escapedColumn, escapedTable, tableRootOf } from '../../typeorm/members.js';
 import { currentsInTable, type GuardedLink } from '../guards.js';
-import { holdsCurrent, wayOf } from '../tenant/conditions.js';
+import { testsAt, wayOf } from '../tenant/conditions.js';
 import { crossesTenants } from '../tenant/errors.js';
 import { isMember } from '../tenant/levels.js';
 import { writerOn } from './same-tenant.js';
@@ -35,9 +35,7 @@ export async function watchGrants(
         ...referenced.map((one) => escapedColumn(query, query.alias, one)),
         ...way.columns,
       ];
-      const tests = currents.map((one, index) =>
-        holdsCurrent(writer, one, way.columns[index] ?? ''),
-      );
+      const tests = testsAt(writer, way, currents, 'update');
       const sql = `SELECT ${list.map((one, index) => `${one} AS key${index}`).join(', ')} FROM ${escapedTable(query, target)} ${query.escape(query.alias)}, ${way.from} WHERE ${allOf([condition, ...way.where, ...tests])}`;
       const rows = (await runner.query(
         ...boundQuery(query, sql, query.expressionMap.parameters),

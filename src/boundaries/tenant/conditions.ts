@@ -1,8 +1,8 @@
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
 import { asText, comparesExactly, holdsKey } from '../../dialects/values/column-limits.js';
-import type { ConditionUse } from '../../scopes/declare/index.js';
+import type { Access, ConditionUse } from '../../scopes/declare/index.js';
 import type { Bind } from '../../sql/binders.js';
-import { anyOf } from '../../sql/conditions.js';
+import { anyOf, isOfClass } from '../../sql/conditions.js';
 import { type Builder, escapedColumn, escapedTable } from '../../typeorm/members.js';
 import { classesOf } from '../../typeorm/metadata/inheritance.js';
 import { type Current, currentAt, tenantsOf } from './current.js';
@@ -40,11 +40,8 @@ export function hopConditions(
     (column, index) =>
       `${escapedColumn(host, alias, far[index] ?? column)} = ${escapedColumn(host, nearAlias, column)}`,
   );
-  const [classes, { discriminatorColumn, deleteDateColumn }] = [classesOf(entity), entity];
-  if (classes && discriminatorColumn)
-    conditions.push(
-      `${escapedColumn(host, alias, discriminatorColumn)} IN (${bind(classes, '...')})`,
-    );
+  const [ofClass, { deleteDateColumn }] = [isOfClass(host, bind, entity, alias), entity];
+  if (ofClass) conditions.push(ofClass);
   if (liveOnly && deleteDateColumn)
     conditions.push(`${escapedColumn(host, alias, deleteDateColumn)} IS NULL`);
   return conditions;
@@ -93,6 +90,20 @@ export function holdsCurrent({ bind }: Writer, current: Current, sql: string): s
   return `${among} AND (${anyOf(keys.map((key) => holdsKey(column, sql, bind(key))))})`;
 }
 
+/** For each level at the end of a way: it holds the context's tenant or, for a read, none if rows are shared. */
+export function testsAt(
+  writer: Writer,
+  way: Way,
+  currents: readonly Current[],
+  access: Access,
+): string[] {
+  return currents.map((current, index) => {
+    const column = way.columns[index] as string;
+    const holds = holdsCurrent(writer, current, column);
+    return current.level.shared && access === 'read' ? `(${holds} OR ${column} IS NULL)` : holds;
+  });
+}
+
 /** True where the columns of two levels hold one tenant. */
 export function holdSame(one: Level, sql: string, other: Level, otherSql: string): string {
   if (keyKindOf(one.column) === keyKindOf(other.column)) return holdsKey(one.column, sql, otherSql);
@@ -130,10 +141,5 @@ export function tenantCondition(use: ConditionUse): string {
     currents.length === together.length
       ? keptWay(use, alias, together)
       : wayOf(use, { alias, levels: currents.map(({ level }) => level) });
-  const tests = currents.map((current, index) => {
-    const column = way.columns[index] as string;
-    const holds = holdsCurrent(use, current, column);
-    return current.level.shared && access === 'read' ? `(${holds} OR ${column} IS NULL)` : holds;
-  });
-  return along([way], tests);
+  return along([way], testsAt(use, way, currents, access));
 }

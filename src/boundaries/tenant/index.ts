@@ -5,7 +5,7 @@ export { prepareCompositeKeys, unlinkOrphans } from './composite-keys.js';
 export {
   along,
   holdSame,
-  holdsCurrent,
+  testsAt,
   hopConditions,
   type Way,
   wayOf,
@@ -21,6 +21,14 @@ export {
 export { type Current, currentAt, isBlank, listedIn, tenantsOf } from './current.js';
 export { declareTenant } from './declaration.js';
 export { missingTenant } from './errors.js';
-export { type Hop, hopsOf, isMember, type Level, levelsOf, sameColumns } from './levels.js';
+export {
+  type Hop,
+  hopsOf,
+  isMember,
+  type Level,
+  levelsOf,
+  ownColumnsOf,
+  sameColumns,
+} from './levels.js';
 export { needsStamp, stamp } from './stamps.js';
 export { validateTenant } from './validation.js';

@@ -78,6 +78,10 @@ export const levelsTestedWith = perEntity((entity): ReadonlyMap<ScopeDefinition,
   return new Map(own.map((level) => [level.scope, together(level)]));
 });
 
+/** The columns of the row itself that decide its tenant: the tenant's own, or those where the hops begin. */
+export const ownColumnsOf = ({ hops, column }: Level): readonly Column[] =>
+  hops[0]?.near ?? [column];
+
 /** Its rows belong to each tenant that has a row in a to-many relation of theirs. */
 export const isMember = ({ through }: Level): boolean =>
   through !== undefined && !through.isWithJoinColumn;
