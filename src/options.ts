@@ -34,7 +34,8 @@ export function checkOptions(given: unknown, known: KnownOptions): void {
   for (const key of Object.keys(given).filter((key) => !names.includes(key))) {
     const meant = nearestName(
       key,
-      names.filter((name) => resembles(key, name)),
+      // Beside the option that it resembles, a key is no misspelling of that.
+      names.filter((name) => !(name in given) && resembles(key, name)),
     );
     const remedy = meant ? `Did you mean "${meant}"?` : `It takes ${names.join(', ') || 'none'}.`;
     const message = `${owner} has no option ${show(key)}. ${remedy}`;

@@ -22,6 +22,15 @@ export interface TenantThroughOptions {
 }
 
 /**
+ * Gives a table without the tenant's column the tenant of a related row.
+ *
+ * @example
+ * \@TenantScope({ through: 'post' })
+ * class Comment {}
+ */
+export function TenantScope(options: TenantThroughOptions): EntityDecorator;
+// This form comes last, as `Parameters<typeof TenantScope>` takes the last.
+/**
  * Declares the required scope `tenant` over a column or a many-to-one. Reads and writes stay inside
  * the context's tenant, new rows are stamped with it, and without one every query is refused.
  *
@@ -32,14 +41,6 @@ export interface TenantThroughOptions {
  * await runWithContext({ orgId: 7 }, () => posts.find());
  */
 export function TenantScope(property: string, options?: TenantScopeOptions): EntityDecorator;
-/**
- * Gives a table without the tenant's column the tenant of a related row.
- *
- * @example
- * \@TenantScope({ through: 'post' })
- * class Comment {}
- */
-export function TenantScope(options: TenantThroughOptions): EntityDecorator;
 export function TenantScope(first: unknown, second?: unknown): EntityDecorator {
   patchSelectQueryBuilder();
   return (target) => {

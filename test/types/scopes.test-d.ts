@@ -20,6 +20,7 @@ import {
   scopeRepository,
   Scopes,
   type ScopeTypes,
+  TenantScope,
   toConnection,
 } from 'typeorm-scopekit';
 import { expectTypeOf, test } from 'vitest';
@@ -195,4 +196,9 @@ test('a page has totals unless they were left out', async () => {
     Post | undefined
   >();
   expectTypeOf(Post.scoped('newest').iterate()).toExtend<AsyncIterable<Post>>();
+});
+
+test("a wrapper can take TenantScope's parameters", () => {
+  const Owned = (...args: Parameters<typeof TenantScope>) => TenantScope(...args);
+  expectTypeOf(Owned).toBeCallableWith('org', { from: 'orgId' });
 });

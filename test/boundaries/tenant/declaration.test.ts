@@ -148,12 +148,13 @@ test('a key that resembles no option is a warning, and the rest holds', async ()
   column({ comment: 'x' })(entity);
   Scopes({}, { required: true })(entity);
   CascadeSoftDelete({ depth: 1 })(schemas(['B'])[0], 'parent');
-  patchSelectQueryBuilder({ port: 80 });
+  patchSelectQueryBuilder({ port: 80, maxLimit: 100, maxLimitForAdmins: 500 });
   expect(warn.mock.calls.map(([message]) => /"(\w+)"/.exec(message)[1])).toEqual([
     'comment',
     'required',
     'depth',
     'port',
+    'maxLimitForAdmins',
   ]);
   const source = await start([entity]);
   await refused(() => source.manager.find(entity), 'MISSING_TENANT');
