@@ -677,3 +677,34 @@ describe('several tenants', () => {
     await blocked(In([1]), () => query.getMany(), /another "orgId"/, 'UNSUPPORTED_QUERY');
   });
 });
+
+test.each([
+  ['through one parent', Task, 1, { projectId: 1 }, [1]],
+  ['through two', Note, 1, { taskId: 1 }, [1]],
+  ['shared rows', Project, 1, {}, [1]],
+  ['levels', Board, 1, {}, [1]],
+  ['memberships', Person, 1, undefined, [1, 3]],
+  ['several tenants', Membership, In([1, 3]), { orgId: 1 }, [1, 3]],
+])(
+  "%s: preload, increment, orIgnore and recover leave another's row alone",
+  async (_, entity, orgId, values, own) => {
+    const { tableName, deleteDateColumn } = of(entity).metadata;
+    await asOrg(orgId, async () => {
+      expect(await of(entity).preload({ id: 2 })).toBeUndefined();
+      await of(entity).increment({ value: 0 }, 'value', 5);
+      if (values)
+        await of(entity)
+          .createQueryBuilder()
+          .insert()
+          .values({ id: 2, value: 9, ...values })
+          .orIgnore()
+          .execute();
+    });
+    expect((await rows(tableName, 'id', 'value')).filter(([, value]) => value)).toEqual(
+      own.map((id) => [id, 5]),
+    );
+    if (!deleteDateColumn) return;
+    await withoutScopes(['tenant'], () => of(entity).softDelete(2));
+    await blocked(orgId, () => of(entity).recover({ id: 2 }));
+  },
+);
