@@ -3,7 +3,16 @@ import { copyWithoutDoors } from './tools/without-doors.js';
 
 copyWithoutDoors('src', '.build');
 
-const addOns = ['query', 'nestjs', 'seeding', 'database', 'audit', 'typed', 'check'];
+const addOns = [
+  'query',
+  'nestjs',
+  'seeding',
+  'database',
+  'audit',
+  'typed',
+  'check',
+  'row-security',
+];
 const entry = {
   index: '.build/index.ts',
   ...Object.fromEntries(addOns.map((name) => [name, `.build/add-ons/${name}/index.ts`])),

@@ -16,7 +16,7 @@ const everyDay = [
     exclude: [
       'test/package/**',
       'test/deployment/**',
-      ...(name === 'postgres' ? [] : ['test/add-ons/audit/**']),
+      ...(name === 'postgres' ? [] : ['test/add-ons/{audit,row-security}/**']),
     ],
     provide: { database: name },
   })),
@@ -27,6 +27,17 @@ const everyDay = [
     testTimeout: 180_000,
     hookTimeout: 300_000,
     typecheck: { enabled: true, include: ['test/types/*.test-d.ts'] },
+  },
+];
+
+// The same tests again, as an app's role under row-level security.
+const secured = [
+  {
+    name: 'secured',
+    include: ['boundaries', 'soft-delete', 'pagination', 'add-ons/audit', 'add-ons/typed'].map(
+      (folder) => `test/${folder}/**/*.test.ts`,
+    ),
+    provide: { database: 'postgres', isSecured: true },
   },
 ];
 
@@ -57,7 +68,7 @@ export default defineConfig(({ mode }) => ({
         replacement: bundle ? `${bundle}/index.js` : `${source}/index.ts`,
       },
       {
-        find: /^typeorm-scopekit\/(\w+)$/,
+        find: /^typeorm-scopekit\/([\w-]+)$/,
         replacement: bundle ? `${bundle}/$1.js` : `${source}/add-ons/$1/index.ts`,
       },
     ],
@@ -76,7 +87,7 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 30_000,
     hookTimeout: 60_000,
     setupFiles: 'test/support/typeorm-version.ts',
-    projects: (mode === 'deployment' ? deployment : everyDay).map((test) => ({
+    projects: ({ deployment, secured }[mode] ?? everyDay).map((test) => ({
       extends: true,
       test: { globalSetup: [], ...test },
     })),

@@ -17,3 +17,6 @@ export function isScalar(
   if (typeof value === 'object') return value instanceof Date || value instanceof Uint8Array;
   return ['string', 'number', 'bigint', 'boolean'].includes(typeof value);
 }
+
+export const isBlank = (value: unknown): boolean =>
+  value === undefined || value === null || (typeof value === 'string' && !value.trim());

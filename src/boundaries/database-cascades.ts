@@ -7,7 +7,6 @@ import {
   byKey,
   type Choices,
   choicesAbout,
-  everyRow,
   markApplied,
   stateOf,
   writeChoices,
@@ -18,9 +17,12 @@ import { withoutScopes } from '../scopes/index.js';
 import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/index.js';
 import { filterUnder } from '../scopes/write/index.js';
 import { atomically } from '../sql/atomically.js';
+import { allOf } from '../sql/conditions.js';
 import { type Key, keyText } from '../sql/keys.js';
+import { ownStatement } from '../statement-origins.js';
 import { type Builder, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
+import { isBlank } from '../values.js';
 import { quietly } from '../violations.js';
 import { refuseInCommonTable, runChecked } from './before-statement.js';
 import {
@@ -32,9 +34,8 @@ import {
 } from './delete-actions.js';
 import { cascadesOutOfScope } from './errors.js';
 import { boundaryNames, levelsInForce } from './guards.js';
-import { anyBeyondBoundary } from './look-ups.js';
+import { anyBeyondBoundary, keySpaceOf } from './look-ups.js';
 import { namedRows } from './named-rows.js';
-import { isBlank } from './tenant/current.js';
 import { leavesOrphans } from './tenant/errors.js';
 import { levelsOf, sameColumns } from './tenant/levels.js';
 
@@ -136,10 +137,12 @@ export async function checkRemovals(
     requireDialect(dataSourceOf(entity), `Checking this write to ${entity.name}`),
     'update',
   );
+  const keySpace = await keySpaceOf(runner, doomed);
   for (const { query, condition } of queriesFor(runner, doomed)) {
     markApplied(query);
-    const [sql, parameters] = query.where(condition).withDeleted().getQueryAndParameters();
-    await runner.query(sql + lock, parameters);
+    const where = allOf([condition, filterUnder(query, entity, query.alias, keySpace)]);
+    const [sql, parameters] = query.where(where).withDeleted().getQueryAndParameters();
+    await runner.query(...ownStatement(sql + lock, parameters));
   }
   await refuseCascades(runner, doomed, alsoRemoved);
 }
@@ -159,8 +162,7 @@ async function refuseCascades(
   const guarded = actionsInForce(entity, choices);
   for await (const [action, rows] of reached(
     runner,
-    tableRootOf(entity),
-    keys,
+    { entity: tableRootOf(entity), keys, choices },
     guarded,
     new Set(),
   )) {
@@ -180,7 +182,9 @@ async function refuseCascades(
       choices: { ...acting, access: deletes ? 'delete' : 'update' },
     } as const;
     // A child that belongs to its parent is not another's because that is hidden or deleted.
-    const isBeyond = withoutScopes(() => anyBeyondBoundary(runner, within, { seesDeleted: true }));
+    const isBeyond = withoutScopes(() =>
+      anyBeyondBoundary(runner, within, { seesDeleted: true, keySpace: rows.choices }),
+    );
     if (!(await isBeyond)) continue;
     const ends = isJunction(table) ? linksOf(table).map(({ target }) => target) : [table];
     const names = ends.flatMap((end) => boundaryNames(end, choicesAbout(choices, end)));
@@ -192,8 +196,7 @@ async function refuseCascades(
 /** The rows that the guarded actions reach from these, or from the rows that go with them. */
 async function* reached(
   runner: QueryRunner,
-  table: EntityMetadata,
-  keys: readonly Key[],
+  { entity: table, keys, choices }: Omit<KeyedRows, 'columns'>,
   guarded: readonly DeleteAction[],
   visited: Set<string>,
 ): AsyncGenerator<[DeleteAction, KeyedRows]> {
@@ -207,7 +210,12 @@ async function* reached(
     const { child, deletes, referenced } = action;
     const leadsOn = deletes && actionsBelow(child).some((other) => guarded.includes(other));
     if (!leadsOn && !guarded.includes(action)) continue;
-    const doomed = { entity: table, columns, keys: fresh, choices: everyRow(table) };
+    const doomed = {
+      entity: table,
+      columns,
+      keys: fresh,
+      choices: await keySpaceOf(runner, { entity: table, choices }),
+    };
     const values = sameColumns(referenced, columns)
       ? fresh
       : await visibleKeys(runner, doomed, referenced);
@@ -215,11 +223,11 @@ async function* reached(
       entity: child,
       columns: action.columns,
       keys: values.filter((value) => !value.includes(null)),
-      choices: everyRow(child),
+      choices: await keySpaceOf(runner, { entity: child, choices }, table),
     };
     if (guarded.includes(action)) yield [action, rows];
     if (!leadsOn) continue;
     const below = await visibleKeys(runner, rows, child.primaryColumns);
-    yield* reached(runner, child, below, guarded, visited);
+    yield* reached(runner, { entity: child, keys: below, choices }, guarded, visited);
   }
 }

@@ -4,6 +4,7 @@ import { type Choices, forAccess, isLifted } from '../scopes/choose/index.js';
 import {
   type DefaultScope,
   hasBoundary,
+  isExcused,
   type Link,
   linksOf,
   scopesOf,
@@ -11,7 +12,7 @@ import {
 import { grantsTenants } from '../scopes/filter/index.js';
 import { type Column, tableRootOf } from '../typeorm/members.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
-import { type Current, currentAt, isExcused, type Tenant } from './tenant/current.js';
+import { type Current, currentAt, type Tenant } from './tenant/current.js';
 import { isMember, type Level, levelsOf, sameColumns } from './tenant/levels.js';
 
 /** A foreign key that is to be checked. */

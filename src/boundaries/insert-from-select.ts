@@ -2,6 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { typedParameter } from '../dialects/values/column-kinds.js';
 import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { scopedSelect } from '../scopes/select/index.js';
+import { reworded } from '../statement-origins.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Column, Select } from '../typeorm/members.js';
 import { assertOwnTenant, type Written } from './foreign-keys.js';
@@ -35,11 +36,9 @@ export async function selectedValues(
   if (guarded.length === 0) return [new Map()];
 
   const list = (items: typeof all): string => items.map(({ name }) => name).join(', ');
-  const [sql, parameters] = select.getQueryAndParameters();
-  const rows = (await runner.query(
-    `WITH scope_rows (${list(all)}) AS (${sql}) SELECT DISTINCT ${list(guarded)} FROM scope_rows`,
-    parameters,
-  )) as ObjectLiteral[];
+  const statement = select.getQueryAndParameters();
+  const sql = `WITH scope_rows (${list(all)}) AS (${statement[0]}) SELECT DISTINCT ${list(guarded)} FROM scope_rows`;
+  const rows = (await runner.query(...reworded(statement, sql))) as ObjectLiteral[];
 
   return rows.map((row) => {
     for (const { column, name } of guarded) assertOwnTenant(guards, column, row[name]);

@@ -191,8 +191,8 @@ async function checkedInsert(
     changes: rows.length > 0 ? { valuesSet: rows } : {},
     check: (runner) => checkInsert(runner, builder, guards, rows),
     send,
-  }).catch((error: unknown) => {
-    throw upsertError(guards, error);
+  }).catch(async (error: unknown) => {
+    throw await upsertError(guards, error);
   });
 
   // TypeORM has put the generated values into the copies.

@@ -1,11 +1,26 @@
 import type { QueryRunner } from 'typeorm';
-import { byKey, markApplied, type RowRule } from '../scopes/choose/index.js';
+import {
+  byKey,
+  type Choices,
+  everyRow,
+  heldRows,
+  markApplied,
+  type RowRule,
+} from '../scopes/choose/index.js';
 import { type KeyedRows, queriesFor, visibleKeys } from '../scopes/select/index.js';
 import { filterUnder } from '../scopes/write/index.js';
 import { allOf, isUnmet } from '../sql/conditions.js';
 import { distinctKeys, type Key, keyText } from '../sql/keys.js';
 import type { Select } from '../typeorm/members.js';
 import { isScalar } from '../values.js';
+import { keyLevelsOf } from './tenant/key-levels.js';
+import { levelsOf } from './tenant/levels.js';
+
+interface LookOptions {
+  readonly seesDeleted?: boolean;
+  /** For keys that are another table's. */
+  readonly keySpace?: Choices | undefined;
+}
 
 /** Whether each key names a row that passes the required scopes. */
 export async function allWithinBoundary(runner: QueryRunner, rows: KeyedRows): Promise<boolean> {
@@ -24,16 +39,30 @@ export async function allWithinBoundary(runner: QueryRunner, rows: KeyedRows): P
   return allFound(distinctKeys(rows.columns, rows.keys));
 }
 
+/**
+ * The choices for all the rows of `entity` that keys of `keyed` can name. Those are the rows of every
+ * tenant, unless each tenant has keys of its own.
+ */
+export async function keySpaceOf(
+  runner: QueryRunner,
+  { entity, choices }: Pick<KeyedRows, 'entity' | 'choices'>,
+  keyed = entity,
+): Promise<Choices> {
+  const inKey = (await keyLevelsOf(runner, keyed)).map(({ level }) => level.name);
+  if (inKey.length === 0) return everyRow(entity);
+  const others = levelsOf(entity).flatMap(({ name }) => (inKey.includes(name) ? [] : name));
+  return heldRows(entity, [...(choices?.lifted ?? []), ...others]);
+}
+
 /** Whether some key names a row that a required scope hides. */
 export async function anyBeyondBoundary(
   runner: QueryRunner,
   rows: KeyedRows,
-  options?: { seesDeleted: boolean },
+  options: LookOptions = {},
 ): Promise<boolean> {
   if (!rows.keys.every((key) => key.every(isScalar))) return true;
-  for (const { query, condition } of queriesFor(runner, rows)) {
-    if (await beyondBoundary(query, rows, condition, options)?.limit(1).getRawOne()) return true;
-  }
+  for await (const query of beyondBoundary(runner, rows, options))
+    if (await query.limit(1).getRawOne()) return true;
   return false;
 }
 
@@ -46,21 +75,26 @@ export async function failingRows(
   let count = 0;
   for (const { query, condition } of queriesFor(runner, rows)) {
     markApplied(query);
-    const where = allOf([condition, isUnmet(rule.condition(query, query.alias))]);
+    const space = filterUnder(query, rows.entity, query.alias, await keySpaceOf(runner, rows));
+    const where = allOf([condition, space, isUnmet(rule.condition(query, query.alias))]);
     count += (await query.where(where).withDeleted().getRawMany()).length;
   }
   return count;
 }
 
-/** Narrows a {@link keyQuery} to the rows that meet a condition and that a required scope hides, if any can. */
-export function beyondBoundary(
-  query: Select,
-  { entity, choices }: Pick<KeyedRows, 'entity' | 'choices'>,
-  condition: string,
-  options?: { seesDeleted: boolean },
-): Select | undefined {
-  const within = filterUnder(query, entity, query.alias, byKey(entity, choices), options);
-  if (!within) return undefined;
-  markApplied(query);
-  return query.where(allOf([condition, isUnmet(within)])).withDeleted();
+/** The queries for those of these rows that a required scope hides, if any can. */
+export async function* beyondBoundary(
+  runner: QueryRunner,
+  rows: KeyedRows,
+  { seesDeleted, keySpace }: LookOptions = {},
+): AsyncGenerator<Select> {
+  const { entity, choices } = rows;
+  for (const { query, condition } of queriesFor(runner, rows)) {
+    const within = filterUnder(query, entity, query.alias, byKey(entity, choices), { seesDeleted });
+    if (!within) return;
+    keySpace ??= await keySpaceOf(runner, rows);
+    markApplied(query);
+    const space = filterUnder(query, entity, query.alias, keySpace);
+    yield query.where(allOf([condition, space, isUnmet(within)])).withDeleted();
+  }
 }

@@ -2,6 +2,7 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import { type Lock, lockClause } from '../dialects/set-statements.js';
 import { exactValue } from '../dialects/values/dates.js';
+import { madeBy } from '../scopes/filter/index.js';
 import { writeFilter } from '../scopes/write/index.js';
 import { allOf } from '../sql/conditions.js';
 import type { Key } from '../sql/keys.js';
@@ -46,7 +47,7 @@ export async function namedRows(
   const first = limit ? `${orderClauseOf(builder)} LIMIT ${limit}` : '';
   const sql = `${prefix}SELECT ${keyList(statement, dialect, columns)} FROM ${escapedTable(builder, entity)} WHERE ${condition}${first}${lockClause(dialect, lock)}`;
   const { records } = await runner.query(
-    ...boundQuery(builder, sql, builder.getParameters()),
+    ...madeBy(builder, boundQuery(builder, sql, builder.getParameters())),
     true,
   );
   return keysIn(records as ObjectLiteral[], columns);

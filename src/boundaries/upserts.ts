@@ -1,21 +1,29 @@
+import type { EntityMetadata } from 'typeorm';
+import { hasForeignRows } from '../dialects/catalog/foreign-tables.js';
 import { type Dialect, requireDialect } from '../dialects/dialect.js';
 import {
   guardUpsert,
   incomingValue,
+  isPolicyViolation,
   isUpsertGuardFailure,
+  lacksConflictIndex,
   nestsIncomingValues,
 } from '../dialects/upsert-guard.js';
 import { meetsByAnyKey } from '../dialects/written-rows.js';
+import { ScopekitError } from '../errors.js';
 import { byKey } from '../scopes/choose/index.js';
 import { filterUnder } from '../scopes/write/index.js';
 import { aliasOfMetRow, conflictColumns } from '../sql/upserts.js';
+import { policingOf } from '../statement-origins.js';
 import {
   type Builder,
   type Column,
   dataSourceOf,
   escapedColumn,
+  escapedTable,
   tableRootOf,
 } from '../typeorm/members.js';
+import { onSecondConnection } from '../typeorm/runners/second-connection.js';
 import { insertedColumns, type InsertMap } from '../typeorm/writes.js';
 import { scopeCheckOf } from './check/passing-rows.js';
 import { cannotGuard, rowOutOfScope } from './errors.js';
@@ -119,8 +127,25 @@ function assertOnlyCheckedValues(builder: Builder, guards: Guards): void {
   }
 }
 
-/** The refusal in place of the database's error, if the guard is what failed. */
-export function upsertError({ entity, choices }: Guards, error: unknown): unknown {
+/** The failed statement may have ended the transaction, so another connection is asked. */
+async function isOnOtherServer(entity: EntityMetadata): Promise<boolean> {
+  const dataSource = dataSourceOf(entity);
+  const table = escapedTable(dataSource.createQueryBuilder(), entity);
+  return onSecondConnection(dataSource, (query) => hasForeignRows(query, table)).catch(() => false);
+}
+
+/** The refusal in place of the database's error, if the guard is what failed or the engine has no upsert. */
+export async function upsertError({ entity, choices }: Guards, error: unknown): Promise<unknown> {
+  if (lacksConflictIndex(error) && (await isOnOtherServer(entity))) {
+    return new ScopekitError(
+      'UNSUPPORTED_QUERY',
+      `${entity.name} cannot be upserted, as its rows lie on another server and postgres_fdw has no ON CONFLICT DO UPDATE. Use save(), or an insert with orIgnore() and then an update.`,
+      { cause: error },
+    );
+  }
   const names = boundaryNames(entity, choices);
-  return names.length > 0 && isUpsertGuardFailure(error) ? rowOutOfScope(entity, names) : error;
+  const isRefused =
+    isUpsertGuardFailure(error) ||
+    (policingOf(dataSourceOf(entity)) !== undefined && isPolicyViolation(error));
+  return names.length > 0 && isRefused ? rowOutOfScope(entity, names) : error;
 }

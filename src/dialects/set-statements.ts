@@ -40,6 +40,11 @@ export function analyzeTemporary(dialect: Dialect, name: string): string[] {
   return dialect === 'postgres' ? [`ANALYZE ${name}`] : [];
 }
 
+/** For PostgreSQL, where no other session can reach a temporary table whatever it grants. */
+export function shareTemporary(name: string): string {
+  return `GRANT INSERT ON ${name} TO PUBLIC`;
+}
+
 export function dropTemporary(dialect: Dialect, name: string): string {
   return `DROP ${dialect === 'mysql' ? 'TEMPORARY ' : ''}TABLE IF EXISTS ${name}`;
 }

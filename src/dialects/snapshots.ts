@@ -1,4 +1,5 @@
 import type { Query } from '../typeorm/runners/second-connection.js';
+import { mayHideRows } from './catalog/stored-tables.js';
 
 // All but `withCurrentSubqueries` is for PostgreSQL, where no statement can look past its snapshot.
 
@@ -17,6 +18,8 @@ export interface Question {
   /** The asking transaction. A row that it has deleted or locked is one that it can see. */
   readonly own: string;
   readonly values: string | null;
+  /** The role that asks. */
+  readonly role: string;
 }
 
 const PATIENCE_MS = 5000;
@@ -26,7 +29,7 @@ export function questionQuery(tableParameter: string, source: string): string {
   return `
     SELECT format('%s.%I', CAST(relnamespace AS regnamespace), relname) AS path,
       CAST(txid_snapshot_xmin(txid_current_snapshot()) % 4294967296 AS text) AS oldest,
-      CAST(txid_current() % 4294967296 AS text) AS own,
+      CAST(txid_current() % 4294967296 AS text) AS own, current_user AS role,
       (SELECT CAST(json_agg(scope_values) AS text) FROM (${source}) scope_values) AS "values"
     FROM pg_class WHERE oid = to_regclass(${tableParameter})`;
 }
@@ -40,14 +43,20 @@ export function amongJson({ table, columns }: TableColumns, json: string): strin
 /** Answers a question with the `selected` columns of the rows that may be newer than the snapshot, as JSON. */
 export async function recentRows(
   query: Query,
-  { path, oldest, own, values }: Question,
+  { path, oldest, own, values, role }: Question,
   columns: readonly string[],
   selected: readonly string[],
+  takesRole: boolean,
 ): Promise<{ count: number; json: string }> {
   // The first connection may hold a lock on the table. And a policy, which may depend on settings
   // that only the first connection has, is to fail the read and not to filter it.
   await query(
-    `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; SET LOCAL lock_timeout = ${PATIENCE_MS}; SET LOCAL row_security = off`,
+    `BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY; SET LOCAL lock_timeout = ${PATIENCE_MS}`,
+  );
+  if (takesRole) await query(`SELECT set_config('role', $1, true)`, [role]);
+  await query(
+    `SELECT set_config('row_security', 'off', true) WHERE ${mayHideRows('to_regclass($1)')}`,
+    [path],
   );
   const [row] = await query(
     `SELECT COUNT(*) AS total, CAST(json_agg(scope_rows) AS text) AS list FROM (

@@ -82,6 +82,20 @@ export function keepStoredValue(
   return sql.slice(0, start) + sql.slice(start).replace(incoming, () => choice);
 }
 
+/** PostgreSQL has found no unique index for the conflict columns. */
+export function lacksConflictIndex(error: unknown): boolean {
+  return (
+    error instanceof QueryFailedError && (error.driverError as { code?: string }).code === '42P10'
+  );
+}
+
+/** PostgreSQL tests the row that is met against the policies before it gets to the guard. */
+export function isPolicyViolation(error: unknown): boolean {
+  if (!(error instanceof QueryFailedError)) return false;
+  const { code, routine } = error.driverError as { code?: string; routine?: string };
+  return code === '42501' && routine === 'ExecWithCheckOptions';
+}
+
 export function isUpsertGuardFailure(error: unknown): boolean {
   if (!(error instanceof QueryFailedError)) return false;
   const { errno } = error.driverError as { errno?: number };

@@ -6,6 +6,7 @@ import {
   stateOf,
   updateState,
 } from '../scopes/choose/index.js';
+import { noteLiftsOf } from '../scopes/filter/index.js';
 import { mayHideRows, rememberLazyChoices, rememberSeenRelations } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { type Select, shallowCopy } from '../typeorm/members.js';
@@ -31,8 +32,8 @@ export function hookLoadEntities(): void {
         // By its first await TypeORM has listed those of the decorators, and has used none yet.
         for (const list of choicesByAlias ? sideLoadListsOf(this.expressionMap) : []) {
           list.forEach((load, index) => {
-            const choices = relationChoices(choicesByAlias?.get(load.parentAlias), load.relation);
-            if (!load.relation.isWithJoinColumn) list[index] = withChoices(load, choices);
+            const owner = choicesByAlias?.get(load.parentAlias);
+            if (!load.relation.isWithJoinColumn) list[index] = withChoices(load, owner);
           });
         }
 
@@ -57,11 +58,13 @@ function loadsNarrowed(builder: Select, choices: Choices | undefined): boolean {
   );
 }
 
-function withChoices(load: SideLoad, choices: Choices | undefined): SideLoad {
+function withChoices(load: SideLoad, owner: Choices | undefined): SideLoad {
+  const choices = relationChoices(owner, load.relation);
   return Object.assign(shallowCopy(load), {
     queryBuilderFactory: (builder: Select): Select => {
       updateState(builder, { filterOnly: true });
       if (choices) setRootChoices(builder, choices);
+      noteLiftsOf(builder, load.relation.entityMetadata, owner);
       return load.queryBuilderFactory?.(builder) ?? builder;
     },
   });

@@ -1,4 +1,4 @@
-import type { QueryRunner } from 'typeorm';
+import type { EntityMetadata, QueryRunner } from 'typeorm';
 import {
   checkChanges,
   checkKeysAndStamp,
@@ -6,10 +6,13 @@ import {
   mayRefuseLate,
   prepareKeys,
 } from '../boundaries/index.js';
-import { unlinkOrphans } from '../boundaries/tenant/index.js';
+import { levelsOf, outermostLevel, unlinkOrphans } from '../boundaries/tenant/index.js';
 import {
   type BuilderState,
+  type Choices,
+  choicesAbout,
   everyRow,
+  heldRows,
   takeHandedOver,
   updateState,
 } from '../scopes/choose/index.js';
@@ -20,10 +23,11 @@ import { keepHiddenRelatives, type Persist, persistChoices } from '../scopes/wri
 import { writeSubjects } from '../soft-delete/index.js';
 import { atomically } from '../sql/atomically.js';
 import { onRunner } from '../sql/on-runner.js';
+import { ownStatement } from '../statement-origins.js';
 import { hookPoints, treeUpkeep } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
-import { markingRunner, standIn, withDataSource } from '../typeorm/stand-ins.js';
+import { markingRunner, runnerStandIn, standIn, withDataSource } from '../typeorm/stand-ins.js';
 import { isInChunks, persistedEntities, type Subject } from '../typeorm/subjects.js';
 import { replace } from './replace.js';
 
@@ -47,6 +51,24 @@ function persistingRunner(persist: Persist, isAtomic: boolean): QueryRunner {
   });
   persists.set(result, persist);
   return result;
+}
+
+/** Paths and bounds are right only if they are kept for every node, hidden or not. */
+function upkeepRunner({ runner, choices }: Persist): QueryRunner {
+  const chooseFor = (entity: EntityMetadata): Choices | undefined => {
+    if (!scopesOf(entity).declared && !isBoundedJunction(entity)) return undefined;
+    // A nested set has one run of bounds for all tenants. Another tree may span the levels inside one.
+    if (entity.treeType === 'nested-set') return everyRow(entity);
+    const inner = levelsOf(entity).filter((level) => level !== outermostLevel(entity));
+    const lifted = choicesAbout(choices, entity)?.lifted ?? [];
+    return heldRows(entity, [...lifted, ...inner.map(({ name }) => name)]);
+  };
+  const marked = markingRunner(runner, (builder) => {
+    updateState(builder, { handsDown: true, chooseFor });
+  });
+  const query = (sql: string, values: unknown[] = [], isStructured?: true): Promise<unknown> =>
+    runner.query(...ownStatement(sql, [...values]), isStructured as true);
+  return runnerStandIn(runner, { manager: marked.manager, query });
 }
 
 /**
@@ -154,7 +176,6 @@ export function hookPersist(): void {
       },
   );
 
-  // Paths and bounds are right only if they are kept for every node, hidden or not.
   for (const point of treeUpkeep) {
     replace(
       point,
@@ -162,15 +183,7 @@ export function hookPersist(): void {
         function (subjects) {
           const persist = persists.get(this.queryRunner);
           if (!persist) return original.call(this, subjects);
-          const queryRunner = markingRunner(persist.runner, (builder) => {
-            updateState(builder, {
-              handsDown: true,
-              chooseFor: (entity) =>
-                scopesOf(entity).declared || isBoundedJunction(entity)
-                  ? everyRow(entity)
-                  : undefined,
-            });
-          });
+          const queryRunner = upkeepRunner(persist);
           return original.call(standIn(this, { queryRunner }), subjects);
         },
     );

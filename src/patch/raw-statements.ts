@@ -1,4 +1,6 @@
+import type { DataSource } from 'typeorm';
 import { lacksScopeValues, missingScopeParameters } from '../scopes/filter/index.js';
+import { liftsOf, policingOf } from '../statement-origins.js';
 import { hookPoints, statementSenders } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { replace } from './replace.js';
@@ -22,6 +24,12 @@ export function hookRawStatements(): void {
   );
 }
 
+function refusalOf(dataSource: DataSource, sql: string, values: unknown): Error | undefined {
+  if (lacksScopeValues(dataSource, sql, values)) return missingScopeParameters();
+  const policing = policingOf(dataSource);
+  return policing && !liftsOf(sql, values) ? policing.refusalOf(sql) : undefined;
+}
+
 function guard(prototype: object): void {
   Object.defineProperty(prototype, GUARDED, { value: true });
   for (const point of statementSenders(prototype)) {
@@ -30,9 +38,8 @@ function guard(prototype: object): void {
       (original) =>
         function (...args) {
           const [sql, values] = args;
-          return typeof sql === 'string' && lacksScopeValues(dataSourceOf(this), sql, values)
-            ? Promise.reject(missingScopeParameters())
-            : original.apply(this, args);
+          const refusal = typeof sql === 'string' && refusalOf(dataSourceOf(this), sql, values);
+          return refusal ? Promise.reject(refusal) : original.apply(this, args);
         },
     );
   }

@@ -1,6 +1,8 @@
+import type { EntityMetadata } from 'typeorm';
+import { choicesOfHeld } from '../boundaries/tenant/index.js';
 import {
   type Choices,
-  everyRow,
+  heldRows,
   noChoices,
   relationChoices,
   stateOf,
@@ -8,6 +10,7 @@ import {
   updateState,
 } from '../scopes/choose/index.js';
 import { scopesOf } from '../scopes/declare/index.js';
+import { noteLiftsOf } from '../scopes/filter/index.js';
 import { frameOfLoad, lazyChoices, mayHideRows, rememberSeen } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Relation, Select } from '../typeorm/members.js';
@@ -29,7 +32,13 @@ export function hookRelationLoaders(): void {
           return original.call(this, relation, owners, runner, builder, ...rest);
         }
         const mark = (query: Select): void => {
-          markAsRelationQuery(query, relation, choices);
+          const chosen = choices ?? noChoices(relation.inverseEntityMetadata);
+          updateState(query, {
+            chooseFor: () => chosen,
+            filterOnly: true,
+            joinsOwners: (entity) => choicesOfHeld(entity, [owners].flat(), owner),
+          });
+          noteLiftsOf(query, relation.entityMetadata, owner);
         };
         if (builder) mark(builder);
         const loading = original.call(
@@ -56,8 +65,26 @@ export function hookRelationLoaders(): void {
     hookPoints.loadAndGroupRelation,
     (original) =>
       function (relation, owners, related, builder) {
-        const concerned = isScoped(relation) || (builder && stateOf(builder)?.ownerChoices);
-        const loader = concerned ? markingLoader(this, seeEveryRow) : this;
+        const owner = builder && stateOf(builder)?.ownerChoices;
+        const sides = [
+          [relation.entityMetadata, [owners].flat(), owner],
+          [
+            relation.inverseEntityMetadata,
+            [related ?? []].flat(),
+            relationChoices(owner, relation),
+          ],
+        ] as const;
+        const chooseFor = (entity: EntityMetadata): Choices => {
+          const own = sides.filter(([{ tablePath }]) => tablePath === entity.tablePath);
+          const lifted = own.flatMap(
+            ([, rows, choices]) => choicesOfHeld(entity, rows, choices).lifted,
+          );
+          return heldRows(entity, lifted);
+        };
+        const mark = (query: Select): void => {
+          updateState(query, { chooseFor });
+        };
+        const loader = isScoped(relation) || owner ? markingLoader(this, mark) : this;
         return original.call(loader, relation, owners, related, builder);
       },
   );
@@ -65,17 +92,4 @@ export function hookRelationLoaders(): void {
 
 function isScoped({ entityMetadata, inverseEntityMetadata }: Relation): boolean {
   return scopesOf(entityMetadata).declared || scopesOf(inverseEntityMetadata).declared;
-}
-
-function seeEveryRow(builder: Select): void {
-  updateState(builder, { chooseFor: everyRow });
-}
-
-function markAsRelationQuery(
-  query: Select,
-  relation: Relation,
-  choices: Choices | undefined,
-): void {
-  const chosen = choices ?? noChoices(relation.inverseEntityMetadata);
-  updateState(query, { chooseFor: () => chosen, filterOnly: true, joinsOwners: true });
 }

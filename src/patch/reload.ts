@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { byKey, everyRow, stateOf, updateState, writeChoices } from '../scopes/choose/index.js';
+import { byKey, heldRows, stateOf, updateState, writeChoices } from '../scopes/choose/index.js';
 import { scopesOf } from '../scopes/declare/index.js';
 import { keyTextOf } from '../sql/keys.js';
 import { hookPoints } from '../typeorm/hook-points.js';
@@ -30,7 +30,8 @@ export function hookReload(): void {
             return original.call(this, result, entities);
           }
           const areNew = queryType === 'insert' && !onIgnore && !onUpdate;
-          const choices = areNew ? everyRow(entity) : byKey(entity, writeChoices(this, entity));
+          const chosen = writeChoices(this, entity);
+          const choices = areNew ? heldRows(entity, chosen?.lifted) : byKey(entity, chosen);
           const queryRunner = markingRunner(this.queryRunner, (builder) => {
             updateState(builder, { chooseFor: () => choices, filterOnly: true });
             if (queryType === 'insert') answerInOrderOf(entities, entity, builder);

@@ -1,4 +1,4 @@
-import { cacheVariant, needsCacheVariant } from '../scopes/select/index.js';
+import { cacheFor } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { standIn, withDataSource } from '../typeorm/stand-ins.js';
@@ -12,8 +12,8 @@ export function hookResultCache(): void {
       function (runner) {
         const dataSource = dataSourceOf(this);
         const cache = dataSource.queryResultCache;
-        if (!cache || !needsCacheVariant(this)) return original.call(this, runner);
-        const queryResultCache = cacheVariant(cache, this);
+        const queryResultCache = cache && cacheFor(cache, this);
+        if (!queryResultCache) return original.call(this, runner);
         const builder = withDataSource(this, standIn(dataSource, { queryResultCache }));
         return original.call(builder, runner);
       },

@@ -3,6 +3,7 @@ import {
   assertSameContext,
   isScopeParameter,
   lacksScopeValues,
+  madeBy,
   missingScopeParameters,
   pick,
 } from '../scopes/filter/index.js';
@@ -54,7 +55,7 @@ export function hookSelectSql(): void {
         try {
           const result = original.call(query);
           if (lacksScopeValues(dataSourceOf(this), result[0])) throw missingScopeParameters();
-          return result;
+          return madeBy(query, result);
         } finally {
           finished = undefined;
         }

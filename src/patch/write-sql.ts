@@ -7,7 +7,7 @@ import {
 } from '../boundaries/index.js';
 import { updateState, writeChoices } from '../scopes/choose/index.js';
 import { isScopeParameter, pick, refuseUnresolvedTable } from '../scopes/filter/index.js';
-import { writeFilter } from '../scopes/write/index.js';
+import { noteLiftsOfWrite, writeFilter } from '../scopes/write/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { insertedSelectOf, mainEntityOf, withChanges } from '../typeorm/writes.js';
@@ -24,7 +24,8 @@ export function hookWriteSql(): void {
       (original) =>
         function () {
           const entity = mainEntityOf(this);
-          if (!entity) refuseUnresolvedTable(this, this.expressionMap.mainAlias);
+          if (entity) noteLiftsOfWrite(this, entity);
+          else refuseUnresolvedTable(this, this.expressionMap.mainAlias);
           if (entity && point === hookPoints.deleteSql) refuseDeleteInCommonTable(this, entity);
           const isUpdate = entity && point === hookPoints.updateSql;
           if (entity && !isUpdate)
@@ -54,7 +55,8 @@ export function hookWriteSql(): void {
           return original.call(builder);
         };
         const entity = mainEntityOf(this);
-        if (!entity) refuseUnresolvedTable(this, this.expressionMap.mainAlias);
+        if (entity) noteLiftsOfWrite(this, entity);
+        else refuseUnresolvedTable(this, this.expressionMap.mainAlias);
         return entity ? guardedInsertSql(this, entity, render) : render(this);
       },
   );

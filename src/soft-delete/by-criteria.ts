@@ -2,8 +2,8 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import { declaresAnything } from '../scopes/declare/index.js';
-import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
-import { writeFilter } from '../scopes/write/index.js';
+import { liftsIn, PARAMETER_PREFIX } from '../scopes/filter/index.js';
+import { liftedUnder, writeFilter } from '../scopes/write/index.js';
 import { atomically } from '../sql/atomically.js';
 import { allOf } from '../sql/conditions.js';
 import { onRunner } from '../sql/on-runner.js';
@@ -90,14 +90,22 @@ function cascadeFrom(
   return runCascade(runner, {
     cascade,
     direction: directionOf(builder),
-    lifted: writeChoices(builder, entity)?.lifted ?? [],
+    lifted: liftedUnder(builder, entity, writeChoices(builder, entity)),
     announces: (other) => callListeners && other !== entity,
     returning: returningClauseOf(builder),
     roots: (sql) => {
       Object.assign(sql.host.expressionMap.parameters, builder.getParameters());
       const where = (): string =>
         allOf([sql.current(criteria), sql.isOfClass(entity, table.tableName)]);
-      return [{ table, where, order: orderClauseOf(builder), limit }];
+      return [
+        {
+          table,
+          where,
+          order: orderClauseOf(builder),
+          limit,
+          lifts: liftsIn(builder.expressionMap.parameters),
+        },
+      ];
     },
   });
 }

@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
 import { exactKey } from '../dialects/values/key-literals.js';
-import { choicesAbout, everyRow, setRootChoices } from '../scopes/choose/index.js';
+import { choicesAbout, heldRows, setRootChoices } from '../scopes/choose/index.js';
 import { softDeletionOf } from '../scopes/declare/index.js';
 import type { Persist } from '../scopes/write/index.js';
 import { atomically } from '../sql/atomically.js';
@@ -107,7 +107,7 @@ function rootsOf(
 
 /** TypeORM merges `generatedMap` into the entity before it calls the listeners. */
 async function readBack(
-  { runner }: Persist,
+  { runner, choices }: Persist,
   entity: EntityMetadata,
   subjects: readonly Subject[],
 ): Promise<void> {
@@ -131,7 +131,7 @@ async function readBack(
       .setOption('create-pojo')
       .callListeners(false)
       .cache(false);
-    setRootChoices(query, everyRow(entity));
+    setRootChoices(query, heldRows(entity, choicesAbout(choices, entity)?.lifted));
     const rows = new Map((await query.getMany()).map((row) => [text(row), row]));
     for (const subject of chunk) {
       const row = rows.get(text(subject.identifier ?? {}));

@@ -22,6 +22,8 @@ export interface Edge {
   readonly name: string;
   readonly from: End;
   readonly to: End;
+  /** The foreign key is at `from`, and not at `to`. */
+  readonly isFromHolder?: boolean;
 }
 
 /** Tables that `@CascadeSoftDelete()` connects. */
@@ -40,8 +42,8 @@ export function endOf(
   return { table, columns: namesOf(columns), classes: isWhole ? undefined : classes };
 }
 
-export function reversed({ name, from, to }: Edge): Edge {
-  return { name, from: to, to: from };
+export function reversed({ name, from, to, isFromHolder }: Edge): Edge {
+  return { name, from: to, to: from, isFromHolder: !isFromHolder };
 }
 
 /** The graph holds no table without one. */
@@ -78,6 +80,7 @@ function edgeOf(parents: readonly [EntityMetadata, ...EntityMetadata[]], relatio
         name,
         from: endOf(from, owning.joinColumns, classes),
         to: endOf(to, referenced, familyOf(child)),
+        isFromHolder: true,
       }
     : { name, from: endOf(from, referenced, parents), to: endOf(to, owning.joinColumns, classes) };
 }

@@ -6,6 +6,7 @@ import {
   serializationFailure,
 } from '../dialects/snapshots.js';
 import { exactValue } from '../dialects/values/dates.js';
+import { isPoliced } from '../scopes/filter/index.js';
 import { allOf } from '../sql/conditions.js';
 import { dataSourceOf } from '../typeorm/members.js';
 import { onSecondConnection } from '../typeorm/runners/second-connection.js';
@@ -52,7 +53,13 @@ export async function failOnNewerRows(
       const { edge, question, key } = (current = item);
       found.push({
         ...item,
-        ...(await recentRows(query, question, edge.to.columns.map(escape), key)),
+        ...(await recentRows(
+          query,
+          question,
+          edge.to.columns.map(escape),
+          key,
+          isPoliced(sql.host),
+        )),
       });
     }
     return found;

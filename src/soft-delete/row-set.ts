@@ -4,11 +4,15 @@ import {
   createTemporary,
   dropTemporary,
   type Lock,
+  shareTemporary,
 } from '../dialects/set-statements.js';
 import { exactValue } from '../dialects/values/dates.js';
 import { exactKey } from '../dialects/values/key-literals.js';
+import { isPoliced } from '../scopes/filter/index.js';
 import { nextId } from '../shared-state.js';
 import { type Key, keyText } from '../sql/keys.js';
+import type { Lifts } from '../statement-origins.js';
+import type { Column } from '../typeorm/members.js';
 import type { Match, Sql, Statements } from './statements.js';
 
 /** The most keys that a set holds in memory. Most deletions stay below it and create nothing. */
@@ -20,6 +24,8 @@ export interface AddOptions {
   /** An ORDER BY clause, and the most rows to take in that order. */
   readonly order?: string;
   readonly limit?: number | undefined;
+  /** Set if the condition has the app's own criteria. */
+  readonly lifts?: Lifts;
 }
 
 /**
@@ -41,15 +47,23 @@ export class RowSet {
     return this.keys.size + this.inTemporary;
   }
 
-  /** Compares `columns`, which are the table's own key unless given, with the set. */
-  match(columns: readonly string[] = this.keyColumns()): Match {
+  private get key(): readonly Column[] {
+    return this.sql.tenants.keyOf(this.table);
+  }
+
+  /** Compares some columns with the set. */
+  matchOn(columns: readonly string[], only: string): Match {
     return this.temporary
-      ? { columns, source: `SELECT ${this.names().join(', ')} FROM ${this.temporary}` }
-      : { columns, keys: [...this.keys.values()] };
+      ? { columns, only, source: `SELECT ${this.names().join(', ')} FROM ${this.temporary}` }
+      : { columns, only, keys: [...this.keys.values()] };
+  }
+
+  match(alias = this.table.tableName): Match {
+    return this.matchOn(this.keyColumns(alias), this.sql.tenants.condition(this.table, alias));
   }
 
   has(alias?: string): string {
-    return this.sql.condition(this.match(this.keyColumns(alias)));
+    return this.sql.condition(this.match(alias));
   }
 
   lacks(alias?: string): string {
@@ -61,21 +75,26 @@ export class RowSet {
   }
 
   /** Adds the rows that meet a condition, in which the table goes by its own name. */
-  async add(where: Sql, { lock = 'current', order = '', limit }: AddOptions = {}): Promise<void> {
+  async add(
+    where: Sql,
+    { lock = 'current', order = '', limit, lifts }: AddOptions = {},
+  ): Promise<void> {
     const { sql, table } = this;
     const rest = (most: number | undefined): string =>
       `FROM ${sql.table(table)} WHERE ${where()}${order}${most ? ` LIMIT ${most}` : ''}${sql.lock(lock)}`;
 
     if (!this.temporary) {
       const room = IN_MEMORY - this.keys.size;
-      const keys = await this.read(rest(Math.min(room + 1, limit ?? Infinity)));
+      const keys = await this.read(rest(Math.min(room + 1, limit ?? Infinity)), lifts);
       if (keys.length <= room) {
-        for (const key of keys) this.keys.set(keyText(table.primaryColumns, key), key);
+        for (const key of keys) this.keys.set(keyText(this.key, key), key);
         return;
       }
     }
     const temporary = this.temporary ?? (await this.spill());
-    await this.insert(temporary, rest(limit));
+    // The package's role has made the table, and the app's is to fill it.
+    if (lifts && isPoliced(sql.host)) await sql.run(shareTemporary(temporary));
+    await this.insert(temporary, rest(limit), lifts);
   }
 
   /** Saves reading keys into memory that are known not to fit. */
@@ -105,42 +124,40 @@ export class RowSet {
   }
 
   keyColumns(alias = this.table.tableName): string[] {
-    return this.table.primaryColumns.map(({ databaseName }) =>
-      this.sql.column(alias, databaseName),
-    );
+    return this.key.map(({ databaseName }) => this.sql.column(alias, databaseName));
   }
 
   /** Selects the keys that `rest` finds, which begins with FROM. */
-  async read(rest: string): Promise<Key[]> {
+  async read(rest: string, lifts?: Lifts): Promise<Key[]> {
     const { dialect } = this.sql;
-    const list = this.table.primaryColumns.map((column, index) => {
+    const list = this.key.map((column, index) => {
       const name = this.sql.column(this.table.tableName, column.databaseName);
       return `${exactValue(dialect, column, name)} AS scope_${index}`;
     });
-    const rows = await this.sql.rows(`SELECT ${list.join(', ')} ${rest}`);
+    const rows = await this.sql.rows(`SELECT ${list.join(', ')} ${rest}`, lifts);
     return rows.map((row) =>
       exactKey(
         dialect,
-        this.table.primaryColumns,
+        this.key,
         this.names().map((name): unknown => row[name]),
       ),
     );
   }
 
   private names(): string[] {
-    return this.table.primaryColumns.map((_, index) => `scope_${index}`);
+    return this.key.map((_, index) => `scope_${index}`);
   }
 
   private from(): string {
     return `FROM ${this.sql.table(this.table)} WHERE ${this.has()}${this.sql.lock('current')}`;
   }
 
-  private async insert(temporary: string, rest: string): Promise<void> {
+  private async insert(temporary: string, rest: string, lifts?: Lifts): Promise<void> {
     const { sql } = this;
     const before = this.inTemporary;
     const list = this.keyColumns().join(', ');
     const into = `${temporary} (${this.names().join(', ')})`;
-    this.inTemporary += await sql.insert(`INSERT INTO ${into} SELECT ${list} ${rest}`);
+    this.inTemporary += await sql.insert(`INSERT INTO ${into} SELECT ${list} ${rest}`, lifts);
     if (this.inTemporary <= Math.max(before * 2, WORTH_STATISTICS)) return;
     for (const statement of analyzeTemporary(sql.dialect, temporary)) await sql.run(statement);
   }

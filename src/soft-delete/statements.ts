@@ -20,10 +20,12 @@ import { ignore } from '../sql/atomically.js';
 import { type Bind, exactBinder } from '../sql/binders.js';
 import { allOf, isOfClass, keyAmong } from '../sql/conditions.js';
 import type { Key } from '../sql/keys.js';
+import { type Lifts, madeWith } from '../statement-origins.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
 import type { End } from './graph.js';
+import { TenantKeys } from './tenant-keys.js';
 
 /** A piece of SQL. It is made anew for each statement, which then has its parameters. */
 export type Sql = () => string;
@@ -32,6 +34,13 @@ export type Sql = () => string;
 export type Match = { readonly columns: readonly string[]; readonly only?: string } & (
   { readonly keys: readonly Key[] } | { readonly source: string }
 );
+
+export interface Task {
+  /** As an error names it. */
+  readonly feature: string;
+  /** The required scopes that the caller lifted. */
+  readonly lifted: readonly string[];
+}
 
 /** Writes and runs the statements of one cascade or purge, on one connection. */
 export class Statements {
@@ -42,15 +51,17 @@ export class Statements {
   readonly bind: Bind;
   /** The temporary tables that exist now. */
   readonly temporaries = new Set<string>();
+  readonly tenants: TenantKeys;
   private pending: ObjectLiteral = {};
   private bound = 0;
 
   constructor(
     readonly runner: QueryRunner,
-    feature: string,
+    { feature, lifted }: Task,
   ) {
     this.dialect = requireDialect(dataSourceOf(runner), feature);
     this.host = new SelectQueryBuilder(dataSourceOf(runner), runner);
+    this.tenants = new TenantKeys(this.host, lifted);
     this.bind = exactBinder(this.dialect, (value, spread = '') => {
       const name = `soft_delete_${this.bound++}`;
       this.pending[name] = value;
@@ -116,16 +127,17 @@ export class Statements {
       : `DELETE FROM ${table} WHERE ${this.condition(match)}`;
   }
 
-  run(sql: string): Promise<QueryResult> {
+  /** A statement with the app's criteria is given their `lifts`, so that row-level security binds it. */
+  run(sql: string, lifts: Lifts = 'all'): Promise<QueryResult> {
     const parameters = Object.assign(this.pending, this.host.expressionMap.parameters);
     this.pending = {};
     this.bound = 0;
-    return this.runner.query(...boundQuery(this.host, sql, parameters), true);
+    return this.runner.query(...madeWith(lifts, boundQuery(this.host, sql, parameters)), true);
   }
 
   /** Returns the number of rows, which TypeORM does not report for an INSERT on every driver. */
-  async insert(sql: string): Promise<number> {
-    const { affected } = await this.run(sql);
+  async insert(sql: string, lifts?: Lifts): Promise<number> {
+    const { affected } = await this.run(sql, lifts);
     const query = insertedCountQuery(this.dialect);
     return query ? Number((await this.rows(query))[0]?.count) : (affected ?? 0);
   }
@@ -138,18 +150,18 @@ export class Statements {
     return Number(row?.total);
   }
 
-  async rows(sql: string): Promise<ObjectLiteral[]> {
-    return (await this.run(sql)).records as ObjectLiteral[];
+  async rows(sql: string, lifts?: Lifts): Promise<ObjectLiteral[]> {
+    return (await this.run(sql, lifts)).records as ObjectLiteral[];
   }
 }
 
 /** For use inside {@link atomically}. It leaves no temporary table on the connection. */
 export async function withStatements<T>(
   runner: QueryRunner,
-  feature: string,
+  task: Task,
   body: (sql: Statements) => Promise<T>,
 ): Promise<T> {
-  const sql = new Statements(runner, feature);
+  const sql = new Statements(runner, task);
   const dropAll = async (): Promise<void> => {
     for (const name of sql.temporaries) await sql.run(dropTemporary(sql.dialect, name));
   };

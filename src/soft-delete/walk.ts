@@ -18,11 +18,16 @@ export function across(
   mark?: 'same' | 'offered',
 ): Match {
   const columns = to.columns.map((name) => sql.column(to.table.tableName, name));
-  const keys = from.table.primaryColumns.map(({ databaseName }) => databaseName);
+  const keys = sql.tenants.keyOf(from.table).map(({ databaseName }) => databaseName);
   const isOfClass = sql.isAt(from, NEAR);
-  const only = sql.isAt(to, to.table.tableName);
+  const key = { target: from.table, columns: to.columns, referenced: from.columns };
+  const only = allOf([
+    sql.isAt(to, to.table.tableName),
+    sql.tenants.condition(to.table, to.table.tableName) ||
+      sql.tenants.ofReferrers(key, to.table.tableName),
+  ]);
   if (!mark && !isOfClass && keys.join() === from.columns.join())
-    return { ...near.match(columns), only };
+    return near.matchOn(columns, only);
 
   const list = from.columns.map((name, index) => `${sql.column(NEAR, name)} AS scope_${index}`);
   if (mark) {

@@ -1,3 +1,4 @@
+import type { DataSource } from 'typeorm';
 import { DriverUtils } from 'typeorm/driver/DriverUtils.js';
 import { type Builder, type Column, dataSourceOf } from './members.js';
 
@@ -18,4 +19,19 @@ export function boundQuery(builder: Builder, sql: string, parameters: object): [
   };
   const { nativeParameters = {} } = builder.expressionMap as { nativeParameters?: object };
   return driver.escapeQueryWithParameters(sql, parameters, nativeParameters);
+}
+
+/** The escaped name of the table in which TypeORM caches results, if it does. */
+export function cacheTableOf({ queryResultCache, driver }: DataSource): string[] {
+  const { queryResultCacheTable: path } = (queryResultCache ?? {}) as {
+    queryResultCacheTable?: string;
+  };
+  return path
+    ? [
+        path
+          .split('.')
+          .map((name) => driver.escape(name))
+          .join('.'),
+      ]
+    : [];
 }

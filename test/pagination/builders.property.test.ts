@@ -59,7 +59,7 @@ const shape = fc
   });
 
 async function store(artists) {
-  await emptyTables(db.source);
+  await emptyTables(db.owner);
   await insertRows(db.source, 'genre', [{ id: 1 }, { id: 2 }, { id: 3 }]);
   for (const [id, { name, rank, years, genres }] of artists.entries()) {
     await insertRows(db.source, 'artist', [{ id, name, chart_rank: rank, fee: 0 }]);

@@ -60,7 +60,7 @@ test('the pages of every kind, in both directions, equal the unpaged query', asy
     fc.array(query, { minLength: 4, maxLength: 4 }),
     async (generated, queries) => {
       const artists = generated.map((row, id) => ({ ...row, id }));
-      await emptyTables(db.source);
+      await emptyTables(db.owner);
       await insertRows(
         db.source,
         'label',

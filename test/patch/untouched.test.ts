@@ -42,7 +42,7 @@ const db = useDatabase([Owner, Pet, Other]);
 
 async function statementsOfAnApp() {
   const { manager } = db.source;
-  await emptyTables(db.source);
+  await emptyTables(db.owner);
   db.statements.length = 0;
   await manager.save(Owner, { id: 1, pets: [{ id: 1 }, { id: 2 }] });
   await manager.createQueryBuilder().relation(Pet, 'friends').of(1).add(1);

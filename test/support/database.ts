@@ -27,7 +27,7 @@ async function createDatabase() {
 
 /**
  * A database for the tests of one file. `before` runs ahead of the schema and `seed` after it; with `reset`, before each test, on
- * emptied tables. `statements` holds the SQL that the current test has sent.
+ * emptied tables. `statements` holds the SQL that the current test has sent. `owner` is `source`, unless that is under row-level security.
  */
 export function useDatabase(entities, { before, seed, reset = false, ...options } = {}) {
   const db = { source: undefined, options: undefined, statements: [] };
@@ -40,25 +40,27 @@ export function useDatabase(entities, { before, seed, reset = false, ...options 
     logMigration: ignore,
     log: ignore,
   };
-  let created;
+  let created, endSecurity;
 
   beforeAll(async () => {
     created = await createDatabase();
     db.options = { ...created.options, entities, logger, ...options };
-    db.source = await new DataSource(db.options).initialize();
+    db.source = db.owner = await new DataSource(db.options).initialize();
     await before?.(db.source);
     await db.source.synchronize();
     if (!reset) await seed?.(db.source);
+    if (inject('isSecured')) endSecurity = await (await import('./row-security.js')).secure(db);
   });
   beforeEach(async () => {
-    if (reset) await seed?.(db.source);
+    if (reset) await seed?.(db.owner);
     db.statements.length = 0;
   });
   afterEach(async () => {
-    if (reset) await emptyTables(db.source);
+    if (reset) await emptyTables(db.owner);
   });
   afterAll(async () => {
-    await db.source?.destroy();
+    await endSecurity?.();
+    await db.owner?.destroy();
     await created?.drop();
   });
   return db;

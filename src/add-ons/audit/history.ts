@@ -6,6 +6,7 @@ import {
   type CursorPaginateOptions,
 } from '../../pagination/cursor/index.js';
 import { steps, takeStep } from '../../scopes/choose/index.js';
+import { liftPolicies } from '../../scopes/filter/index.js';
 import { binderOn } from '../../sql/binders.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import {
@@ -49,6 +50,7 @@ export async function historyOf<Entity extends ObjectLiteral>(
     manager.createQueryBuilder(Change, 'change'),
     steps.unscoped(['tenant']),
   );
+  liftPolicies(builder);
   const bind = binderOn(builder, 'value');
   const condition = `${changesSql(subject, '"change"', bind)} AND ${disclosedSql(subject, '"change"', bind)}`;
   builder.where(condition).orderBy('change.id', 'DESC').cache(false);

@@ -1,8 +1,9 @@
 import type { QueryRunner } from 'typeorm';
+import { literal } from '../../dialects/postgres-text.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { atSite, type Site } from './installer.js';
 import { closePeriod, guardEarlierChanges, openPeriod } from './periods.js';
-import { createStorage, FIRES_FOR_ROWS, functionNameOf, literal, tableOf } from './storage.js';
+import { createStorage, FIRES_FOR_ROWS, functionNameOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTables, boundedTables } from './tables.js';
 import { triggerBody } from './trigger.js';
 

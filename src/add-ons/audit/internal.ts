@@ -1,6 +1,6 @@
-// What the command needs beside the public names.
+// What the command and row-level security need beside the public names.
 
 export { installAudit } from './install.js';
 export { isRecorded } from './periods.js';
 export { storageOf } from './storage.js';
-export { auditedTables, requirePostgres } from './tables.js';
+export { auditedTables, requirePostgres, tenantKeyOf } from './tables.js';

@@ -1,6 +1,7 @@
 import type { EntityManager } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
 import { momentOf } from '../../sql/moments.js';
+import { ownStatement } from '../../statement-origins.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { violation } from '../../violations.js';
 import { NOW, storageOf } from './storage.js';
@@ -57,16 +58,20 @@ export async function pruneChanges(manager: EntityManager, options: PruneOptions
     throw violation(new ScopekitError('OUT_OF_SCOPE', message, { status: 403 }));
   }
   // First, so that stateAt never answers from half a history. A period that ends up inside out covers nothing.
-  await manager.query(`UPDATE ${periods} SET since = $1 WHERE since < $1`, [cutoff]);
+  await manager.query(
+    ...ownStatement(`UPDATE ${periods} SET since = $1 WHERE since < $1`, [cutoff]),
+  );
 
   // Ids rise with time, so the walk needs no index of its own, and ends at the first batch without an old change.
   let removed = 0;
   for (let last = '0'; ; signal?.throwIfAborted()) {
     const [batch] = await manager.query<[{ last: string; count: number }]>(
-      `WITH batch AS (SELECT MAX(id) AS last FROM (SELECT id FROM ${changes} WHERE id > $1 ORDER BY id LIMIT $2) ids),
+      ...ownStatement(
+        `WITH batch AS (SELECT MAX(id) AS last FROM (SELECT id FROM ${changes} WHERE id > $1 ORDER BY id LIMIT $2) ids),
        gone AS (DELETE FROM ${changes} WHERE id > $1 AND id <= (TABLE batch) AND changed_at < $3 RETURNING 1)
        SELECT last::text, (SELECT COUNT(*)::int FROM gone) AS count FROM batch`,
-      [last, batchSize, cutoff],
+        [last, batchSize, cutoff],
+      ),
     );
     if (batch.count === 0) return removed;
     removed += batch.count;

@@ -1,6 +1,6 @@
+import { literal } from '../../dialects/postgres-text.js';
 import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import type { Column } from '../../typeorm/members.js';
-import { literal } from './storage.js';
 import type { AuditedTable } from './tables.js';
 
 // An image is a row as jsonb. Columns are only ever named as its keys, so that renaming or dropping

@@ -1,6 +1,10 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
+import { type Current, tenantsOf } from '../../boundaries/tenant/index.js';
+import { identifier } from '../../dialects/postgres-text.js';
 import { ScopekitError } from '../../errors.js';
+import type { Bind } from '../../sql/binders.js';
 import { momentOf } from '../../sql/moments.js';
+import { ownStatement } from '../../statement-origins.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import {
   changesSql,
@@ -16,7 +20,7 @@ import {
 import { periodsSql } from './periods.js';
 import { entityFrom } from './recorded-entity.js';
 import { tenantIn } from './recorded-rows.js';
-import { identifier, storageOf, tableOf } from './storage.js';
+import { storageOf, tableOf } from './storage.js';
 
 /** In place of an image that the reader may not see. To skip its change would give an older state. */
 const WITHHELD = 'withheld';
@@ -32,13 +36,20 @@ interface Evidence {
   is_created_later: boolean | null;
 }
 
+/** On the column itself, so that only the tenant's partition is read. */
+function isOfTenant(current: Current, bind: Bind): string {
+  const column = `t.${identifier(current.level.column.databaseName)}`;
+  const isOwn = `${column} = ANY(${bind(tenantsOf(current).map(({ stored }) => stored))})`;
+  return current.level.shared ? `(${isOwn} OR ${column} IS NULL)` : isOwn;
+}
+
 /** In one statement, so that no change falls between the history and the present row. */
 async function evidenceAt(
   manager: EntityManager,
   subject: Subject,
   moment: Date,
 ): Promise<Evidence> {
-  const { table, key, tenants, verdict } = subject;
+  const { table, key, tenants, currents, verdict } = subject;
   const { changes } = storageOf(dataSourceOf(manager));
   const parameters: unknown[] = [];
   const bind = (value: unknown): string => `$${parameters.push(value)}`;
@@ -52,19 +63,20 @@ async function evidenceAt(
       ({ databaseName }, index) => `t.${identifier(databaseName)} = ${bind(key[index])}`,
     ),
     ...(tenants ? [isAmongSql(tenantIn(table, 'to_jsonb(t.*)'), tenants, bind)] : []),
+    ...currents
+      .filter(({ level }) => level.scope === table.tenant?.scope)
+      .map((current) => isOfTenant(current, bind)),
     String(verdict !== 'hidden'),
   ];
-  const [evidence] = await manager.query<[Evidence]>(
-    `SELECT EXISTS ${periods} AS is_installed,
+  const sql = `SELECT EXISTS ${periods} AS is_installed,
        CASE WHEN p.since IS NOT NULL THEN p.until IS NULL END AS is_open,
        (SELECT ${image('before')} ${own} AND c.changed_at > ${at} AND c.changed_at <= COALESCE(p.until, 'infinity') ORDER BY c.id LIMIT 1) AS before_next,
        (SELECT ${image('after')} ${own} AND c.changed_at BETWEEN p.since AND ${at} ORDER BY c.id DESC LIMIT 1) AS after_last,
        (SELECT to_jsonb(t.*)::text FROM ${tableOf(table.entity)} t WHERE ${isPresent.join(' AND ')}) AS present,
        (SELECT c.operation = 'CREATE' AND c.changed_at > ${at} ${own} ORDER BY c.id LIMIT 1) AS is_created_later
      FROM (SELECT) one LEFT JOIN ${periods} p ON p.since <= ${at} AND ${at} <= COALESCE(p.until, 'infinity')
-     ORDER BY p.since DESC LIMIT 1`,
-    parameters,
-  );
+     ORDER BY p.since DESC LIMIT 1`;
+  const [evidence] = await manager.query<[Evidence]>(...ownStatement(sql, parameters));
   return evidence;
 }
 

@@ -1,15 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { DataSource, EntityMetadata } from 'typeorm';
+import { identifier, literal } from '../../dialects/postgres-text.js';
 
 /** `docs/audit.md` describes the format. A change to it needs a new version and a migration. */
 export const FORMAT = 'typeorm-scopekit audit format 1';
 
 export const CHANGE_TABLE = 'scopekit_change';
-
-export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-
-/** In the form that means the same whatever `standard_conforming_strings` says. */
-export const literal = (text: string): string => `E'${text.replace(/['\\]/g, '$&$&')}'`;
 
 export function qualified(schema: string | undefined, name: string): string {
   return [...(schema ? [schema] : []), name].map(identifier).join('.');

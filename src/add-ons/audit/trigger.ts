@@ -1,6 +1,7 @@
+import { literal } from '../../dialects/postgres-text.js';
 import { NOTE_START } from './context-note.js';
 import { keyIn, recorded, tenantIn, without } from './recorded-rows.js';
-import { literal, type Storage } from './storage.js';
+import { type Storage } from './storage.js';
 import { type AuditedTable, tenantKeyOf } from './tables.js';
 
 const BASE64 = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/=';

@@ -7,10 +7,11 @@ import {
   wayOf,
   type Writer,
 } from '../../boundaries/tenant/index.js';
+import { literal } from '../../dialects/postgres-text.js';
 import type { Bind } from '../../sql/binders.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import type { Change } from './change.js';
-import { literal, tableOf } from './storage.js';
+import { tableOf } from './storage.js';
 import type { AuditedTable } from './tables.js';
 
 // A change records one column as its tenant. A second level, or one by `through`, is read from the

@@ -1,7 +1,6 @@
 import {
   type Current,
   currentAt,
-  isBlank,
   listedIn,
   missingTenant,
   tenantsOf,
@@ -10,6 +9,7 @@ import { currentFrame, type RequestContext } from '../../context.js';
 import { type ScopeFunction, scopeRegistry } from '../../scopes/declare/index.js';
 import { binderOn } from '../../sql/binders.js';
 import { dataSourceOf } from '../../typeorm/members.js';
+import { isBlank } from '../../values.js';
 import { staleTenantsSql } from './identity.js';
 import { presentTablesSql } from './periods.js';
 import { CHANGE_TABLE, storageOf } from './storage.js';

@@ -4,11 +4,13 @@ import { invalidArgument, missingSetup } from '../../errors.js';
 import { checkOptions } from '../../options.js';
 import { tableRootOf } from '../../typeorm/members.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
+import { ambiguousKeys } from './ambiguous-keys.js';
 import { dataRules } from './data-rules.js';
 import { type CheckedEntity, describeEntity } from './entities.js';
 import type { Finding } from './findings.js';
 import { indexesOf } from './indexes.js';
 import { missingIndexes } from './missing-indexes.js';
+import { asRole, checkRowSecurity } from './row-security.js';
 import { brokenRows } from './stored-rows.js';
 import { undeclaredEntities } from './undeclared.js';
 import { uniqueKeys } from './unique-keys.js';
@@ -44,13 +46,15 @@ export async function runCheck(dataSource: DataSource, run: Run): Promise<CheckR
   try {
     const indexes = await indexesOf(runner, dialect, tables);
     for (const [table, own] of indexes) findings.push(...uniqueKeys(table, own));
-    findings.push(...missingIndexes(entities, indexes));
+    findings.push(...missingIndexes(entities, indexes), ...(await ambiguousKeys(runner, tables)));
+    const { findings: ofPolicies, adminRole } = await checkRowSecurity(runner);
+    findings.push(...ofPolicies);
 
     const rules = data ? dataRules(stored) : [];
     for (const [index, rule] of rules.entries()) {
       const name = `[${index + 1}/${rules.length}] ${rule.code} in ${rule.entity.name}, by ${rule.subject}`;
       const count = (): Promise<Finding[]> =>
-        brokenRows(runner, rule).catch((cause: unknown) => {
+        asRole(runner, adminRole, () => brokenRows(runner, rule)).catch((cause: unknown) => {
           const problem = `The rows of ${rule.entity.name} could not be checked by "${rule.subject}": ${(cause as Error).message}`;
           throw missingSetup(
             `${problem}. If the database is behind the entities, run its migrations first.`,

@@ -2,6 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { show } from '../../errors.js';
 import { binderOn } from '../../sql/binders.js';
 import { allOf, isOfClass } from '../../sql/conditions.js';
+import { ownStatement } from '../../statement-origins.js';
 import { boundQuery } from '../../typeorm/driver.js';
 import { dataSourceOf, escapedColumn, escapedTable } from '../../typeorm/members.js';
 import { type DataRule, ROW } from './data-rules.js';
@@ -24,7 +25,7 @@ export async function brokenRows(runner: QueryRunner, rule: DataRule): Promise<F
   const list = ['COUNT(*) OVER () AS total', ...keys.map((key, index) => `${key} AS key${index}`)];
   const sql = `SELECT ${list.join(', ')} FROM ${escapedTable(host, entity)} ${host.escape(ROW)} WHERE ${where} ORDER BY ${keys.join(', ')} LIMIT ${KEYS_SHOWN}`;
   const rows = (await runner.query(
-    ...boundQuery(host, sql, host.expressionMap.parameters),
+    ...ownStatement(...boundQuery(host, sql, host.expressionMap.parameters)),
   )) as ObjectLiteral[];
   if (rows.length === 0) return [];
 

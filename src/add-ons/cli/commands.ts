@@ -2,12 +2,13 @@ import type { DataSource } from 'typeorm';
 import { databaseOf } from '../../dialects/servers/database-servers.js';
 import { requirePostgres } from '../audit/internal.js';
 import { buildSchema, createDatabase } from '../database/internal.js';
+import { requirePostgres as requirePolicies, rolesFrom } from '../row-security/internal.js';
 import { configured } from '../seeding/internal.js';
-import { writeAuditMigration } from './audit-migration.js';
 import { setUpAudit } from './audit-setup.js';
 import { printCheck } from './check.js';
 import { dataSourceFile, whileOpen } from './data-source.js';
 import { masked } from './masked.js';
+import { writeMigration } from './migration-file.js';
 import { prepareSeeding } from './seed.js';
 import { confirm, withProgress } from './terminal.js';
 
@@ -40,6 +41,12 @@ export const FLAGS = {
   data: { type: 'boolean', about: 'Also check the stored rows' },
   json: { type: 'boolean', about: 'Print the check as JSON' },
   diagram: { type: 'boolean', about: 'Print boundaries and cascades as Mermaid' },
+  role: { type: 'string', value: '<name>', about: 'The role that the app connects as (app)' },
+  'admin-role': {
+    type: 'string',
+    value: '<name>',
+    about: 'The role for admin code (<role>_admin)',
+  },
   yes: { type: 'boolean', short: 'y', about: 'Drop without asking' },
   verbose: { type: 'boolean', about: 'Print an error in full' },
   help: { type: 'boolean', short: 'h', about: 'Print this' },
@@ -135,7 +142,30 @@ export const COMMANDS: Record<string, Command> = {
     flags: [],
     run(dataSource, flags, folder) {
       requirePostgres(dataSource);
-      console.log(`Wrote ${writeAuditMigration(folder, dataSourceFile(flags.dataSource))}.`);
+      const audit = { title: 'Audit', subpath: 'audit', about: 'the audit trail' };
+      console.log(`Wrote ${writeMigration(audit, folder, dataSourceFile(flags.dataSource))}.`);
+    },
+  },
+
+  'row-security:migration': {
+    about: 'Write a migration that installs the policies',
+    argument: '<folder>',
+    flags: ['role', 'admin-role'],
+    run(dataSource, { dataSource: file, role = 'app', 'admin-role': adminRole }, folder) {
+      requirePolicies(dataSource);
+      rolesFrom('row-security:migration', role, adminRole);
+      const quoted = (text: string): string =>
+        `'${JSON.stringify(text).slice(1, -1).replaceAll("'", "\\'")}'`;
+      const more = `, { role: ${quoted(role)}${adminRole ? `, adminRole: ${quoted(adminRole)}` : ''} }`;
+      const policies = {
+        title: 'RowSecurity',
+        subpath: 'row-security',
+        about: 'row-level security',
+        more,
+      };
+      console.log(
+        `Wrote ${writeMigration(policies, folder, dataSourceFile(file))}, for the role "${role}".`,
+      );
     },
   },
 

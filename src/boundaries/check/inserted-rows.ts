@@ -5,7 +5,7 @@ import { distortionOf } from '../../dialects/values/column-limits.js';
 import { exactValue } from '../../dialects/values/dates.js';
 import { countedRows, hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
 import { markApplied, type WrittenRows } from '../../scopes/choose/index.js';
-import { keyQuery, queriesFor } from '../../scopes/select/index.js';
+import { keyQuery } from '../../scopes/select/index.js';
 import { canonicalKey } from '../../sql/canonical-keys.js';
 import { type Key, storedValue } from '../../sql/keys.js';
 import { conflictColumns, isUpsert } from '../../sql/upserts.js';
@@ -110,8 +110,8 @@ function assertExactKeys({ entity, columns, keys }: WrittenRows): void {
 async function countHidden(runner: QueryRunner, all: readonly WrittenRows[]): Promise<number> {
   let count = 0;
   for (const rows of all) {
-    for (const { query, condition } of queriesFor(runner, rows))
-      count += (await beyondBoundary(query, rows, condition)?.getRawMany())?.length ?? 0;
+    for await (const query of beyondBoundary(runner, rows))
+      count += (await query.getRawMany()).length;
     for (const rule of rows.rules ?? []) count += await failingRows(runner, rows, rule);
   }
   return count;

@@ -2,6 +2,7 @@ import type { EntityMetadata, ObjectLiteral, QueryResult } from 'typeorm';
 import { hasOtherWriters, returnsWrittenKeys } from '../../dialects/written-rows.js';
 import { allOf, hasKeyAmong } from '../../sql/conditions.js';
 import { type Key, keyOf } from '../../sql/keys.js';
+import { reworded } from '../../statement-origins.js';
 import { type Column, whereText } from '../../typeorm/members.js';
 import { mainEntityOf, returnsColumns, valueSetsOf } from '../../typeorm/writes.js';
 import { isScalar } from '../../values.js';
@@ -19,8 +20,7 @@ export function writeReturningKeys(statement: Statement, check: ScopeCheck): Pro
   return writeAndCheck(statement, async () => {
     // On a line of its own, in case the caller's SQL ends in a comment.
     const result = await runner.query(
-      `${sql}\n${hasOwn ? ',' : 'RETURNING'} ${list}`,
-      parameters,
+      ...reworded([sql, parameters], `${sql}\n${hasOwn ? ',' : 'RETURNING'} ${list}`),
       true,
     );
     const rows = result.records as ObjectLiteral[];

@@ -17,6 +17,7 @@ import { keepSharedColumns } from '../tenant/composite-keys.js';
 import { namesSeveralTenants } from '../tenant/current.js';
 import { lacksParent } from '../tenant/errors.js';
 import { seesMoreThanItOwns } from '../tenant/levels.js';
+import { refuseRepeatedKeys } from './repeated-keys.js';
 import { writtenBy } from './saved-values.js';
 import { guardedGroups, keysOf } from './subjects.js';
 
@@ -29,6 +30,7 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
         : [],
     );
 
+  await refuseRepeatedKeys(persist, subjects);
   for (const [guards, group] of guardedGroups(persist, subjects)) {
     const { entity, choices } = guards;
     const changed = group.filter((subject) => subject.mustBeInserted || subject.mustBeUpdated);

@@ -2,6 +2,7 @@ import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { queriesFor } from '../../scopes/select/index.js';
 import { allOf } from '../../sql/conditions.js';
 import type { Key } from '../../sql/keys.js';
+import { ownStatement } from '../../statement-origins.js';
 import { boundQuery } from '../../typeorm/driver.js';
 import { escapedColumn, escapedTable, tableRootOf } from '../../typeorm/members.js';
 import { currentsInTable, type GuardedLink } from '../guards.js';
@@ -38,7 +39,7 @@ export async function watchGrants(
       const tests = testsAt(writer, way, currents, 'update');
       const sql = `SELECT ${list.map((one, index) => `${one} AS key${index}`).join(', ')} FROM ${escapedTable(query, target)} ${query.escape(query.alias)}, ${way.from} WHERE ${allOf([condition, ...way.where, ...tests])}`;
       const rows = (await runner.query(
-        ...boundQuery(query, sql, query.expressionMap.parameters),
+        ...ownStatement(...boundQuery(query, sql, query.expressionMap.parameters)),
       )) as ObjectLiteral[];
       for (const row of rows) found.push(JSON.stringify(Object.values(row).map(exactText)));
     }

@@ -5,7 +5,7 @@ import { type Choices, isLifted } from '../../scopes/choose/index.js';
 import { scopesOf } from '../../scopes/declare/index.js';
 import { currentFrames } from '../../stack-traces.js';
 import { asOneCall, isWatching, reportedKeys } from '../../violations.js';
-import { isBlank } from './current.js';
+import { isBlank } from '../../values.js';
 
 function lacksTenant(entity: EntityMetadata, choices: () => Choices | undefined): boolean {
   return scopesOf(entity).defaults.some(

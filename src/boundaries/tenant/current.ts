@@ -2,11 +2,10 @@ import { type EntityMetadata, type FindOperator, InstanceChecker } from 'typeorm
 import { getContext, type RequestContext } from '../../context.js';
 import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import { distortionOf } from '../../dialects/values/column-limits.js';
-import type { ScopeDefinition } from '../../scopes/declare/index.js';
 import { canonicalKey } from '../../sql/canonical-keys.js';
 import { keyText, storedValue } from '../../sql/keys.js';
 import type { Column } from '../../typeorm/members.js';
-import { isRecord } from '../../values.js';
+import { isBlank, isRecord } from '../../values.js';
 import { invalidTenant, invalidTenants, missingTenant, reportMissingTenant } from './errors.js';
 import type { Level } from './levels.js';
 
@@ -35,9 +34,6 @@ export type Current =
       readonly several: ReadonlyMap<string, Tenant>;
     };
 
-export const isBlank = (value: unknown): boolean =>
-  value === undefined || value === null || (typeof value === 'string' && !value.trim());
-
 /** The items of an `In([...])`. */
 export function listedIn(value: unknown): readonly unknown[] | undefined {
   if (!InstanceChecker.isFindOperator(value) || value.type !== 'in') return undefined;
@@ -47,11 +43,6 @@ export function listedIn(value: unknown): readonly unknown[] | undefined {
 
 export function namesSeveralTenants(): boolean {
   return Object.values(getContext()).some(listedIn);
-}
-
-/** Whether a scope counts as lifted because it only reports that it has no tenant. */
-export function isExcused({ tenancy, contextKey = '' }: ScopeDefinition): boolean {
-  return tenancy?.reports === true && isBlank(getContext()[contextKey]);
 }
 
 function tenantFrom(level: Level, inContext: unknown): Tenant {

@@ -21,6 +21,7 @@ import {
 import { isRecord } from '../../values.js';
 import { reportedKeys } from '../../violations.js';
 import { tenantCondition } from './conditions.js';
+import { tenantColumn } from './tenant-column.js';
 
 type Options = Partial<Record<'from' | 'name' | 'shared' | 'missing' | 'through', unknown>>;
 
@@ -42,14 +43,18 @@ function reportsOf(owner: string, missing: unknown): boolean | undefined {
 
 function traitsOf(
   contextKey: string,
-  tenancy: Omit<Tenancy, 'condition'>,
+  tenancy: Omit<Tenancy, 'columnIn' | 'condition'>,
 ): Parameters<typeof declareScopes>[2] {
   if (tenancy.reports) reportedKeys.add(contextKey);
   return {
     kind: 'default',
     required: true,
     contextKey,
-    tenancy: { ...tenancy, condition: tenantCondition },
+    tenancy: {
+      ...tenancy,
+      columnIn: (entity) => (tenancy.parent ? undefined : tenantColumn(entity, tenancy.property)),
+      condition: tenantCondition,
+    },
   };
 }
 

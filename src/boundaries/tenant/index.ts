@@ -18,15 +18,18 @@ export {
   isUndeclared,
   validateCoverage,
 } from './coverage.js';
-export { type Current, currentAt, isBlank, listedIn, tenantsOf } from './current.js';
+export { type Current, currentAt, listedIn, tenantsOf } from './current.js';
 export { declareTenant } from './declaration.js';
 export { missingTenant } from './errors.js';
+export { choicesOfHeld } from './held-rows.js';
+export { keyLevelsOf, levelsBesideKey } from './key-levels.js';
 export {
   type Hop,
   hopsOf,
   isMember,
   type Level,
   levelsOf,
+  outermostLevel,
   ownColumnsOf,
   sameColumns,
 } from './levels.js';

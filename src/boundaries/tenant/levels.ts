@@ -78,6 +78,12 @@ export const levelsTestedWith = perEntity((entity): ReadonlyMap<ScopeDefinition,
   return new Map(own.map((level) => [level.scope, together(level)]));
 });
 
+/** The level that holds the others, as far as that is known: `tenant`, or the only one. */
+export function outermostLevel(entity: EntityMetadata): Level | undefined {
+  const levels = levelsOf(entity);
+  return levels.length === 1 ? levels[0] : levels.find(({ name }) => name === 'tenant');
+}
+
 /** The columns of the row itself that decide its tenant: the tenant's own, or those where the hops begin. */
 export const ownColumnsOf = ({ hops, column }: Level): readonly Column[] =>
   hops[0]?.near ?? [column];

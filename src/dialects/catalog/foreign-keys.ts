@@ -23,7 +23,11 @@ interface Row {
 }
 
 const QUERIES: Record<Dialect, string> = {
+  // Not pg_partition_tree, which waits for a lock on any partition.
   postgres: `
+    WITH RECURSIVE parts (id) AS (
+      SELECT CAST(to_regclass($1) AS oid)
+      UNION SELECT inhrelid FROM parts JOIN pg_inherits ON inhparent = id JOIN pg_class ON oid = inhrelid AND relispartition)
     SELECT c.oid AS key_id, n.nspname AS in_schema, t.relname AS in_table, a.attname AS own, r.attname AS referenced,
       pg_table_is_visible(t.oid) AS in_path, c.confdeltype IN ('a', 'r') AS restricts
     FROM pg_constraint c
@@ -33,9 +37,7 @@ const QUERIES: Record<Dialect, string> = {
     JOIN pg_attribute a ON a.attrelid = c.conrelid AND a.attnum = k.own
     JOIN pg_attribute r ON r.attrelid = c.confrelid AND r.attnum = k.referenced
     WHERE c.contype = 'f' AND c.conparentid = 0 AND c.confrelid IN (
-      SELECT to_regclass($1)
-      UNION SELECT relid FROM pg_partition_tree(to_regclass($1))
-      UNION SELECT relid FROM pg_partition_ancestors(to_regclass($1)))
+      SELECT id FROM parts UNION SELECT relid FROM pg_partition_ancestors(to_regclass($1)))
     ORDER BY k.place`,
   mysql: `
     SELECT CONSTRAINT_NAME AS key_id, TABLE_SCHEMA AS in_schema, TABLE_NAME AS in_table, COLUMN_NAME AS own, REFERENCED_COLUMN_NAME AS referenced,

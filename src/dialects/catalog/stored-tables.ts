@@ -1,4 +1,5 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { ownStatement } from '../../statement-origins.js';
 import type { Column } from '../../typeorm/members.js';
 import type { Dialect } from '../dialect.js';
 
@@ -45,8 +46,16 @@ export async function storedColumn(
 export interface Sight {
   /** It reads as of its first statement, and even a locking read finds no newer row. */
   readonly hasSnapshot: boolean;
-  /** The tables, as they were given, whose row-level-security policies bind the current role. */
+  /** The tables, as they were given, whose row-level-security policies may hide rows from the package's own statements. */
   readonly secured: ReadonlySet<string>;
+}
+
+/** True for a table of PostgreSQL whose policies bind the current role, and do not plainly let it do all. */
+export function mayHideRows(table: string): string {
+  const policies = `SELECT FROM pg_policy WHERE polrelid = ${table}
+    AND EXISTS (SELECT FROM unnest(polroles) r WHERE CASE WHEN r = 0 THEN true ELSE pg_has_role(r, 'USAGE') END)`;
+  return `row_security_active(${table}) AND (EXISTS (${policies} AND NOT polpermissive)
+    OR NOT EXISTS (${policies} AND polcmd = '*' AND pg_get_expr(polqual, polrelid) = 'true'))`;
 }
 
 /** MySQL's locking reads and SQLite's one writer see what is committed, and neither has policies. */
@@ -56,10 +65,10 @@ export async function sightOf(
   escapedTables: readonly string[],
 ): Promise<Sight> {
   if (dialect !== 'postgres') return { hasSnapshot: false, secured: new Set() };
-  const [row] = (await runner.query(
-    `SELECT current_setting('transaction_isolation') AS level,
-      ARRAY(SELECT name FROM unnest(CAST($1 AS text[])) name WHERE row_security_active(to_regclass(name))) AS secured`,
-    [escapedTables],
-  )) as [{ level: string; secured: string[] }];
+  const sql = `SELECT current_setting('transaction_isolation') AS level,
+    ARRAY(SELECT name FROM unnest(CAST($1 AS text[])) name WHERE ${mayHideRows('to_regclass(name)')}) AS secured`;
+  const [row] = (await runner.query(...ownStatement(sql, [escapedTables]))) as [
+    { level: string; secured: string[] },
+  ];
   return { hasSnapshot: !row.level.startsWith('read '), secured: new Set(row.secured) };
 }

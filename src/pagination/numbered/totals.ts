@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
 import { dialectOf } from '../../dialects/dialect.js';
 import { plannedRows } from '../../dialects/estimates.js';
+import { reworded } from '../../statement-origins.js';
 import { dataSourceOf, type Select } from '../../typeorm/members.js';
 import { runnerOf } from '../../typeorm/writes.js';
 import { selectFrom } from '../key-queries.js';
@@ -19,8 +20,8 @@ export async function exactTotal({ rows, isPlain }: Countable): Promise<number> 
 
 export function estimatedTotal({ rows }: Countable): Promise<number | undefined> {
   const dataSource = dataSourceOf(rows);
-  const [sql, parameters] = rows.getQueryAndParameters();
-  return plannedRows(dialectOf(dataSource), sql, (explain) =>
-    dataSource.query(explain, parameters, runnerOf(rows)),
+  const statement = rows.getQueryAndParameters();
+  return plannedRows(dialectOf(dataSource), statement[0], (explain) =>
+    dataSource.query(...reworded(statement, explain), runnerOf(rows)),
   );
 }

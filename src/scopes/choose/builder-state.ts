@@ -41,8 +41,8 @@ export interface BuilderState {
   readonly handsDown?: boolean;
   /** The builder loads the rows of a relation, so a scope's order, selection and limit are left out. */
   readonly filterOnly?: boolean;
-  /** Its joins by entity only find owners that the caller already holds, so they hide nothing. */
-  readonly joinsOwners?: boolean;
+  /** Its joins by entity only find owners that the caller already holds. These have such choices. */
+  readonly joinsOwners?: (entity: EntityMetadata) => Choices;
   /** The scopes are part of its SQL already. Holds the choices that each alias was given. */
   readonly applied?: ReadonlyMap<string, Choices>;
   /** Has the last word on a copy that is to load entities, once the scopes have added their joins. */

@@ -23,6 +23,8 @@ export interface Choices {
   readonly replacement?: NamedUse | false | undefined;
   /** Set by a look-up that asks about another kind of access than its own. */
   readonly access?: Access;
+  /** With `all`: a table that has a tenant's column keeps to the context's tenant all the same. */
+  readonly inTenant?: boolean;
   /** By the property path of a relation of `entity`. */
   readonly relations: ReadonlyMap<string, Choices>;
 }
@@ -39,9 +41,14 @@ export function changed(choices: Choices, changes: Partial<Choices>): Choices {
   return Object.freeze({ ...choices, ...changes, id: nextId() });
 }
 
-/** For look-ups of rows that the caller already holds. */
+/** For look-ups that must find a row whoever has it. */
 export function everyRow(entity: EntityMetadata): Choices {
   return { ...noChoices(entity), lifts: 'all', deleted: 'with' };
+}
+
+/** For look-ups of rows that the caller already holds. Another tenant may have the same keys, on another server. */
+export function heldRows(entity: EntityMetadata, lifted: Choices['lifted'] = []): Choices {
+  return { ...everyRow(entity), lifted, inTenant: true };
 }
 
 /** For rows that are addressed by key: only the required scopes count, unless they were lifted. */

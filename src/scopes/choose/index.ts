@@ -20,6 +20,7 @@ export {
   choicesAbout,
   everyRow,
   forAccess,
+  heldRows,
   isLifted,
   noChoices,
   relationChoices,

@@ -1,17 +1,17 @@
 import { types } from 'node:util';
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { RequestContext } from '../../context.js';
+import { getContext, type RequestContext } from '../../context.js';
 import { show } from '../../errors.js';
 import { nextId, shared } from '../../shared-state.js';
 import type { Bind } from '../../sql/binders.js';
-import type { Builder, Select } from '../../typeorm/members.js';
+import type { Builder, Column, Select } from '../../typeorm/members.js';
 import {
   type Declarable,
   invalidDeclaration,
   nameOf,
   Registry,
 } from '../../typeorm/metadata/registry.js';
-import { isPlainObject, isRecord } from '../../values.js';
+import { isBlank, isPlainObject, isRecord } from '../../values.js';
 import { asyncScope } from './errors.js';
 
 export type ScopeFunction = (qb: Select, alias: string, third: object) => unknown;
@@ -45,6 +45,8 @@ export interface Tenancy {
   readonly byMembers: boolean;
   /** A query without a tenant is reported, and not refused. */
   readonly reports: boolean;
+  /** The column of the row's own that holds the tenant, if it has one. */
+  readonly columnIn: (entity: EntityMetadata) => Column | undefined;
   readonly condition: (use: ConditionUse) => string;
 }
 
@@ -64,6 +66,11 @@ export interface ScopeDefinition {
   readonly readsKey?: (key: string) => boolean;
   /** Set for `@TenantScope`, whose condition takes the place of a body. */
   readonly tenancy?: Tenancy;
+}
+
+/** Whether a scope counts as lifted because it only reports that it has no tenant. */
+export function isExcused({ tenancy, contextKey = '' }: ScopeDefinition): boolean {
+  return tenancy?.reports === true && isBlank(getContext()[contextKey]);
 }
 
 export type ScopeTraits = Pick<ScopeDefinition, 'kind'> &

@@ -7,6 +7,7 @@ export {
   declareScopes,
   define,
   derivationRegistry,
+  isExcused,
   type ScopeDefinition,
   type ScopeFunction,
   type Tenancy,

@@ -8,6 +8,7 @@ export {
   isBoundedJunction,
   junctionChoices,
 } from './junction-filter.js';
+export { isPoliced, liftPolicies, liftsIn, madeBy, noteLiftsOf } from './lift-notes.js';
 export { isScopeParameter, PARAMETER_PREFIX, pick, SCOPED, ScopeParameters } from './parameters.js';
 export { assertSameContext } from './pasted-context.js';
 export { relationCountsIn } from './relation-counts.js';

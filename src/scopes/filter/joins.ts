@@ -3,7 +3,7 @@ import { copyJoin } from '../../typeorm/builder-copies.js';
 import { type Builder, escapedTable, type Join, type Relation } from '../../typeorm/members.js';
 import { junctionOf } from '../../typeorm/metadata/relations.js';
 import { stateOf } from '../choose/builder-state.js';
-import { type Choices, everyRow, noChoices, relationChoices } from '../choose/choices.js';
+import { type Choices, noChoices, relationChoices } from '../choose/choices.js';
 import type { NotedJoin } from './builder-notes.js';
 import { deletionTest, type Rendering } from './rendering.js';
 
@@ -68,7 +68,7 @@ function choicesOfJoin(
   if (relation && parentAlias) return relationChoices(choicesByAlias.get(parentAlias), relation);
   if (!metadata) return undefined;
   if (join.scopekitTreeStart) return { ...noChoices(metadata), lifts: 'ordinary' };
-  return stateOf(builder)?.joinsOwners ? everyRow(metadata) : undefined;
+  return stateOf(builder)?.joinsOwners?.(metadata);
 }
 
 /** Without this, each link to a hidden row leaves a row of NULLs, and `tag.id IS NULL` finds it. */

@@ -6,6 +6,7 @@ import { byKey, type Choices, forAccess, noChoices } from '../choose/choices.js'
 import { type Link, linksOf } from '../declare/boundary-keys.js';
 import type { Access, Tenancy } from '../declare/definitions.js';
 import { scopesOf } from '../declare/entity-scopes.js';
+import { isPoliced, noteAllLifted } from './lift-notes.js';
 import type { Rendering } from './rendering.js';
 import { builderFor } from './scope-builder.js';
 
@@ -54,7 +55,11 @@ export function junctionConditions(
   choices: Choices | undefined,
   access: Access = 'read',
 ): string[] {
-  if (!isJunction(junction) || choices?.lifts === 'all') return [];
+  if (!isJunction(junction)) return [];
+  if (choices?.lifts === 'all') {
+    if (isPoliced(rendering.host)) noteAllLifted(rendering.parameters);
+    return [];
+  }
   const ends = (asked: Access): string[] =>
     linksOf(junction).map(({ path, columns, target }) => {
       const end = `scope_${path}`;

@@ -9,7 +9,7 @@ import { scopeJoins } from './joins.js';
 import { scopedClauses } from './relation-counts.js';
 import type { Rendering, RowFilter, Subject } from './rendering.js';
 import { nestingDepth, runScope, within } from './scope-builder.js';
-import { exempting, runScopes, type ScopeRun } from './scope-runs.js';
+import { exempting, inSameTenant, runScopes, type ScopeRun } from './scope-runs.js';
 
 /** The conditions that a row of the subject must meet. They need no join in the query itself. */
 export function rowFilter(rendering: Rendering, subject: Subject): RowFilter {
@@ -109,9 +109,12 @@ function subqueryCondition(rendering: Rendering, run: ScopeRun): string {
   const query = runScope(rendering.host, use, alias);
   avoidAliases(query, [subject.alias]);
   const where = settle(rendering, run, query, new Map());
-  const sameRow = keys.map(
-    (key) => `${escapedColumn(query, alias, key)} = ${escapedColumn(query, subject.alias, key)}`,
-  );
+  const sameRow = [
+    ...keys.map(
+      (key) => `${escapedColumn(query, alias, key)} = ${escapedColumn(query, subject.alias, key)}`,
+    ),
+    ...inSameTenant(rendering, { ...subject, place: `${run.place}_row` }, alias),
+  ];
 
   markApplied(query);
   query.expressionMap.parameters = {};

@@ -1,10 +1,13 @@
-import { currentFrame } from '../../context.js';
+import { currentFrame, type Frame } from '../../context.js';
 import { type Builder, escapedColumn, type Select } from '../../typeorm/members.js';
+import { isBlank } from '../../values.js';
 import { rootChoices } from '../choose/builder-state.js';
 import { type Choices, isLifted, type NamedUse, noChoices } from '../choose/choices.js';
+import type { Access, ScopeDefinition } from '../declare/definitions.js';
 import { type DefaultScope, scopesOf } from '../declare/entity-scopes.js';
 import { equalitiesOf } from './equalities.js';
 import { readOnly, unsupportedScope } from './errors.js';
+import { isPoliced, noteLifted, noteWiderSight } from './lift-notes.js';
 import type { ScopeParameters } from './parameters.js';
 import { contextFor } from './pasted-context.js';
 import type { Subject } from './rendering.js';
@@ -27,6 +30,7 @@ export interface ScopeRuns {
   /** The conditions of the scopes that needed no run. */
   readonly equalities: readonly string[];
   readonly deleted: Choices['deleted'];
+  readonly lifted: Choices['lifted'];
 }
 
 /** Runs each scope that applies to the subject in the current context. */
@@ -78,29 +82,82 @@ export function runScopes(
   }
   for (const { scope, entity, exempts } of defaults) {
     if (subject.access === 'write' && !scope.writes) continue;
-    if (isLifted(scope, choices, frame) || isUnderWay(scope, entity)) continue;
+    const isHeld = choices?.inTenant === true && holdsTenant(scope, choices, frame);
+    if (isHeld ? scope.tenancy?.parent : isLifted(scope, choices, frame)) {
+      if (scope.required && !isHeld && isPoliced(host)) noteLifted(parameters, scope, choices);
+      continue;
+    }
+    if (isUnderWay(scope, entity)) continue;
     if (subject.access === 'write' && scope.writes === 'refused')
       throw readOnly(entity, scope.name);
     if (!scope.tenancy) {
       run({ scope, entity, third: contextFor(scope, parameters) }, true, exempts);
       continue;
     }
+    if ((scope.tenancy.reports || scope.tenancy.shared) && isPoliced(host))
+      noteWiderSight(host, parameters, scope);
     const place = `${subject.place}_${scope.id}`;
-    let bound = 0;
-    const condition = scope.tenancy.condition({
-      scope,
-      host,
+    const asked = subject.access === 'write' && !isHeld ? 'update' : 'read';
+    const condition = tenantTest({ host, parameters }, scope, {
       entity,
       alias: subject.alias,
-      access: choices?.access ?? (subject.access === 'write' ? 'update' : 'read'),
-      bind: (value, spread = '') => `:${spread}${parameters.add(value, place, bound++)}`,
-      isLifted: (one) => isLifted(one, choices, frame),
-      contextFor: (one) => contextFor(one, parameters),
+      choices,
+      place,
+      access: choices?.access ?? asked,
     });
     if (condition)
       equalities.push(exempting({ host, parameters }, subject, exempts, place, condition));
   }
-  return { runs, equalities, deleted };
+  return { runs, equalities, deleted, lifted: choices?.lifted ?? [] };
+}
+
+/** The condition of a `@TenantScope`. */
+function tenantTest(
+  { host, parameters }: { host: Builder; parameters: ScopeParameters },
+  scope: ScopeDefinition,
+  { entity, alias, choices, place, access }: Omit<Subject, 'access'> & { access: Access },
+): string | undefined {
+  let bound = 0;
+  return scope.tenancy?.condition({
+    scope,
+    host,
+    entity,
+    alias,
+    access,
+    bind: (value, spread = '') => `:${spread}${parameters.add(value, place, bound++)}`,
+    isLifted: (one) => isLifted(one, choices, currentFrame()),
+    contextFor: (one) => contextFor(one, parameters),
+  });
+}
+
+/** For a second alias of the subject's row, whose key other tenants may have too. */
+export function inSameTenant(
+  rendering: { host: Builder; parameters: ScopeParameters },
+  subject: Subject,
+  alias: string,
+): string[] {
+  const { choices = noChoices(subject.entity) } = subject;
+  return scopesOf(subject.entity).defaults.flatMap(({ scope, entity, exempts }) => {
+    const column = !exempts && scope.tenancy?.columnIn(entity);
+    if (!column) return [];
+    const [own, other] = [alias, subject.alias].map((one) =>
+      escapedColumn(rendering.host, one, column),
+    );
+    const same = column.isNullable
+      ? `(${own} = ${other} OR ${own} IS NULL AND ${other} IS NULL)`
+      : `${own} = ${other}`;
+    const place = `${subject.place}_${scope.id}`;
+    const named =
+      holdsTenant(scope, choices, currentFrame()) &&
+      tenantTest(rendering, scope, { entity, alias, choices, place, access: 'read' });
+    return [...(column.isPrimary ? [] : [same]), ...(named ? [named] : [])];
+  });
+}
+
+/** Whether the context has a tenant for this scope, and nothing has lifted it by name. */
+function holdsTenant(scope: ScopeDefinition, choices: Choices, frame: Frame): boolean {
+  if (!scope.tenancy || isBlank(frame.context[scope.contextKey ?? ''])) return false;
+  return !isLifted(scope, { ...choices, lifts: 'none' }, frame);
 }
 
 /** A scope's condition, widened to the rows of those classes in the table that do not have the scope. */

@@ -1,6 +1,6 @@
 // Applies the filter to a select, and notes what it showed.
 
-export { cacheVariant, needsCacheVariant } from './cache-variants.js';
+export { cacheFor } from './cache-variants.js';
 export { choosesDistinctRows, distinctOnAsCondition } from './distinct-on.js';
 export { type KeyedRows, keyQuery, queriesFor, visibleKeys } from './keyed-rows.js';
 export { lazyChoices, rememberLazyChoices } from './lazy-choices.js';

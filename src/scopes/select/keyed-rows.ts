@@ -11,6 +11,7 @@ import { type Column, dataSourceOf, escapedColumn, type Select } from '../../typ
 import { isScalar } from '../../values.js';
 import { setRootChoices, updateState } from '../choose/builder-state.js';
 import type { Choices } from '../choose/choices.js';
+import { liftPolicies } from '../filter/lift-notes.js';
 
 /** Rows of an entity, named by the values of unique columns. */
 export interface KeyedRows {
@@ -52,6 +53,7 @@ export function keyQuery(
     .from<ObjectLiteral>(entity.target, 'keyed')
     .setOption('disable-global-order')
     .cache(false);
+  liftPolicies(query);
   columns.forEach((column, index) => {
     query.addSelect(escapedColumn(query, query.alias, column), `key${index}`);
   });

@@ -7,6 +7,7 @@ export {
   nullsOfLoad,
   refuseAmbiguousNulls,
 } from './nulls-of-update.js';
+export { noteLiftsOfWrite } from './lifts-of-write.js';
 export { type Persist, persistChoices } from './save-call.js';
 export { keepHiddenRelatives } from './unlinks-of-save.js';
-export { filterUnder, writeFilter } from './write-filter.js';
+export { filterUnder, liftedUnder, writeFilter } from './write-filter.js';

@@ -16,6 +16,7 @@ import { ScopeParameters } from '../filter/parameters.js';
 import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { rowFilter } from '../filter/row-filter.js';
 import { builderFor } from '../filter/scope-builder.js';
+import { runScopes } from '../filter/scope-runs.js';
 
 const SUBQUERY = /\bselect\b/i;
 
@@ -49,6 +50,24 @@ export function filterUnder(
   return filter && resolveProperties(host, filter);
 }
 
+/** The scopes that some choices lift by name, also by way of a named scope. */
+export function liftedUnder(
+  builder: Builder,
+  entity: EntityMetadata,
+  choices: Choices | undefined,
+): Choices['lifted'] {
+  if (!choices || (choices.named.length === 0 && !choices.replacement))
+    return choices?.lifted ?? [];
+  const alias = entity.tableName;
+  const rendering = {
+    host: builderFor(builder, entity, alias),
+    parameters: ScopeParameters.toRun({}),
+  };
+  const ordinary = { ...choices, lifts: 'ordinary' } as const;
+  return runScopes(rendering, { entity, alias, choices: ordinary, place: '', access: 'write' })
+    .lifted;
+}
+
 /** What the rows of an update, a delete, a soft delete or a restore must meet beside its criteria. `also` is added to it. */
 export function writeFilter(builder: Builder, entity: EntityMetadata, also = ''): string {
   let choices = writeChoices(builder, entity);
@@ -72,5 +91,7 @@ export function writeFilter(builder: Builder, entity: EntityMetadata, also = '')
     .join(', ');
   // DISTINCT keeps MySQL from merging the derived table into the statement again.
   const passing = `SELECT DISTINCT ${keys} FROM ${escapedTable(builder, entity)} WHERE ${filter}`;
-  return `(${keys}) IN (SELECT * FROM (${passing}) scope_rows)`;
+  // Another tenant may have rows with the same keys.
+  const own = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly: true });
+  return allOf([own, `(${keys}) IN (SELECT * FROM (${passing}) scope_rows)`]);
 }

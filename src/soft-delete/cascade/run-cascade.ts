@@ -20,9 +20,15 @@ export interface CascadeRun {
 
 /** Deletes or restores rows and all below them. The caller makes that atomic. */
 export function runCascade(runner: QueryRunner, run: CascadeRun): Promise<QueryResult | undefined> {
-  const { cascade, direction } = run;
+  const { direction, lifted } = run;
   const event = direction === 'restore' ? 'Recover' : 'SoftRemove';
-  return withStatements(runner, '@CascadeSoftDelete()', async (sql) => {
+  return withStatements(runner, { feature: '@CascadeSoftDelete()', lifted }, async (sql) => {
+    const { edges } = run.cascade;
+    await sql.tenants.learn(
+      runner,
+      new Set(edges.flatMap(({ from, to }) => [from.table, to.table])),
+    );
+    const cascade = { ...run.cascade, edges: edges.map((edge) => sql.tenants.exact(edge)) };
     const roots = run.roots(sql);
     const tables = [
       ...reachable(
@@ -34,7 +40,7 @@ export function runCascade(runner: QueryRunner, run: CascadeRun): Promise<QueryR
 
     const children = cascade.edges.map(({ to }) => sql.table(to.table));
     const sight = await sightOf(runner, sql.dialect, children);
-    const operation = new Operation(sql, cascade, direction, run.lifted, sight);
+    const operation = new Operation(sql, cascade, direction, lifted, sight);
     operation.returning = run.returning ?? '';
     await operation.lockRoots(roots);
     const result = await (direction === 'restore' ? cascadeRestore : cascadeDelete)(operation);

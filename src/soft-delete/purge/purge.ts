@@ -6,19 +6,20 @@ import { Digits } from '../../dialects/values/key-literals.js';
 import { valueKindOf } from '../../dialects/values/value-kinds.js';
 import { invalidArgument } from '../../errors.js';
 import { noChoices, notSoftDeletable, writeChoices } from '../../scopes/choose/index.js';
+import { liftsIn } from '../../scopes/filter/index.js';
 import { outsideHandleCalls } from '../../scopes/handles/index.js';
-import { filterUnder } from '../../scopes/write/index.js';
+import { filterUnder, liftedUnder } from '../../scopes/write/index.js';
 import { atomically } from '../../sql/atomically.js';
 import { allOf, anyOf } from '../../sql/conditions.js';
 import type { Key } from '../../sql/keys.js';
 import { momentOf } from '../../sql/moments.js';
 import { onRunner } from '../../sql/on-runner.js';
-import { type Builder, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
+import { type Builder, type Column, dataSourceOf, tableRootOf } from '../../typeorm/members.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import { purgeStopped } from '../errors.js';
 import { markColumnOf } from '../graph.js';
 import { RowSet } from '../row-set.js';
-import { Statements, withStatements } from '../statements.js';
+import { Statements, type Task, withStatements } from '../statements.js';
 import { purgeBatch } from './batch.js';
 import { assertPurgeable } from './checks.js';
 import { type References, referencesFrom } from './referrers.js';
@@ -66,14 +67,16 @@ export async function purge(
   signal?.throwIfAborted();
   refuseForMembers(entity, writeChoices(builder, entity), 'delete or restore');
 
+  const lifted = liftedUnder(builder, entity, writeChoices(builder, entity));
+  const task = { feature: 'purge()', lifted };
   const references = await onRunner(builder, async (runner) => {
-    const sql = new Statements(runner, 'purge()');
+    const sql = new Statements(runner, task);
     const found = await referencesFrom(sql, tableRootOf(entity));
     for (const [table, keys] of found.tables) await assertPurgeable(sql, table, keys);
     return found;
   });
   const report: PurgeReport = { purged: {}, skipped: 0, skippedIds: [], referrers: [] };
-  const job = { builder, entity, cutoff, batchSize, references, report };
+  const job = { builder, task, entity, cutoff, batchSize, references, report };
   let last: Key | undefined;
   do {
     signal?.throwIfAborted();
@@ -93,6 +96,7 @@ export async function purge(
 
 interface Job {
   readonly builder: Builder;
+  readonly task: Task;
   readonly entity: EntityMetadata;
   readonly cutoff: Date;
   readonly batchSize: number;
@@ -102,11 +106,12 @@ interface Job {
 
 /** Purges the batch after a key, and returns the keys that it looked at. */
 function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promise<Key[]> {
-  const { builder, entity, cutoff, references, report } = job;
+  const { builder, task, entity, cutoff, references, report } = job;
   const table = tableRootOf(entity);
   const choices = writeChoices(builder, entity) ?? noChoices(entity);
 
-  return withStatements(runner, 'purge()', async (sql) => {
+  return withStatements(runner, task, async (sql) => {
+    await sql.tenants.learn(runner, references.mapped, true);
     const isBefore = (other: EntityMetadata): string =>
       liesBefore(
         sql.dialect,
@@ -115,7 +120,7 @@ function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promi
       );
     const boundaries = new Map<EntityMetadata, string>();
     const isOld = (other: EntityMetadata): string => {
-      if (!boundaries.has(other)) boundaries.set(other, boundaryFilter(sql, other, choices.lifted));
+      if (!boundaries.has(other)) boundaries.set(other, boundaryFilter(sql, other, task.lifted));
       return allOf([isBefore(other), boundaries.get(other)]);
     };
     const filter = filterUnder(
@@ -133,6 +138,7 @@ function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promi
     const where = allOf([isRoot(filter), after && follows(sql, columns, after)]);
     const keys = await roots.read(
       `FROM ${sql.table(table)} WHERE ${where} ORDER BY ${columns.join(', ')} LIMIT ${job.batchSize}`,
+      liftsIn(sql.host.expressionMap.parameters),
     );
     if (keys.length === 0) return keys;
     await roots.add(() => allOf([sql.condition({ columns, keys }), isRoot(sql.current(filter))]), {
@@ -144,7 +150,7 @@ function purgeNext(runner: QueryRunner, job: Job, after: Key | undefined): Promi
       report.purged[name] = (report.purged[name] ?? 0) + count;
     const listed = await skipped.firstKeys(MAX_SKIPPED_IDS - report.skippedIds.length);
     report.skipped += skipped.size;
-    report.skippedIds.push(...listed.map((key) => idOf(entity, key)));
+    report.skippedIds.push(...listed.map((key) => idOf(entity, sql.tenants.keyOf(table), key)));
     report.referrers = [...new Set([...report.referrers, ...referrers])];
     return keys;
   });
@@ -163,10 +169,10 @@ function follows(sql: Statements, columns: readonly string[], key: Key): string 
   return allOf([compare(0, '>='), anyOf(cases)]);
 }
 
-function idOf(entity: EntityMetadata, key: Key): ObjectLiteral {
+function idOf(entity: EntityMetadata, columns: readonly Column[], key: Key): ObjectLiteral {
   const { driver } = dataSourceOf(entity);
   const id = {};
-  entity.primaryColumns.forEach((column, index) => {
+  columns.forEach((column, index) => {
     const read = key[index] instanceof Digits ? key[index].toString() : key[index];
     const value = valueKindOf(column) === 'float' ? Number(read) : read;
     column.setEntityValue(id, driver.prepareHydratedValue(value, column));

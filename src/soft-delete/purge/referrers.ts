@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import { levelsOf } from '../../boundaries/tenant/index.js';
 import {
   foreignKeysTo,
   liesIn,
@@ -11,6 +12,7 @@ import { isJunction } from '../../typeorm/metadata/relations.js';
 import { cascadeOf, type Edge, endOf, tablesBeside } from '../graph.js';
 import { type HeldKey, keysHeldIn, namesOf, referencedIn, sameNames } from '../held-keys.js';
 import type { Statements } from '../statements.js';
+import { ownColumn } from '../tenant-keys.js';
 
 /** Columns by which the rows of some table refer to `target`. */
 export interface Referrer {
@@ -19,12 +21,16 @@ export interface Referrer {
   readonly escapedTable: string;
   readonly columns: readonly string[];
   readonly referenced: readonly string[];
+  /** Of the referring table, if one maps it. */
+  readonly entity?: EntityMetadata;
 }
 
 /** All that points to the tables of a purge. Each edge leads from a row to those that refer to it. */
 export interface References {
   /** The tables that may lose rows, with the foreign keys that the database has to each. */
   readonly tables: Map<EntityMetadata, StoredForeignKey[]>;
+  /** Those tables, and the ones whose entities refer to them. */
+  readonly mapped: Set<EntityMetadata>;
   /** To the rows that may refer to a row, and so keep it. */
   readonly rows: Edge[];
   /** To the rows that surely belong to a row, and so go with it if they are old. */
@@ -70,7 +76,7 @@ function keysTo(table: EntityMetadata, other: EntityMetadata): Mapped[] {
     const to = endOf(other, relation.joinColumns);
     const identity = JSON.stringify([from.columns, from.classes && target.name, to.columns]);
     const edge = { name: `${other.name}.${relation.propertyPath}`, from, to };
-    const group = groups.get(identity) ?? { edge, keys: [] };
+    const group = groups.get(identity) ?? { edge, keys: [] as HeldKey[] };
     group.keys.push(key);
     groups.set(identity, group);
   }
@@ -101,6 +107,7 @@ function mappedTo(table: EntityMetadata): Mapped[] {
 export async function referencesFrom(sql: Statements, root: EntityMetadata): Promise<References> {
   const found: References = {
     tables: new Map([[root, []]]),
+    mapped: new Set(),
     rows: [],
     belonging: [],
     unenforced: [],
@@ -110,6 +117,11 @@ export async function referencesFrom(sql: Statements, root: EntityMetadata): Pro
   };
   for (const [table, stored] of found.tables) {
     stored.push(...(await foreignKeysTo(sql.runner, sql.dialect, table, sql.table(table))));
+    const cascades = (cascadeOf(table)?.edges ?? []).filter(({ from }) => from.table === table);
+    found.mapped.add(table);
+    for (const { to } of [...mappedTo(table).map(({ edge }) => edge), ...cascades])
+      found.mapped.add(to.table);
+    await sql.tenants.learn(sql.runner, found.mapped, true);
     addReferencesTo(sql, table, stored, found);
     for (const { to } of found.belonging) {
       if (!found.tables.has(to.table)) found.tables.set(to.table, []);
@@ -118,17 +130,29 @@ export async function referencesFrom(sql: Statements, root: EntityMetadata): Pro
   return found;
 }
 
+/** In the database, the key of a relation may also have the tenant. */
+function standsFor({ columns, referenced }: StoredForeignKey, { from, to }: Edge): boolean {
+  const isTenant = (index: number): boolean =>
+    !to.columns.includes(columns[index] ?? '') &&
+    levelsOf(from.table).some(
+      (level) =>
+        !level.through &&
+        level.column.databaseName === referenced[index] &&
+        ownColumn(to.table, level) === columns[index],
+    );
+  const own = (names: readonly string[]): string[] => names.filter((_, index) => !isTenant(index));
+  return sameNames(to.columns, own(columns)) && sameNames(from.columns, own(referenced));
+}
+
 function addReferencesTo(
   sql: Statements,
   table: EntityMetadata,
   stored: readonly StoredForeignKey[],
   found: References,
 ): void {
-  const mapped = mappedTo(table);
-  const enforces = (key: StoredForeignKey, { from, to }: Edge): boolean =>
-    liesIn(sql.dialect, key, to.table) &&
-    sameNames(to.columns, key.columns) &&
-    sameNames(from.columns, key.referenced);
+  const mapped = mappedTo(table).map(({ edge, sure }) => ({ edge: sql.tenants.exact(edge), sure }));
+  const enforces = (key: StoredForeignKey, edge: Edge): boolean =>
+    liesIn(sql.dialect, key, edge.to.table) && standsFor(key, edge);
 
   for (const { edge, sure } of mapped) {
     const { name, from, to } = edge;
@@ -156,7 +180,7 @@ function addReferencesTo(
   }
 
   // The parent of a one-to-one cascade may hold the key, and so be the one that refers.
-  for (const edge of cascadeOf(table)?.edges ?? []) {
+  for (const edge of (cascadeOf(table)?.edges ?? []).map((one) => sql.tenants.exact(one))) {
     const isListed = mapped.some(
       ({ edge: { to } }) => to.table === edge.to.table && sameNames(to.columns, edge.to.columns),
     );
@@ -182,7 +206,7 @@ export function isReferredTo(sql: Statements, key: Referrer, where = ''): string
       `${sql.column(REFERRER, name)} = ${sql.column(key.target.tableName, key.referenced[index] ?? '')}`,
   );
   const from = `${key.escapedTable} ${sql.host.escape(REFERRER)}`;
-  return `EXISTS (SELECT 1 FROM ${from} WHERE ${allOf([...same, where])}${sql.lock('current')})`;
+  return `EXISTS (SELECT 1 FROM ${from} WHERE ${allOf([...same, sql.tenants.ofReferrers(key, REFERRER, key.entity), where])}${sql.lock('current')})`;
 }
 
 /** Whether a row across an edge that meets `where` refers to the row at hand. */
@@ -199,5 +223,6 @@ function referrerOf(sql: Statements, { name, from, to }: Edge): Referrer {
     escapedTable: sql.table(to.table),
     columns: to.columns,
     referenced: from.columns,
+    entity: to.table,
   };
 }

@@ -69,14 +69,14 @@ test('format 1 is pinned', async () => {
   });
 
   await sql(`COMMENT ON TABLE scopekit_change IS 'typeorm-scopekit audit format 2'`);
-  await refused(() => withRunner(db.source, installAudit), 'MISSING_SETUP', 'format 2');
+  await refused(() => withRunner(db.owner, installAudit), 'MISSING_SETUP', 'format 2');
 });
 
 test('installing again, also at once, is harmless, and uninstalling keeps the history', async () => {
-  const installed = await Promise.all([1, 2].map(() => withRunner(db.source, installAudit)));
+  const installed = await Promise.all([1, 2].map(() => withRunner(db.owner, installAudit)));
   expect(installed[1].sort()).toEqual(['account', 'entry', 'rate']);
   await sql('INSERT INTO account (id, org_id) VALUES (1, 1)');
-  for (let round = 0; round < 2; round++) await withRunner(db.source, uninstallAudit);
+  for (let round = 0; round < 2; round++) await withRunner(db.owner, uninstallAudit);
   await sql('DELETE FROM account');
   expect(await db.recorded()).toEqual([['account', 1, 'CREATE']]);
   expect(await sql('SELECT tgname FROM pg_trigger WHERE NOT tgisinternal')).toEqual([]);

@@ -222,12 +222,12 @@ describe('stateAt', () => {
   test('knows a row that is older than the trail, and refuses the times that were not recorded', async () => {
     await sql(`INSERT INTO account (id, org_id, name) VALUES (1, 1, 'recorded')`);
     const first = await momentBetween();
-    await withRunner(db.source, uninstallAudit);
+    await withRunner(db.owner, uninstallAudit);
     await sql(
       `UPDATE account SET name = 'unseen'; INSERT INTO account (id, org_id, name) VALUES (2, 1, 'old')`,
     );
     const gap = await momentBetween();
-    await withRunner(db.source, installAudit);
+    await withRunner(db.owner, installAudit);
     const second = await momentBetween();
     await sql(`UPDATE account SET name = 'last' WHERE id = 1`);
 

@@ -20,7 +20,7 @@ test('each way to write is recorded, with its operation', () =>
       ],
       ['id'],
     );
-    await manager().query(
+    await db.source.query(
       `SET lock_timeout = 0; UPDATE account SET name = 'raw' WHERE id = 2; -- a comment`,
     );
     await manager().softDelete(Account, 1);
@@ -46,6 +46,7 @@ test('another client is recorded too, also with no rights on the history, and so
   await client.connect();
   onTestFinished(() => client.end());
   await client.query(`
+    CREATE POLICY other ON account TO pg_monitor USING (true); CREATE POLICY other ON entry TO pg_monitor USING (true);
     GRANT ALL ON account, entry TO pg_monitor; SET ROLE pg_monitor; SET search_path = '';
     INSERT INTO public.account (id, org_id) VALUES (1, 1), (2, 2); INSERT INTO public.entry (id) VALUES (5);
     TRUNCATE public.account CASCADE`);
@@ -81,7 +82,7 @@ test('a rollback, an idle update and an excluded column record nothing; a hidden
   }));
 
 test('a new key or a new tenant ends one history and begins another', async () => {
-  await manager().query(
+  await db.source.query(
     `INSERT INTO account (id, org_id) VALUES (1, 1); UPDATE account SET id = 2; UPDATE account SET org_id = 2, name = 'theirs'`,
   );
   expect(
@@ -96,7 +97,7 @@ test('a new key or a new tenant ends one history and begins another', async () =
 });
 
 test("a change by the app's own trigger comes after its cause", async () => {
-  await manager().query(`
+  await db.source.query(`
     CREATE OR REPLACE FUNCTION rename_it() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN UPDATE account SET name = ''renamed''; RETURN NULL; END';
     CREATE TRIGGER "Aardvark" AFTER INSERT ON account FOR EACH ROW EXECUTE FUNCTION rename_it()`);
   await asTenant(1, () => manager().insert(Account, { id: 1 }));
@@ -112,7 +113,9 @@ test('on a small pool and in one transaction, each change has its own context or
     const padding = ' '.repeat(id % 4 ? 3000 : 0);
     const insert = () =>
       inner.query(`INSERT INTO account (id, org_id) VALUES ($1, 1), ($1 + 100, 1)${padding}`, [id]);
-    return id % 3 ? runWithContext({ request: id }, insert) : insert();
+    return withoutScopes(['tenant'], () =>
+      id % 3 ? runWithContext({ request: id }, insert) : insert(),
+    );
   };
   await Promise.all(Array.from({ length: 60 }, (_, id) => write(manager(), id)));
   await db.source.transaction(async (inner) => {
@@ -131,8 +134,8 @@ test('text in the context stays text, and text in a statement is no context', as
     manager().insert(Account, { id: 1 }),
   );
   const forged = `/*scopekit:${Buffer.from('{"userId":1}').toString('base64')}*/`;
-  await manager().query(`UPDATE account SET name = '${forged}'`);
-  await manager().query(`UPDATE account SET name = '${forged}!' /* the end */`);
+  await db.source.query(`UPDATE account SET name = '${forged}'`);
+  await db.source.query(`UPDATE account SET name = '${forged}!' /* the end */`);
   expect(await db.recorded('context')).toEqual([
     [{ orgId: 1, text, [text]: '9007199254740993', broken: 'a\uFFFDb\uFFFD' }],
     [null],
@@ -162,11 +165,12 @@ test('a function narrows the context, and one past the limit is refused and writ
 
 test('a context that cannot be recorded stops only the writes that would be', async () => {
   onTestFinished(() => configureAudit({}));
-  await manager().query(`
+  await db.source.query(`
     CREATE TABLE plain (id int PRIMARY KEY);
     CREATE TABLE owner (id int PRIMARY KEY);
     ALTER TABLE account ADD owner int REFERENCES owner ON DELETE CASCADE;
     INSERT INTO owner VALUES (1), (2); INSERT INTO account (id, org_id, owner) VALUES (1, 1, 1)`);
+  await db.afterMigration?.();
   const circular = {};
   circular.self = circular;
 
@@ -175,17 +179,17 @@ test('a context that cannot be recorded stops only the writes that would be', as
       await db.source.transaction((inner) =>
         inner.createQueryBuilder().insert().into('plain', ['id']).values({ id }).execute(),
       );
-      await manager().query('DELETE FROM owner WHERE id = 2');
+      await db.source.query('DELETE FROM owner WHERE id = 2');
       await manager().increment(Account, { id: 1 }, 'views', 1);
       for (const sql of ['DELETE FROM owner', 'TRUNCATE account CASCADE'])
-        await refused(() => manager().query(sql), 'INVALID_ARGUMENT', /Account.*configureAudit/);
+        await refused(() => db.source.query(sql), 'INVALID_ARGUMENT', /Account.*configureAudit/);
       await expect(manager().query(`SELECT 'x'::jsonb`)).rejects.toMatchObject({ code: '22P02' });
     });
   }
 
   configureAudit({ context: ({ user }) => ({ userId: user.id }) });
   await asTenant(1, async () => {
-    await manager().query('INSERT INTO plain VALUES (2)');
+    await db.source.query('INSERT INTO plain VALUES (2)');
     const { cause } = await refused(() => manager().delete(Account, 1), 'INVALID_ARGUMENT');
     expect(cause).toBeInstanceOf(TypeError);
   });

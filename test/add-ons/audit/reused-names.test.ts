@@ -49,7 +49,7 @@ test.each([
   'a table with %s shows nothing of an earlier one of its name that had %s',
   async (_, __, now, earlier) => {
     const then = await withSecret(...earlier);
-    await withRunner(db.source, uninstallAudit);
+    await withRunner(db.owner, uninstallAudit);
     await sql('ALTER TABLE note RENAME TO memo');
     await create('note');
     await sql(`INSERT INTO note VALUES (1, 7, 'new')`);
@@ -66,13 +66,13 @@ test.each([
 );
 
 test.each([
-  ['is uninstalled', () => withRunner(db.source, uninstallAudit)],
+  ['is uninstalled', () => withRunner(db.owner, uninstallAudit)],
   ['has its row trigger disabled', () => sql('ALTER TABLE note DISABLE TRIGGER "!scopekit_audit"')],
   ['runs only on replicas', () => sql('ALTER TABLE note ENABLE REPLICA TRIGGER "!scopekit_audit"')],
   [
     'loses its trigger after a pause',
     async () => {
-      await withRunner(db.source, uninstallAudit);
+      await withRunner(db.owner, uninstallAudit);
       await installed(table('note', guard(8)));
       await sql('DROP TRIGGER "!scopekit_audit" ON note');
     },
@@ -95,7 +95,7 @@ test.each([
 
 test('a trail that is off is still read by admin code, and by the tenant that its changes name', async () => {
   await withSecret(tenant);
-  await withRunner(db.source, uninstallAudit);
+  await withRunner(db.owner, uninstallAudit);
   await sql(`DELETE FROM note; INSERT INTO note VALUES (1, 7, 'new')`);
   const { manager } = await db.sourceWith([table('note', tenant)]);
   expect(await asOrg(8, () => textsOf(manager, 1))).toEqual(['secret']);

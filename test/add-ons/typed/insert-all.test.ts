@@ -176,7 +176,7 @@ test('any graph of self-references is stored as given', () =>
     fc.asyncProperty(
       fc.array(fc.option(fc.nat()), { minLength: 1, maxLength: 12 }),
       async (targets) => {
-        await emptyTables(db.source);
+        await emptyTables(db.owner);
         const links = targets.map((_, label) => ({ label }));
         for (const [index, target] of targets.entries())
           links[index].next = target === null ? null : links[target % links.length];

@@ -176,7 +176,8 @@ async function expectSeen(model, actor, cached) {
 
 test('random calls as random tenants do what the model says, in every form of tenant', async () => {
   await useSeeding({ dataSource: db.source });
-  if (isAudited) await db.source.transaction(({ queryRunner }) => installAudit(queryRunner));
+  if (isAudited) await db.owner.transaction(({ queryRunner }) => installAudit(queryRunner));
+  await db.afterMigration?.();
   const told = [];
   patchSelectQueryBuilder({ onViolation: ({ code }) => told.push(code) });
   const outcomes = new Set();
@@ -184,7 +185,7 @@ test('random calls as random tenants do what the model says, in every form of te
 
   const steps = fc.array(step, { minLength: 40, maxLength: 40 });
   const property = fc.asyncProperty(steps, async (all) => {
-    await emptyTables(db.source);
+    await emptyTables(db.owner);
     if (isAudited) await db.source.query('DELETE FROM scopekit_change');
     await seedWorkspace(db.source);
     await db.source.queryResultCache.remove(Object.keys(TABLES));

@@ -122,7 +122,7 @@ test('tenants who take turns at the same keys get what the model says', async ()
   const property = fc.asyncProperty(
     fc.array(step, { minLength: 15, maxLength: 25 }),
     async (steps) => {
-      await emptyTables(db.source);
+      await emptyTables(db.owner);
       const model = new Model();
       for (const current of steps) {
         const passed = await attempt(current);
@@ -142,7 +142,7 @@ test.skipIf(database === 'sqlite')('so do tenants who run at once on a pool of t
   const property = fc.asyncProperty(
     fc.array(step, { minLength: 30, maxLength: 40 }),
     async (steps) => {
-      await emptyTables(db.source);
+      await emptyTables(db.owner);
       const model = new Model();
       // With keys of its own for each tenant, the result does not depend on the interleaving.
       const apart = steps.map((s) => ({

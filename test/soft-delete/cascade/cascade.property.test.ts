@@ -50,7 +50,7 @@ test('the deleted rows are always those below a row that was deleted by name', a
     graph,
     fc.array(step, { minLength: 8, maxLength: 12 }),
     async (tables, steps) => {
-      await emptyTables(db.source);
+      await emptyTables(db.owner);
       const parents = new Map();
       for (const [name, rows] of Object.entries(tables)) {
         await insertRows(

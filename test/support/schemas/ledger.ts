@@ -82,7 +82,10 @@ export function useLedger(entities = ledger, options = {}) {
     await withRunner(source, installAudit);
   };
   const db = useDatabase(entities, options);
-  beforeEach(() => seed(db.source));
+  beforeEach(async () => {
+    await seed(db.owner);
+    await db.afterMigration?.();
+  });
   db.recorded = async (columns = `table_name, primary_key -> 'id', operation`) =>
     (
       await db.source.query(

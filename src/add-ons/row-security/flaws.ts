@@ -1,0 +1,270 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { isSharedByTenants } from '../../boundaries/tenant/index.js';
+import { identifier } from '../../dialects/postgres-text.js';
+import { dataSourceOf } from '../../typeorm/members.js';
+import { isOurs, takesPolicies, viewsOver } from './catalog.js';
+import { privilegesBeyond, READ_AND_WRITE, withPrivilege } from './grants.js';
+import type { Inspection, Target } from './inspection.js';
+import { openLinks } from './open-links.js';
+import { hasExactly } from './policies.js';
+import { type Roles, storedRoles } from './roles.js';
+
+/** A way past the policies, or a difference between them and the entities. */
+export interface Flaw {
+  readonly code: 'ROW_SECURITY_BYPASS' | 'ROW_SECURITY_DRIFT';
+  readonly severity: 'error' | 'warning';
+  /** Nothing if it is about a role, or about a table that no entity maps. */
+  readonly entity: EntityMetadata | undefined;
+  readonly problem: string;
+  readonly remedy: string;
+  /** A plain statement on an entity's table would get wrong rows, or fail. */
+  readonly stopsApp: boolean;
+}
+
+const INSTALL_AGAIN = 'Run installRowSecurity again, in a new migration.';
+
+function bypass(
+  entity: Flaw['entity'],
+  problem: string,
+  remedy: string,
+  more: Partial<Flaw> = {},
+): Flaw {
+  return {
+    code: 'ROW_SECURITY_BYPASS',
+    severity: 'error',
+    entity,
+    problem,
+    remedy,
+    stopsApp: true,
+    ...more,
+  };
+}
+
+function drift(entity: Flaw['entity'], problem: string, remedy = INSTALL_AGAIN): Flaw {
+  return bypass(entity, problem, remedy, { code: 'ROW_SECURITY_DRIFT' });
+}
+
+const WARNING = { severity: 'warning', stopsApp: false } as const;
+
+/** Why the policies would not bind a connection of the role `name`, or would keep it from working. */
+export async function roleFlaws(
+  runner: QueryRunner,
+  { version, targets }: Inspection,
+  roles: Roles,
+  name: string,
+): Promise<Flaw[]> {
+  const stored = await storedRoles(runner, version, [name, roles.partial]);
+  const flaws: Flaw[] = [];
+  for (const { name: held, isSuperuser, bypasses, inherits } of stored.values()) {
+    const role = identifier(held);
+    const connect =
+      held === roles.app || held === roles.partial ? '' : `Connect as ${identifier(roles.app)}.`;
+    const owned = targets.find(
+      ({ relation }) =>
+        takesPolicies(relation) && inherits.includes(relation.owner) && !relation.isForced,
+    );
+    const wider = [roles.admin, roles.partial].find(
+      (other) => other !== held && inherits.includes(other),
+    );
+    if (isSuperuser || bypasses) {
+      const [what, cure] = isSuperuser
+        ? ['is a superuser', 'NOSUPERUSER']
+        : ['has BYPASSRLS', 'NOBYPASSRLS'];
+      flaws.push(
+        bypass(
+          undefined,
+          `No policy binds the role ${role}, as it ${what}.`,
+          connect || `Run ALTER ROLE ${role} ${cure}.`,
+        ),
+      );
+    } else if (owned) {
+      const problem = `No policy on ${owned.relation.path} binds the role ${role}, as it has the rights of the table's owner.`;
+      flaws.push(
+        bypass(
+          owned.entity,
+          problem,
+          connect ||
+            'Let one role own the tables and run the migrations, and give the app another.',
+        ),
+      );
+    } else if (wider) {
+      flaws.push(
+        bypass(
+          undefined,
+          `The role ${role} inherits the policies of ${identifier(wider)}, which shows it other tenants' rows.`,
+          connect || INSTALL_AGAIN,
+        ),
+      );
+    } else if (held === name && !inherits.includes(roles.app)) {
+      flaws.push(
+        drift(
+          undefined,
+          `The policies are for the role ${identifier(roles.app)}, and not for ${role}.`,
+          connect,
+        ),
+      );
+    }
+  }
+  const shut = [roles.admin, roles.partial].find(
+    (other) => !stored.get(name)?.mayBecome.includes(other),
+  );
+  if (flaws.length === 0 && shut)
+    flaws.push(
+      drift(undefined, `The role ${identifier(name)} cannot switch to ${identifier(shut)}.`),
+    );
+  return flaws;
+}
+
+function tableFlaws(
+  { relation, entity, policiesFor }: Target,
+  roles: Roles,
+  held: readonly string[],
+): Flaw[] {
+  const { path, isEnabled, isPart, policies } = relation;
+  if (!takesPolicies(relation) || (isPart && !isEnabled)) {
+    const remedy = takesPolicies(relation)
+      ? INSTALL_AGAIN
+      : "Revoke the app's privileges on it: it is reached through its table.";
+    return [
+      bypass(
+        entity,
+        `The partition ${path} has no policies, and the app can use it by its own name.`,
+        remedy,
+      ),
+    ];
+  }
+  if (!policies.some(isOurs)) return [drift(entity, `${path} has no policies.`)];
+  if (!isEnabled)
+    return [bypass(entity, `Row-level security is switched off on ${path}.`, INSTALL_AGAIN)];
+
+  const wider = policies.filter(
+    (policy) =>
+      !isOurs(policy) && policy.isPermissive && policy.roles.some((role) => held.includes(role)),
+  );
+  return [
+    ...(hasExactly(relation, policiesFor(roles))
+      ? []
+      : [drift(entity, `The policies of ${path} are not those that the entities give.`)]),
+    ...wider.map(({ name }) =>
+      bypass(
+        entity,
+        `The policy ${identifier(name)} on ${path} is permissive, so what it allows is allowed to every tenant.`,
+        'Drop it, make it AS RESTRICTIVE, or give it TO another role.',
+      ),
+    ),
+  ];
+}
+
+async function viewFlaws(
+  runner: QueryRunner,
+  inspection: Inspection,
+  role: string,
+): Promise<Flaw[]> {
+  const { targets, coverage, version, relationOf } = inspection;
+  const views = await viewsOver(
+    runner,
+    targets.map(({ relation }) => relation.path),
+    role,
+  );
+  return views.flatMap(({ path, table, isMaterialized, bypasses, isReadable }) => {
+    const own = dataSourceOf(runner).entityMetadatas.find((one) => relationOf(one)?.path === path);
+    if (!bypasses || !isReadable || (own && isSharedByTenants(own))) return [];
+    const entity = own ?? targets.find(({ relation }) => relation.path === table)?.entity;
+    const canObey = !isMaterialized && version >= 15;
+    const remedy = canObey
+      ? `Run ALTER VIEW ${path} SET (security_invoker = true), also for the views that it reads.`
+      : `Revoke SELECT on it from ${identifier(role)}.`;
+    const problem = `The ${isMaterialized ? 'materialized ' : ''}view ${path} shows every tenant's rows of ${table}.`;
+    const stopsApp = canObey && own !== undefined && coverage.views.includes(own);
+    return bypass(
+      entity,
+      problem,
+      `${remedy} If it is for all tenants, give it an entity with @SharedByTenants().`,
+      { stopsApp },
+    );
+  });
+}
+
+/** The package switches roles by itself, so the others must be able to do what the app's can. */
+async function grantFlaws(
+  runner: QueryRunner,
+  inspection: Inspection,
+  roles: Roles,
+  role: string,
+): Promise<Flaw[]> {
+  const { mapped, relationOf } = inspection;
+  const flaws = new Map<string, Flaw>();
+  for (const other of [roles.partial, roles.admin]) {
+    for (const { privilege, object } of await privilegesBeyond(runner, role, other)) {
+      const relation = mapped.find(({ path }) => object === `ON TABLE ${path}`);
+      if (!relation || privilege === 'TRUNCATE') continue;
+      const entity = dataSourceOf(runner).entityMetadatas.find(
+        (one) => relationOf(one) === relation,
+      );
+      const problem = `The role ${identifier(other)} lacks ${privilege} on ${relation.path}, which ${identifier(role)} has.`;
+      flaws.set(object, drift(entity, problem));
+    }
+  }
+  return [...flaws.values()];
+}
+
+/** All that is wrong for an app that connects as `role`. */
+export async function flawsOf(
+  runner: QueryRunner,
+  inspection: Inspection,
+  roles: Roles,
+  role: string,
+): Promise<Flaw[]> {
+  const ofRole = await roleFlaws(runner, inspection, roles, role);
+  // Such a role can do anything, and to list it all would hide the cause.
+  if (ofRole.length > 0) return ofRole;
+
+  const { targets, coverage, version } = inspection;
+  const relations = targets.map(({ relation }) => relation);
+  const usable = await withPrivilege(runner, role, READ_AND_WRITE, relations);
+  const emptied = await withPrivilege(runner, role, 'TRUNCATE', relations);
+  const stored = await storedRoles(runner, version, [role, roles.partial]);
+  const held = ['public', ...[...stored.values()].flatMap(({ inherits }) => inherits)];
+
+  const flaws = coverage.gaps.map(({ entity, scope, reason, isBehind }) =>
+    isBehind
+      ? drift(entity, reason, 'Run the migrations, and then installRowSecurity.')
+      : bypass(
+          entity,
+          `No policy enforces the scope "${scope}" of ${entity.name}. ${reason}`,
+          'Write its condition into your raw SQL.',
+          WARNING,
+        ),
+  );
+  for (const target of targets) {
+    const { relation, entity, isTrail } = target;
+    if (usable.includes(relation) || !(relation.isPart || isTrail))
+      flaws.push(...tableFlaws(target, roles, held));
+    if (emptied.includes(relation)) {
+      const problem = `The role ${identifier(role)} can TRUNCATE ${relation.path}, which no policy binds.`;
+      flaws.push(
+        bypass(entity, problem, 'Revoke that privilege. Admin code runs as a role of its own.', {
+          stopsApp: false,
+        }),
+      );
+    }
+    if (relation.isForced && !held.includes(relation.owner)) {
+      const problem = `${relation.path} has FORCE ROW LEVEL SECURITY, so a data migration by its owner may change no row, and not fail.`;
+      flaws.push(
+        bypass(entity, problem, `Run ALTER TABLE ${relation.path} NO FORCE ROW LEVEL SECURITY.`, {
+          ...WARNING,
+          code: 'ROW_SECURITY_DRIFT',
+        }),
+      );
+    }
+  }
+  for (const { entity, paths } of await openLinks(runner, inspection)) {
+    const problem = `Raw SQL can point ${paths.map((path) => `${entity.name}.${path}`).join(' and ')} at another tenant's row, as no policy binds the check of a foreign key.`;
+    flaws.push(bypass(entity, problem, "Put the tenant's column into the foreign key.", WARNING));
+  }
+  return [
+    ...flaws,
+    ...(await viewFlaws(runner, inspection, role)),
+    ...(await grantFlaws(runner, inspection, roles, role)),
+  ];
+}
