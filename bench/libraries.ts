@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { sep } from 'node:path';
 import type * as Typeorm from 'typeorm';
 import type * as Scopekit from 'typeorm-scopekit';
+import type * as RowSecurity from 'typeorm-scopekit/row-security';
 
 const require = createRequire(import.meta.url);
 
@@ -18,6 +19,7 @@ export const patched = require('typeorm') as typeof Typeorm;
 /** The build, as users get it. */
 export const scopekit = require('../dist/index.cjs') as typeof Scopekit;
 scopekit.patchSelectQueryBuilder();
+export const rowSecurity = require('../dist/row-security.cjs') as typeof RowSecurity;
 
 type Entities = Typeorm.EntitySchema[];
 

@@ -26,7 +26,10 @@ export interface LoadReport {
 /** The seed gives each tenant four projects in a row. */
 const ownerOf = (projectId: number): number => Math.ceil(projectId / 4);
 
-function requestNumber(count: number): {
+function requestNumber(
+  count: number,
+  hasRawSql: boolean,
+): {
   org: number;
   method: string;
   path: string;
@@ -46,6 +49,12 @@ function requestNumber(count: number): {
     ['GET', '/export.csv'],
     ['GET', '?task__istartswith=plan&include=tasks'],
     ['GET', ''],
+    ...(hasRawSql
+      ? [
+          ['GET', '/raw'],
+          ['GET', '/raw-in-transaction'],
+        ]
+      : []),
   ];
   const [method = '', path = ''] = kinds[(round + org) % kinds.length] ?? [];
   return { org, method, path, isForeign: method === 'POST' && !path.startsWith(`/${own}/`) };
@@ -59,10 +68,13 @@ function tenantsIn(body: string): number[] {
   return items.flatMap(({ id, tasks = [] }) => [ownerOf(id), ...tasks.map(({ orgId }) => orgId)]);
 }
 
-/** Loads the NestJS example while its connections are killed. Throws on a foreign row, a stuck pool or half a cascade. */
-export async function runLoad(url: string, requests: number): Promise<LoadReport> {
+/**
+ * Loads the NestJS example while its connections are killed. Throws on a foreign row, a stuck pool or half a
+ * cascade. With `appUrl` it runs as that role under row-level security, with raw SQL in the mix.
+ */
+export async function runLoad(url: string, requests: number, appUrl = ''): Promise<LoadReport> {
   const execArgv = ['--expose-gc', '--import', 'tsx'];
-  const server = fork(new URL('load-server.ts', import.meta.url), [url, String(TENANTS)], {
+  const server = fork(new URL('load-server.ts', import.meta.url), [url, String(TENANTS), appUrl], {
     execArgv,
   });
   const crashed = once(server, 'exit').then(([code]) =>
@@ -76,7 +88,7 @@ export async function runLoad(url: string, requests: number): Promise<LoadReport
   const report: LoadReport = { requests, seconds: 0, killed: 0, failed: 0, rows: 0, heap: [] };
 
   const send = async (base: string, count: number): Promise<void> => {
-    const { org, method, path, isForeign } = requestNumber(count);
+    const { org, method, path, isForeign } = requestNumber(count, appUrl !== '');
     const signal = AbortSignal.timeout(STUCK);
     const headers = { authorization: `Bearer org-${org}` };
     const response = await once(

@@ -5,6 +5,7 @@ import { benchAudit } from './audit.js';
 import { benchPagination } from './pagination.js';
 import { publish } from './publish.js';
 import { type Bench, benchAt, type Result } from './results.js';
+import { benchRowSecurity } from './row-security.js';
 import { benchScopes } from './scopes.js';
 import { benchSeeding } from './seeding.js';
 import { benchSoftDelete } from './soft-delete.js';
@@ -16,6 +17,7 @@ const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   scopes: benchScopes,
   tenancy: benchTenancy,
   through: benchThrough,
+  'row-security': benchRowSecurity,
   'soft-delete': benchSoftDelete,
   pagination: benchPagination,
   seeding: benchSeeding,

@@ -27,15 +27,17 @@ export function startPolicing({ driver }: { driver: object }, policing: Policing
   policed.set(driver, policing);
 }
 
-/** By the list of values, which passes through TypeORM untouched and which no request can forge. */
-const origins = shared(
-  'statementOrigins',
-  () => new WeakMap<unknown[], { sql: string; lifts: Lifts }>(),
-);
+/** It is kept on the list of values, which passes through TypeORM untouched. No request can forge a symbol. */
+const ORIGIN: unique symbol = Symbol.for('typeorm-scopekit.origin');
+
+interface Carrier {
+  readonly [ORIGIN]?: { readonly sql: string; readonly lifts: Lifts };
+}
 
 /** Notes that no person wrote this statement. */
 export function madeWith(lifts: Lifts, statement: Bound): Bound {
-  origins.set(statement[1], { sql: statement[0], lifts });
+  const value = { sql: statement[0], lifts };
+  Object.defineProperty(statement[1], ORIGIN, { value, configurable: true });
   return statement;
 }
 
@@ -45,7 +47,7 @@ export function ownStatement(sql: string, values: unknown[] = []): Bound {
 
 /** Nothing for hand-written SQL, also if that has a builder's text and values in it. */
 export function liftsOf(sql: unknown, values: unknown): Lifts | undefined {
-  const origin = origins.get(values as unknown[]);
+  const origin = (values as Carrier | null | undefined)?.[ORIGIN];
   return origin && origin.sql === sql ? origin.lifts : undefined;
 }
 

@@ -1,4 +1,4 @@
-import { type INestApplication, Module } from '@nestjs/common';
+import { type INestApplication, Module, type Type } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { DataSource } from 'typeorm';
@@ -8,8 +8,17 @@ import { AuthGuard, type SignedRequest } from './auth.guard.js';
 import { Project, Task } from './entities.js';
 import { ProjectsController } from './projects.controller.js';
 
+interface AppOptions {
+  /** The tables are there already. */
+  isSetUp?: boolean;
+  moreControllers?: Type[];
+}
+
 /** Creates its tables in the database at `url`. */
-export async function createApp(url: string): Promise<INestApplication> {
+export async function createApp(
+  url: string,
+  { isSetUp = false, moreControllers = [] }: AppOptions = {},
+): Promise<INestApplication> {
   @Module({
     imports: [
       TypeOrmModule.forRoot({
@@ -18,14 +27,14 @@ export async function createApp(url: string): Promise<INestApplication> {
         poolSize: 5,
         entities: [Change],
         autoLoadEntities: true,
-        synchronize: true,
+        synchronize: !isSetUp,
       }),
       ScopeModule.forRoot({
         context: (request: SignedRequest) => ({ orgId: request.user?.orgId, ip: request.ip }),
       }),
       ScopeModule.forFeature([Project, Task]),
     ],
-    controllers: [ProjectsController],
+    controllers: [ProjectsController, ...moreControllers],
     providers: [{ provide: APP_GUARD, useClass: AuthGuard }],
   })
   class AppModule {}
@@ -34,6 +43,7 @@ export async function createApp(url: string): Promise<INestApplication> {
     logger: ['error', 'warn'],
     forceCloseConnections: true,
   });
+  if (isSetUp) return app;
   // An app with migrations does this in one.
   const runner = app.get(DataSource).createQueryRunner();
   await installAudit(runner).finally(() => runner.release());

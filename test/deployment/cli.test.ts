@@ -6,6 +6,7 @@ import { dropDatabase } from 'typeorm-scopekit/database';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { useApps } from '../support/apps.js';
 import { run, writeFiles } from '../support/programs.js';
+import { newRoleName } from '../support/row-security.js';
 
 const apps = useApps();
 const installed = {};
@@ -330,6 +331,33 @@ describe.each([
       expect(await rows('SELECT COUNT(*)::int FROM migrations')).toEqual([[3]]);
     },
   );
+
+  test('row-security:migration writes a migration that runs, and check then knows the policies', async () => {
+    const role = newRoleName();
+    const { scopekit, rows } = project(version, 'postgres', {
+      ...javascriptApp(type),
+      'package.json': { type },
+      'data-source.ts': `import { DataSource, EntitySchema } from 'typeorm'; import { TenantScope } from 'typeorm-scopekit';
+        const Fact = new EntitySchema({ name: 'fact', columns: { id: { type: 'int', primary: true } } });
+        TenantScope('id')(Fact);
+        export default new DataSource({ ...JSON.parse(process.env.DB), entities: [Fact], migrations: ['db/migrations/*'] });`,
+    });
+    expect(await scopekit(`row-security:migration db/migrations --role ${role}`)).toMatch(
+      /-RowSecurity.ts/,
+    );
+    await scopekit('db:create');
+    await rows(`CREATE ROLE ${role}`);
+    await scopekit('db:setup');
+    expect(
+      await rows(`SELECT roles::text FROM pg_policies WHERE policyname = 'scopekit_tenant'`),
+    ).toEqual([[`{${role}}`]]);
+    await rows('ALTER TABLE fact DISABLE ROW LEVEL SECURITY');
+    await expect(scopekit('check')).rejects.toThrow('error ROW_SECURITY_BYPASS fact');
+    const made = (
+      await rows(`SELECT rolname FROM pg_roles WHERE starts_with(rolname, '${role}')`)
+    ).join();
+    for (const drop of ['OWNED BY', 'ROLE']) await rows(`DROP ${drop} ${made}`);
+  });
 
   test('db:setup installs the audit trail with the tables, or warns that no migration did', async () => {
     const files = (more) => ({

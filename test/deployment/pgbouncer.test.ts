@@ -1,11 +1,20 @@
-import { DataSource } from 'typeorm';
-import { runWithContext, scopeRepository } from 'typeorm-scopekit';
+import { DataSource, In } from 'typeorm';
+import { runWithContext, scopeRepository, withoutScopes } from 'typeorm-scopekit';
 import { installAudit } from 'typeorm-scopekit/audit';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ids, refused, useDatabase } from '../support/database.js';
 import { ledger, withRunner } from '../support/schemas/ledger.js';
 import { startPgBouncer } from '../support/postgres-servers.js';
 import { run } from '../support/programs.js';
+import {
+  connectAs,
+  createRole,
+  dropRoles,
+  firstValues,
+  install,
+  onRunnerOf,
+  urlAs,
+} from '../support/row-security.js';
 import { shop, ShopItem, ShopShelf } from '../support/schemas/shop.js';
 import { asOrg } from '../support/schemas/tenants.js';
 
@@ -101,4 +110,48 @@ test("an audited change never gets another request's context", async () => {
     `SELECT context -> 'request' AS request FROM scopekit_change ORDER BY primary_key -> 'id'`,
   );
   expect(recorded.map(({ request }) => request)).toEqual(all.map((id) => (id % 3 ? id : null)));
+});
+
+test('under row-level security, raw SQL never gets the tenant or the role of another request', async () => {
+  const role = await createRole(db.owner);
+  await install(db.owner, role);
+  const pooler = await startPgBouncer(urlAs(db.options.url, role));
+  const app = await connectAs(role, { ...db.options, url: pooler.url, poolSize: 8 });
+  onTestFinished(async () => {
+    await app.destroy();
+    await pooler.stop();
+    await dropRoles(db.owner, role);
+  });
+  await db.owner.query(
+    `INSERT INTO shop_shelf (id, "orgId", "shortName") SELECT org, org, 'raw' FROM generate_series(1, 8) org`,
+  );
+
+  const sql = 'SELECT "orgId" FROM shop_shelf WHERE id < 9';
+  const reads = [
+    () => app.query(sql),
+    () => app.query(`${sql} AND id > $1`, [0]),
+    () => app.transaction((manager) => manager.query(sql)),
+    () => onRunnerOf(app, async (runner) => (await runner.stream(sql)).toArray()),
+    () => app.query('SELECT 1 / $1', [0]).catch(() => app.query(sql)),
+  ];
+  const contexts = [
+    ...ORGS.map((orgId) => [(body) => asOrg(orgId, body), [orgId]]),
+    [(body) => withoutScopes(['tenant'], body), ORGS],
+    [(body) => body(), []],
+    [(body) => asOrg(In([2, 3]), body), [2, 3]],
+  ];
+  const calls = Array.from({ length: 1100 }, (_, count) => [
+    contexts[count % 11],
+    reads[count % 5],
+  ]);
+  const seen = await Promise.all(calls.map(([[within], read]) => within(read).then(firstValues)));
+  expect(seen).toEqual(calls.map(([[, expected]]) => expected));
+
+  await asOrg(1, async () => {
+    const shelves = scopeRepository(app, ShopShelf);
+    expect((await shelves.softDelete({ isListed: true })).affected).toBe(1201);
+    expect(
+      (await shelves.purge({ deletedBefore: '2999-01-01', batchSize: 1300 })).purged.ShopShelf,
+    ).toBe(1201);
+  });
 });

@@ -1,14 +1,16 @@
 import 'reflect-metadata';
 import { DataSource } from 'typeorm';
-import { scopeRepository } from 'typeorm-scopekit';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { scopeRepository, withoutScopes } from 'typeorm-scopekit';
+import { useRowSecurity } from 'typeorm-scopekit/row-security';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { startPostgres } from '../../examples/embedded-postgres.js';
 import { ids, refused } from '../support/database.js';
 import { connect, startReplica } from '../support/postgres-servers.js';
+import { createRole, firstValues, install, onRunnerOf, urlAs } from '../support/row-security.js';
 import { seedShop, shop, ShopItem, ShopShelf } from '../support/schemas/shop.js';
 import { asOrg } from '../support/schemas/tenants.js';
 
-let primary, replica, source, direct, shelves, items;
+let role, primary, replica, source, direct, shelves, items;
 let replicaUses = 0;
 const stored = async (sql) => (await direct.query({ text: sql, rowMode: 'array' })).rows.flat();
 
@@ -23,6 +25,8 @@ beforeAll(async () => {
     entities: shop,
     synchronize: true,
   }).initialize();
+  role = await createRole(source);
+  await install(source, role);
   await seedShop(source);
   [shelves, items] = [ShopShelf, ShopItem].map((entity) => scopeRepository(source, entity));
 
@@ -61,6 +65,34 @@ const offTheReplica = (body) => async () => {
   await asOrg(1, body);
   expect(replicaUses).toBe(before);
 };
+
+test('under row-level security, raw SQL on the replica has its tenant', async () => {
+  const open = async (replicaUrl) => {
+    const replication = {
+      master: { url: urlAs(primary.url, role) },
+      slaves: [{ url: replicaUrl }],
+    };
+    const app = await new DataSource({
+      type: 'postgres',
+      replication,
+      entities: shop,
+    }).initialize();
+    onTestFinished(() => app.destroy());
+    await useRowSecurity(app);
+    return app;
+  };
+  await refused(() => open(replica.url), 'MISSING_SETUP', 'a replica is reached as "postgres"');
+
+  const app = await open(urlAs(replica.url, role));
+  const read = async (runner) =>
+    firstValues(await runner.query('SELECT id FROM shop_shelf WHERE id > $1', [0]));
+  const onReplica = () =>
+    onRunnerOf({ createQueryRunner: () => app.createQueryRunner('slave') }, read);
+  expect(await asOrg(1, onReplica)).toEqual([1, 2, 3, 4]);
+  expect(await withoutScopes(['tenant'], onReplica)).toEqual([1, 2, 3, 4, 5]);
+  expect(await onReplica()).toEqual([]);
+  expect(await asOrg(1, () => onRunnerOf(app, read))).toEqual([1, 2, 4, 6]);
+});
 
 test('reads and pages use the replica, under their scopes', () =>
   asOrg(1, async () => {

@@ -91,22 +91,27 @@ describe.each([
   });
 });
 
-test("under row-level security, raw SQL goes to the tenant's shard alone", async () => {
+test("under row-level security, raw SQL reads the tenant's shard alone, and cannot write another's", async () => {
   const owner = await sourceOf(true);
   const role = await createRole(owner);
   onTestFinished(() => dropRoles(db.owner, role));
   await owner.query(`GRANT ALL ON ALL TABLES IN SCHEMA public TO ${role}`);
   await install(owner, role);
-  const app = await connectAs(role, owner.options);
+  await refused(
+    () => connectAs(role, owner.options),
+    'MISSING_SETUP',
+    'REVOKE INSERT, UPDATE ON board',
+  );
+  await owner.query(
+    `REVOKE INSERT, UPDATE ON board, card, remark FROM ${role}, ${role}_admin_partial`,
+  );
+  const app = await connectAs(role, owner.options, { only: 'raw' });
   onTestFinished(() => app.destroy());
 
   await asOrg(1, async () => {
     expect(firstValues(await app.query('SELECT COUNT(*)::int FROM card'))).toEqual([MANY + 1]);
-    await expect(app.query('TABLE card_2')).rejects.toThrow('permission denied');
-    await expect(app.query('INSERT INTO board (org, id) VALUES (1, 3), (2, 3)')).rejects.toThrow();
+    for (const sql of ['TABLE card_2', 'INSERT INTO board (org, id) VALUES (2, 3)'])
+      await expect(app.query(sql)).rejects.toThrow('permission denied');
   });
-  await asOrg(2, () =>
-    expect(app.query('INSERT INTO board (org, id) VALUES (1, 3)')).rejects.toThrow('policy'),
-  );
   await workAsTenant(app);
 });

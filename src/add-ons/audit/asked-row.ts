@@ -11,7 +11,7 @@ import { type Key, keyOf, storedValue } from '../../sql/keys.js';
 import { onRunner } from '../../sql/on-runner.js';
 import { type Column, dataSourceOf } from '../../typeorm/members.js';
 import { isRecord, isScalar } from '../../values.js';
-import { periodsSql, type Reading } from './periods.js';
+import { periodsSql, type Reading, recordedPathOf } from './periods.js';
 import { keyIn } from './recorded-rows.js';
 import { storageOf, tableOf } from './storage.js';
 import { type AuditedTable, auditedTable, tenantKeyOf } from './tables.js';
@@ -24,6 +24,8 @@ export type Id<Entity> = string | number | bigint | Date | Uint8Array | Partial<
 /** The row whose history is asked for, as far as the current context may know it. */
 export interface Subject {
   readonly table: AuditedTable;
+  /** Under which the table's changes are recorded. */
+  readonly path: string;
   readonly key: Key;
   /** The tenants whose part of the history counts, unless that scope is lifted. Null is for shared rows. */
   readonly tenants: readonly (string | null)[] | undefined;
@@ -103,6 +105,7 @@ export async function subjectOf(
   const reader = isAdmin ? undefined : plainKeys(getContext());
   return {
     table,
+    path: await recordedPathOf(manager, table),
     key,
     tenants: recorded && [...recordedTenants(recorded), ...(recorded.level.shared ? [null] : [])],
     currents,
@@ -119,8 +122,8 @@ function keySql({ table, key }: Subject, bind: Bind): string {
   return `(SELECT ${keyIn(table, 'to_jsonb(typed_key.*)')} FROM (${typed}) typed_key)`;
 }
 
-export function readingOf({ tenants, verdict }: Subject): Reading {
-  return { byTenant: tenants !== undefined, byPresentRow: verdict !== undefined };
+export function readingOf({ path, tenants, verdict }: Subject): Reading {
+  return { path, byTenant: tenants !== undefined, byPresentRow: verdict !== undefined };
 }
 
 export function isAmongSql(
@@ -136,7 +139,7 @@ export function isAmongSql(
 /** True for the subject's rows in the table of changes. */
 export function changesSql(subject: Subject, alias: string, bind: Bind): string {
   const { table, tenants, verdict } = subject;
-  const [path, key] = [bind(table.entity.tablePath), keySql(subject, bind)];
+  const [path, key] = [bind(subject.path), keySql(subject, bind)];
   const isOfRow = (name: string): string =>
     `${name}.table_name = ${path} AND ${name}.primary_key = ${key}`;
   // An earlier row with this key, also in an earlier table or column or before a pause of the trail, may have been anyone's.

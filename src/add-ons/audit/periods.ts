@@ -88,6 +88,8 @@ export async function openPeriod(site: Site, table: AuditedTable): Promise<void>
 
 /** What decides which changes a reader gets. */
 export interface Reading {
+  /** Under which the changes are recorded, unless that is the entity's own. */
+  readonly path?: string;
   readonly byTenant: boolean;
   /** By the row as it is now. That vouches only for the period that still runs, since in a pause its key may pass to another row. */
   readonly byPresentRow: boolean;
@@ -96,15 +98,15 @@ export interface Reading {
 /** The periods whose changes can be found by the table's present key, and by its tenant if that counts. */
 export function periodsSql(
   table: AuditedTable,
-  { byTenant, byPresentRow }: Reading,
+  { byTenant, byPresentRow, path = table.entity.tablePath }: Reading,
   bind: Bind,
 ): string {
   const { entity } = table;
   const hasTrigger = `SELECT FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
-    WHERE tgrelid = to_regclass(${bind(tableOf(entity))}) AND proname = ${bind(functionNameOf(entity.tablePath))} AND ${FIRES_FOR_ROWS}`;
+    WHERE tgrelid = to_regclass(${bind(tableOf(entity))}) AND proname = ${bind(functionNameOf(path))} AND ${FIRES_FOR_ROWS}`;
   const now = identityOf(table);
   const conditions = [
-    `table_name = ${bind(entity.tablePath)}`,
+    `table_name = ${bind(path)}`,
     `key_columns = ${bind(now.key_columns)}`,
     `key_types = ${bind(now.key_types)}`,
     `key_position >= ${positionSql(table, now.key_columns, bind)}`,
@@ -121,6 +123,24 @@ export function periodsSql(
       : `(until IS NOT NULL OR EXISTS (${hasTrigger}))`,
   ];
   return `SELECT since, until FROM ${storageOf(dataSourceOf(entity)).periods} WHERE ${conditions.join(' AND ')}`;
+}
+
+/** A table's trigger records it with or without its schema, as the data source that installed it named it. The reader may use the search path. */
+export async function recordedPathOf(
+  manager: EntityManager,
+  { entity }: AuditedTable,
+): Promise<string> {
+  const triggers = await manager.query<{ action: string; schema: string }[]>(
+    `SELECT proname AS action, nspname AS schema FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid
+       JOIN pg_class c ON c.oid = tgrelid JOIN pg_namespace n ON n.oid = relnamespace WHERE tgrelid = to_regclass($1) AND ${FIRES_FOR_ROWS}`,
+    [tableOf(entity)],
+  );
+  const paths = triggers.flatMap(({ action, schema }) =>
+    [entity.tableName, `${schema}.${entity.tableName}`].filter(
+      (path) => functionNameOf(path) === action,
+    ),
+  );
+  return paths.includes(entity.tablePath) ? entity.tablePath : (paths[0] ?? entity.tablePath);
 }
 
 export async function isRecorded(

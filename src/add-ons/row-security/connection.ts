@@ -6,9 +6,17 @@ import { type Lifts, liftsOf } from '../../statement-origins.js';
 import { standIn } from '../../typeorm/stand-ins.js';
 import { isRecord } from '../../values.js';
 import type { Prelude } from './prelude.js';
-import { precede, type Session, type Submittable, type Wire } from './wire.js';
-
-type Callback = (error: Error | null | undefined, result: unknown) => void;
+import {
+  type Callback,
+  type PrecededClass,
+  precededClassOf,
+  precedeCursor,
+  Preceding,
+  type QueryClass,
+  type Session,
+  type Submittable,
+  type Wire,
+} from './wire.js';
 
 /** A client of node-postgres. */
 interface Client {
@@ -17,10 +25,8 @@ interface Client {
   query(...args: unknown[]): unknown;
 }
 
-export type QueryClass = new (config: unknown, values: unknown, callback: Callback) => Submittable;
-
 export interface Sender {
-  readonly Query: QueryClass;
+  readonly Query: PrecededClass;
   readonly ownRole: string;
   readonly preludeFor: (frame: Frame, lifts: Lifts | undefined) => Prelude;
 }
@@ -31,7 +37,7 @@ const [NEEDS_NO_TRANSACTION, COMMITS] = ['25001', '2D000'];
 const sessions = shared('rowSecuritySessions', () => new WeakMap<object, Session>());
 
 /** Refuses a driver whose connections cannot send two statements as one. */
-export function queryClassOf(module: unknown, client: unknown): QueryClass {
+export function queryClassOf(module: unknown, client: unknown): PrecededClass {
   const { Query } = module as { Query?: { prototype: object } };
   const { connection = {} } = client as { connection?: object };
   const has = (owner: object, name: string): boolean =>
@@ -41,7 +47,7 @@ export function queryClassOf(module: unknown, client: unknown): QueryClass {
     has(Query.prototype, 'requiresPreparation') &&
     ['parse', 'bind', 'execute', 'prependListener'].every((name) => has(connection, name))
   )
-    return Query as QueryClass;
+    return precededClassOf(Query as QueryClass);
   throw new ScopekitError(
     'UNSUPPORTED_DATABASE',
     'Row-level security needs the JavaScript client of the package "pg", to send the tenant with each statement. Remove pg-native, or the options "driver" and "nativeDriver".',
@@ -75,37 +81,35 @@ function warnOfCommit({ role, values }: Prelude): void {
 }
 
 /** The client as a query runner gets it: each of its statements goes with the tenant of its context. */
-export function withPreludes(client: Client, { Query, ownRole, preludeFor }: Sender): object {
+function withPreludes(client: Client, { Query, ownRole, preludeFor }: Sender): object {
   const session = sessionOf(client, ownRole);
 
   const send = (config: unknown, values: unknown, prelude: Prelude, done: Callback): void => {
     // The client would take the settings' answer for that of a named statement.
     const given = isRecord(config) ? { ...config, name: undefined, callback: undefined } : config;
-    const query = new Query(given, values, (error, result) => {
-      const { code } = (error ?? {}) as { code?: string };
-      if (!outcome.mayResend || (code !== NEEDS_NO_TRANSACTION && code !== COMMITS)) {
+    const preceding = new Preceding(prelude, session);
+    const settle: Callback = (error, result) => {
+      const code = (error as { code?: string } | null | undefined)?.code;
+      if (!preceding.mayResend || (code !== NEEDS_NO_TRANSACTION && code !== COMMITS)) {
         done(error, result);
         return;
       }
       // It has been rolled back whole. Alone it has no tenant, as no setting outlasts a transaction.
       if (code === COMMITS) warnOfCommit(prelude);
       client.query(given, values, done);
-    });
+    };
+    const query = new Query(given, values, settle, preceding);
     // The client would refuse these only once the settings are on their way.
     const { text, values: list } = query as { text?: unknown; values?: unknown };
     if (typeof text !== 'string') throw invalidArgument('query()', 'the text of a statement', text);
     if (list && !Array.isArray(list)) throw invalidArgument('query()', 'a list of values', list);
-    const outcome = precede(query, prelude, session);
     client.query(query);
   };
 
   const query = (config: unknown, ...rest: unknown[]): unknown => {
     if (isRecord(config) && typeof config.submit === 'function') {
-      precede(
-        config as unknown as Submittable,
-        preludeFor(currentFrame(), liftsOfStream(config)),
-        session,
-      );
+      const prelude = preludeFor(currentFrame(), liftsOfStream(config));
+      precedeCursor(config as unknown as Submittable, new Preceding(prelude, session));
       return client.query(config, ...rest);
     }
     const values = typeof rest[0] === 'function' ? undefined : rest[0];
@@ -126,4 +130,13 @@ export function withPreludes(client: Client, { Query, ownRole, preludeFor }: Sen
     });
   };
   return standIn(client, { query });
+}
+
+/** Makes that of each client once. */
+export function wrapperFor(sender: Sender): (client: object) => object {
+  const made = new WeakMap<object, object>();
+  return (client) => {
+    if (!made.has(client)) made.set(client, withPreludes(client as Client, sender));
+    return made.get(client) as object;
+  };
 }

@@ -2,7 +2,7 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { isSharedByTenants } from '../../boundaries/tenant/index.js';
 import { identifier } from '../../dialects/postgres-text.js';
 import { dataSourceOf } from '../../typeorm/members.js';
-import { isOurs, takesPolicies, viewsOver } from './catalog.js';
+import { isOurs, type Relation, takesPolicies, viewsOver } from './catalog.js';
 import { privilegesBeyond, READ_AND_WRITE, withPrivilege } from './grants.js';
 import type { Inspection, Target } from './inspection.js';
 import { openLinks } from './open-links.js';
@@ -208,6 +208,13 @@ async function grantFlaws(
   return [...flaws.values()];
 }
 
+function withForeignParts(targets: readonly Target[]): Target[] {
+  const split = new Set(
+    targets.flatMap(({ relation }) => (takesPolicies(relation) ? [] : relation.asked)),
+  );
+  return targets.filter(({ relation }) => !relation.isPart && split.has(relation.asked));
+}
+
 /** All that is wrong for an app that connects as `role`. */
 export async function flawsOf(
   runner: QueryRunner,
@@ -257,6 +264,20 @@ export async function flawsOf(
         }),
       );
     }
+  }
+  const writable: Relation[] = [];
+  for (const one of [role, roles.partial])
+    writable.push(...(await withPrivilege(runner, one, 'INSERT, UPDATE', relations)));
+  for (const { relation, entity } of withForeignParts(targets)) {
+    if (!writable.includes(relation)) continue;
+    const [path, from] = [relation.path, [roles.app, roles.partial].map(identifier).join(', ')];
+    flaws.push(
+      bypass(
+        entity,
+        `${path} has partitions on other servers, and PostgreSQL tests no policy on a row that is written there.`,
+        `Run REVOKE INSERT, UPDATE ON ${path} FROM ${from}, and write with builders, under useRowSecurity(dataSource, { only: 'raw' }).`,
+      ),
+    );
   }
   for (const { entity, paths } of await openLinks(runner, inspection)) {
     const problem = `Raw SQL can point ${paths.map((path) => `${entity.name}.${path}`).join(' and ')} at another tenant's row, as no policy binds the check of a foreign key.`;

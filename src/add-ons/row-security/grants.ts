@@ -74,12 +74,10 @@ export async function withPrivilege(
   privileges: string,
   relations: readonly Relation[],
 ): Promise<Relation[]> {
-  const ofColumns = privileges.includes('SELECT')
-    ? `has_any_column_privilege($1, oid, 'SELECT, INSERT, UPDATE')`
-    : 'false';
+  const ofColumns = privileges.match(/SELECT|INSERT|UPDATE/g)?.join();
   const found = await rows<{ path: string }>(
     runner,
-    `SELECT path FROM unnest(CAST($3 AS text[])) path, to_regclass(path) oid WHERE has_table_privilege($1, oid, $2) OR ${ofColumns}`,
+    `SELECT path FROM unnest(CAST($3 AS text[])) path, to_regclass(path) oid WHERE has_table_privilege($1, oid, $2) OR ${ofColumns ? `has_any_column_privilege($1, oid, '${ofColumns}')` : 'false'}`,
     role,
     privileges,
     relations.map(({ path }) => path),

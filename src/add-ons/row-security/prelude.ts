@@ -6,7 +6,7 @@ import { isLifted } from '../../scopes/choose/index.js';
 import type { Lifts } from '../../statement-origins.js';
 import { isBlank } from '../../values.js';
 import type { Roles } from './roles.js';
-import { LIFTED, type Setting, settingsOf } from './settings.js';
+import { LIFTED, type Setting, type Settings, settingsOf } from './settings.js';
 
 /** What is set ahead of one statement, until its transaction ends. */
 export interface Prelude {
@@ -15,6 +15,8 @@ export interface Prelude {
   readonly names: readonly string[];
   readonly values: readonly string[];
 }
+
+const [MAX_KEPT, MAX_KEY_LENGTH] = [2000, 500];
 
 function textOf(stored: unknown): string {
   if (stored instanceof Uint8Array) return `\\x${Buffer.from(stored).toString('hex')}`;
@@ -39,17 +41,11 @@ function currentFor({ levels }: Setting, { context }: Frame): Current | Scopekit
   return refusal;
 }
 
-/** `lifts` is nothing for hand-written SQL. */
-export function preludeOf(
-  dataSource: DataSource,
-  roles: Roles,
-  frame: Frame,
-  lifts: Lifts | undefined,
-): Prelude {
+function preludeOf(dataSource: DataSource, roles: Roles, frame: Frame, lifts: Lifts): Prelude {
   const { all, areApart } = settingsOf(dataSource);
   const lifted = all.filter(
     ({ levels: [{ name, scope }] }) =>
-      lifts === 'all' || lifts?.includes(name) === true || isLifted(scope, undefined, frame),
+      lifts === 'all' || lifts.includes(name) || isLifted(scope, undefined, frame),
   );
   if (lifted.length === all.length) return { role: roles.admin, names: [], values: [] };
 
@@ -72,12 +68,58 @@ export function preludeOf(
   return { role: isPartial ? roles.partial : undefined, names, values };
 }
 
-/** For hand-written SQL: the refusal of a tenant that no entity can have. */
-export function invalidTenantIn(dataSource: DataSource, frame: Frame): ScopekitError | undefined {
+/** The refusal of a tenant that no entity can have. */
+function invalidTenantIn(dataSource: DataSource, frame: Frame): ScopekitError | undefined {
   const found = settingsOf(dataSource)
     .all.filter(({ levels: [{ scope }] }) => !isLifted(scope, undefined, frame))
     .map((setting) => ({ key: setting.levels[0].contextKey, current: currentFor(setting, frame) }));
   const fits = (key: string): boolean =>
     found.some((one) => one.key === key && !(one.current instanceof ScopekitError));
   return found.find(({ key }) => !fits(key))?.current as ScopekitError | undefined;
+}
+
+/** The preludes of one data source. */
+export class Preludes {
+  /** By the values of a context's tenants, for statements that lift nothing. */
+  private readonly recent = new Map<unknown, { prelude: Prelude; isValid: boolean }>();
+  private settings: Settings | undefined;
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly roles: Roles,
+  ) {}
+
+  of(frame: Frame, lifts: Lifts = []): Prelude {
+    const kept = lifts.length === 0 ? this.kept(frame) : undefined;
+    return kept?.prelude ?? preludeOf(this.dataSource, this.roles, frame, lifts);
+  }
+
+  /** For hand-written SQL, whose tables are not known. */
+  refusalIn(frame: Frame): ScopekitError | undefined {
+    return this.kept(frame)?.isValid ? undefined : invalidTenantIn(this.dataSource, frame);
+  }
+
+  /** To spell a tenant for each kind of column takes a good part of the time of a quick statement. */
+  private kept(frame: Frame): { prelude: Prelude; isValid: boolean } | undefined {
+    const { dataSource, roles, recent } = this;
+    const settings = settingsOf(dataSource);
+    if (settings !== this.settings || recent.size > MAX_KEPT) recent.clear();
+    this.settings = settings;
+    if (frame.lifted.size > 0 || frame.lifts === 'all') return undefined;
+
+    let key = '';
+    for (const { levels } of settings.all) {
+      const value: unknown = frame.context[levels[0].contextKey];
+      const isPlain = typeof value === 'string' || typeof value === 'number' || value === undefined;
+      if (!isPlain || levels[0].column.transformer) return undefined;
+      key += `${typeof value} ${String(value).length} ${String(value)}`;
+    }
+    if (key.length > MAX_KEY_LENGTH) return undefined;
+    let kept = recent.get(key);
+    if (!kept) {
+      const isValid = !invalidTenantIn(dataSource, frame);
+      recent.set(key, (kept = { prelude: preludeOf(dataSource, roles, frame, []), isValid }));
+    }
+    return kept;
+  }
 }

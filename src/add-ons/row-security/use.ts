@@ -5,10 +5,10 @@ import { checkOptions } from '../../options.js';
 import { hookConnections, patchSelectQueryBuilder } from '../../patch/index.js';
 import { startPolicing } from '../../statement-origins.js';
 import { driverParts } from '../../typeorm/runners/postgres-runner.js';
-import { queryClassOf, type Sender, withPreludes } from './connection.js';
+import { queryClassOf, type Sender, wrapperFor } from './connection.js';
 import { flawsOf } from './flaws.js';
 import { inspect, requirePostgres } from './inspection.js';
-import { invalidTenantIn, preludeOf } from './prelude.js';
+import { Preludes } from './prelude.js';
 import { digest } from './settings.js';
 import { placesForSettings } from './statement-starts.js';
 
@@ -75,15 +75,14 @@ export async function useRowSecurity(
     }
     await assertSameRole(dataSource, ownRole);
 
+    const preludes = new Preludes(dataSource, roles);
     const preludeFor: Sender['preludeFor'] = (frame, lifts) =>
-      preludeOf(dataSource, roles, frame, only && lifts ? 'all' : lifts);
-    hookConnections(dataSource, (client) =>
-      withPreludes(client as Parameters<typeof withPreludes>[0], { Query, ownRole, preludeFor }),
-    );
+      preludes.of(frame, only && lifts ? 'all' : lifts);
+    hookConnections(dataSource, wrapperFor({ Query, ownRole, preludeFor }));
     startPolicing(dataSource, {
       sightOf: (lifts) => (only ? '' : digest(preludeFor(currentFrame(), lifts))),
       refusalOf(sql) {
-        const refusal = invalidTenantIn(dataSource, currentFrame());
+        const refusal = preludes.refusalIn(currentFrame());
         return refusal && placesForSettings(sql).places.length > 0 ? refusal : undefined;
       },
     });

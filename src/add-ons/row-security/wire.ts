@@ -14,20 +14,29 @@ export interface Wire {
   prependListener(event: 'readyForQuery', listener: (message: { status: string }) => void): void;
 }
 
-type Handler<Message = never> = (message: Message, wire: Wire) => void;
+interface RowDescription {
+  readonly fields: readonly { name: string }[];
+}
+
+interface ServerError {
+  position?: string;
+}
 
 export interface Submittable {
-  text?: string;
   submit(wire: Wire): unknown;
-  handleRowDescription: Handler<{ fields: readonly { name: string }[] }>;
-  handleDataRow: Handler;
-  handleCommandComplete: Handler;
-  handleError: Handler<{ position?: string }>;
-  /** A plain query has this. */
-  requiresPreparation?(): boolean;
-  /** A stream has this. */
-  cursor?: unknown;
+  handleDataRow(message: object): void;
+  handleCommandComplete(message: object, wire: Wire): void;
 }
+
+interface Query extends Submittable {
+  text: string;
+  requiresPreparation(): boolean;
+  handleRowDescription(message: RowDescription): void;
+  handleError(error: ServerError, wire: Wire): void;
+}
+
+export type Callback = (error: Error | null | undefined, result: unknown) => void;
+export type QueryClass = new (config: unknown, values: unknown, callback: Callback) => Query;
 
 /** What is known of the session at the time when a statement is sent. */
 export interface Session {
@@ -41,17 +50,22 @@ export interface Session {
 
 const MARK = 'scopekit_settings';
 
-function assignments({ role, names, values }: Prelude, session: Session): [string, string][] {
-  const pairs = names.map((name, index): [string, string] => [name, values[index] ?? '']);
-  if (role !== undefined || session.hasOtherRole || session.isPipelined)
-    pairs.push(['role', role ?? session.ownRole]);
-  session.hasOtherRole ||= role !== undefined;
-  return pairs;
+function select(names: readonly string[], values: readonly string[]): string {
+  const calls = names.map((name, index) => `set_config('${name}', ${values[index] ?? ''}, true)`);
+  return `SELECT ${calls.join(', ')} AS ${MARK}`;
 }
 
-function select(pairs: readonly [string, string][], valueAt: (index: number) => string): string {
-  const calls = pairs.map(([name], index) => `set_config('${name}', ${valueAt(index)}, true)`);
-  return `SELECT ${calls.join(', ')} AS ${MARK}`;
+const texts = new WeakMap<readonly string[], string>();
+
+function withPlaceholders(names: readonly string[]): string {
+  const text =
+    texts.get(names) ??
+    select(
+      names,
+      names.map((_, index) => `$${index + 1}`),
+    );
+  texts.set(names, text);
+  return text;
 }
 
 /** Without quotes of its own, it can end no literal of the app's, should one be taken for code. */
@@ -60,77 +74,133 @@ function inertLiteral(text: string): string {
   return `convert_from(decode('${Buffer.from(text).toString('hex')}', 'hex'), 'UTF8')`;
 }
 
-/**
- * Makes a query send its settings ahead of itself, in the same round trip and the same transaction, and
- * pass over their answer. `mayResend` tells whether it was one statement, outside any transaction.
- */
-export function precede(
-  query: Submittable,
-  prelude: Prelude,
-  session: Session,
-): { mayResend: boolean } {
-  const isCursor = query.cursor !== undefined || ('read' in query && 'close' in query);
-  if (!isCursor && !query.requiresPreparation) {
+/** Sends the settings ahead of one query, in the same round trip and the same transaction, and passes over their answer. */
+export class Preceding {
+  /** It was one statement, outside any transaction. */
+  mayResend = false;
+  /** The answer that is coming in is that to the settings. */
+  isAnswering = false;
+  private shift = 0;
+
+  constructor(
+    private readonly prelude: Prelude,
+    private readonly session: Session,
+  ) {}
+
+  /** For the extended protocol. The query's own Sync ends both. */
+  asMessages(wire: Wire, submit: () => unknown): unknown {
+    const { names, values } = this.settings();
+    this.isAnswering = true;
+    this.mayResend = this.session.isIdle;
+    wire.stream.cork?.();
+    try {
+      // Without a name, since a pooler may give each transaction another server.
+      wire.parse({ text: withPlaceholders(names) });
+      wire.bind({ values });
+      wire.execute({});
+      return submit();
+    } finally {
+      wire.stream.uncork?.();
+    }
+  }
+
+  /** For a text without values. That may hold several statements, which only the simple protocol takes. */
+  asText(text: string): string {
+    const { places, statements } = placesForSettings(text);
+    if (places.length === 0) return text;
+    const { names, values } = this.settings();
+    const settings = `${select(names, values.map(inertLiteral))}; `;
+    this.shift = places.length === 1 ? settings.length : 0;
+    this.mayResend = this.session.isIdle && statements === 1;
+    return [0, ...places].map((at, index) => text.slice(at, places[index])).join(settings);
+  }
+
+  describes({ fields }: RowDescription): boolean {
+    return (this.isAnswering = fields.at(-1)?.name === MARK);
+  }
+
+  completes(): boolean {
+    const { isAnswering } = this;
+    this.isAnswering = false;
+    return isAnswering;
+  }
+
+  /** Makes an error point into the app's own text. */
+  adjust(error: ServerError): void {
+    const position = Number(error.position);
+    if (position > this.shift) error.position = String(position - this.shift);
+  }
+
+  private settings(): Pick<Prelude, 'names' | 'values'> {
+    const { prelude, session } = this;
+    const { role, names, values } = prelude;
+    if (role === undefined && !session.hasOtherRole && !session.isPipelined) return prelude;
+    session.hasOtherRole ||= role !== undefined;
+    return { names: [...names, 'role'], values: [...values, role ?? session.ownRole] };
+  }
+}
+
+export type PrecededClass = new (
+  config: unknown,
+  values: unknown,
+  callback: Callback,
+  preceding: Preceding,
+) => Query;
+
+/** The driver's class of queries, with settings. */
+export function precededClassOf(Base: QueryClass): PrecededClass {
+  return class extends Base {
+    constructor(
+      config: unknown,
+      values: unknown,
+      callback: Callback,
+      private readonly preceding: Preceding,
+    ) {
+      super(config, values, callback);
+    }
+
+    override submit(wire: Wire): unknown {
+      if (this.requiresPreparation())
+        return this.preceding.asMessages(wire, () => super.submit(wire));
+      this.text = this.preceding.asText(this.text);
+      return super.submit(wire);
+    }
+
+    override handleRowDescription(message: RowDescription): void {
+      if (!this.preceding.describes(message)) super.handleRowDescription(message);
+    }
+
+    override handleDataRow(message: object): void {
+      if (!this.preceding.isAnswering) super.handleDataRow(message);
+    }
+
+    override handleCommandComplete(message: object, wire: Wire): void {
+      if (!this.preceding.completes()) super.handleCommandComplete(message, wire);
+    }
+
+    override handleError(error: ServerError, wire: Wire): void {
+      this.preceding.adjust(error);
+      super.handleError(error, wire);
+    }
+  };
+}
+
+/** Gives settings to a stream or a cursor. Any other query object may never send the Sync that they wait for. */
+export function precedeCursor(cursor: Submittable, preceding: Preceding): void {
+  if (!('cursor' in cursor || ('read' in cursor && 'close' in cursor))) {
     throw new ScopekitError(
       'UNSUPPORTED_QUERY',
       "Row-level security cannot send the tenant with this kind of query object. Use the query runner's query() or stream().",
     );
   }
-  const outcome = { mayResend: false };
-  const original = {
-    submit: query.submit.bind(query),
-    describe: query.handleRowDescription.bind(query),
-    row: query.handleDataRow.bind(query),
-    complete: query.handleCommandComplete.bind(query),
-    error: query.handleError.bind(query),
+  const submit = cursor.submit.bind(cursor);
+  const row = cursor.handleDataRow.bind(cursor);
+  const complete = cursor.handleCommandComplete.bind(cursor);
+  cursor.submit = (wire) => preceding.asMessages(wire, () => submit(wire));
+  cursor.handleDataRow = (message) => {
+    if (!preceding.isAnswering) row(message);
   };
-  let [isOurs, shift] = [false, 0];
-
-  const asMessages = (wire: Wire): unknown => {
-    const pairs = assignments(prelude, session);
-    isOurs = true;
-    outcome.mayResend = session.isIdle;
-    wire.stream.cork?.();
-    try {
-      // Without a name, since a pooler may give each transaction another server.
-      wire.parse({ text: select(pairs, (index) => `$${index + 1}`) });
-      wire.bind({ values: pairs.map(([, value]) => value) });
-      wire.execute({});
-      return original.submit(wire);
-    } finally {
-      wire.stream.uncork?.();
-    }
+  cursor.handleCommandComplete = (message, wire) => {
+    if (!preceding.completes()) complete(message, wire);
   };
-
-  // A text without values may hold several statements, which only the simple protocol takes.
-  const asText = (wire: Wire, text: string): unknown => {
-    const { places, statements } = placesForSettings(text);
-    if (places.length > 0) {
-      const pairs = assignments(prelude, session);
-      const settings = `${select(pairs, (index) => inertLiteral(pairs[index]?.[1] ?? ''))}; `;
-      query.text = [0, ...places].map((at, index) => text.slice(at, places[index])).join(settings);
-      shift = places.length === 1 ? settings.length : 0;
-      outcome.mayResend = session.isIdle && statements === 1;
-    }
-    return original.submit(wire);
-  };
-
-  query.submit = (wire) =>
-    isCursor || query.requiresPreparation?.() ? asMessages(wire) : asText(wire, query.text ?? '');
-  query.handleRowDescription = (message, wire) => {
-    isOurs = message.fields.at(-1)?.name === MARK;
-    if (!isOurs) original.describe(message, wire);
-  };
-  query.handleDataRow = (message, wire) => {
-    if (!isOurs) original.row(message, wire);
-  };
-  query.handleCommandComplete = (message, wire) => {
-    if (!isOurs) original.complete(message, wire);
-    isOurs = false;
-  };
-  query.handleError = (error, wire) => {
-    if (Number(error.position) > shift) error.position = String(Number(error.position) - shift);
-    original.error(error, wire);
-  };
-  return outcome;
 }

@@ -88,3 +88,24 @@ describe.each([
     ]);
   });
 });
+
+test('a schema that was set up by its name is read through the search path', async () => {
+  await db.source.query('CREATE SCHEMA named');
+  const migrator = await new DataSource({
+    ...db.options,
+    schema: 'named',
+    synchronize: true,
+  }).initialize();
+  onTestFinished(() => migrator.destroy());
+  await migrator.transaction(({ queryRunner }) => installAudit(queryRunner));
+
+  const { manager } = await sourceIn('named');
+  await manager.insert(Folder, { id: 1, name: 'first' });
+  await manager.insert(File, { id: 1, name: 'first', folder: { id: 1 } });
+  await manager.softDelete(Folder, 1);
+  const { items } = await historyOf(manager, Folder, 1);
+  expect(items.map(({ operation }) => operation)).toEqual(['SOFT_DELETE', 'CREATE']);
+  expect(await stateAt(manager, Folder, 1, items[0].time)).toMatchObject({ name: 'first' });
+  const { purged } = await scopeRepository(manager, Folder).purge({ deletedBefore: '2999-01-01' });
+  expect(purged).toEqual({ folder: 1, file: 1 });
+});
