@@ -43,6 +43,7 @@ import { selectedValues, stampedSelect } from './insert-from-select.js';
 import { keepingLoadedNulls, withoutAmbiguousNulls } from './loaded-writes.js';
 import { refuseForMembers } from './members.js';
 import { rulesOfNewRows } from './several/new-rows.js';
+import { refuseNewIds, refuseTakenIds } from './repeated/taken-ids.js';
 import type { Current } from './tenant/current.js';
 import { namesNoneOfSeveral } from './tenant/errors.js';
 import { needsStamp, stamp, tenantOfRow } from './tenant/stamps.js';
@@ -217,10 +218,12 @@ async function checkInsert(
   const insertFromSelect = insertedSelectOf(builder);
   const inserted = insertedColumns(builder);
   if (insertFromSelect) {
+    await refuseNewIds(runner, guards, inserted);
     const selected = await selectedValues(runner, guards, insertFromSelect, inserted);
     for (const row of selected) assertHasParent(guards, row, true);
     return checkLinks(runner, guards, selected);
   }
+  await refuseTakenIds(runner, guards, inserted, rows);
   if (guards.links.length === 0) return [];
 
   const columns = inserted.filter(

@@ -1,4 +1,4 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { stateOf, writeChoices } from '../scopes/choose/index.js';
 import type { Builder, Column } from '../typeorm/members.js';
 import { settingPaths, valueSetsOf, withChanges } from '../typeorm/writes.js';
@@ -6,9 +6,15 @@ import { assignedColumns, assignedPaths, guardedValues, updateGuards } from './a
 import { refuseInCommonTable, runChecked } from './before-statement.js';
 import { scopeCheckOf } from './check/passing-rows.js';
 import { updateListingRows } from './check/updated-rows.js';
-import { assertHasParent, checkLinks, reportUncheckedLinks } from './foreign-keys.js';
+import {
+  type Afterwards,
+  assertHasParent,
+  checkLinks,
+  reportUncheckedLinks,
+} from './foreign-keys.js';
 import { type Guards, isColumnOf, isGuarded } from './guards.js';
 import { withoutAmbiguousNulls } from './loaded-writes.js';
+import { mayTakeId, refuseNewIds } from './repeated/taken-ids.js';
 import { stamp, tenantOfRow } from './tenant/stamps.js';
 import { checkRules, mayHaveRules } from './update-rules.js';
 
@@ -67,15 +73,12 @@ async function checkedUpdate<T>(
   const isPlain = !scopeCheck && !mayHaveRules(entity);
   if (linksChecked && isPlain) return execute(builder);
   const guards = updateGuards(builder, entity);
-  if (guards.links.length === 0 && isPlain) return execute(builder);
+  if (guards.links.length === 0 && isPlain && !mayTakeId(guards, entity.primaryColumns))
+    return execute(builder);
 
   return runChecked(builder, execute, {
     async check(runner) {
-      const afterwards = linksChecked
-        ? []
-        : await checkLinks(runner, guards, [
-            guardedValues(builder, guards, assignedColumns(builder, guards)),
-          ]);
+      const afterwards = linksChecked ? [] : await checkValues(runner, builder, guards);
       await checkRules(runner, builder, entity);
       return afterwards;
     },
@@ -83,4 +86,14 @@ async function checkedUpdate<T>(
       scopeCheck &&
       ((statement) => updateListingRows(statement, scopeCheck, assignedColumns(builder, guards))),
   });
+}
+
+async function checkValues(
+  runner: QueryRunner,
+  builder: Builder,
+  guards: Guards,
+): Promise<Afterwards[]> {
+  const columns = assignedColumns(builder, guards);
+  await refuseNewIds(runner, guards, columns, valueSetsOf(builder)[0]);
+  return checkLinks(runner, guards, [guardedValues(builder, guards, columns)]);
 }

@@ -47,6 +47,13 @@ export class RowSet {
     return this.keys.size + this.inTemporary;
   }
 
+  /** The size, with each row counted once. */
+  async count(): Promise<number> {
+    if (!this.temporary) return this.keys.size;
+    const names = this.names().join(', ');
+    return this.sql.count(`FROM (SELECT DISTINCT ${names} FROM ${this.temporary}) scope_keys`);
+  }
+
   private get key(): readonly Column[] {
     return this.sql.tenants.keyOf(this.table);
   }

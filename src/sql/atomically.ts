@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
+import { explainSavepointError } from '../dialects/savepoints.js';
 import { rethrowWithCallers } from '../errors.js';
 import { nextId, shared } from '../shared-state.js';
 import { rollBackWhole } from '../typeorm/runners/transactions.js';
@@ -72,7 +73,7 @@ async function inTransaction<T>(runner: QueryRunner, body: () => Promise<T>): Pr
 /** Not TypeORM's nested transaction, which would tell subscribers of a commit. */
 async function underSavepoint<T>(runner: QueryRunner, body: () => Promise<T>): Promise<T> {
   const savepoint = `SAVEPOINT scopekit_${nextId()}`;
-  await runner.query(savepoint);
+  await runner.query(savepoint).catch(explainSavepointError);
   try {
     const result = await body();
     await runner.query(`RELEASE ${savepoint}`);

@@ -101,7 +101,7 @@ test('the public API is that of the report', async () => {
       readFileSync(join(folder, 'dist', name), 'utf8'),
       ts.ScriptTarget.Latest,
     );
-    const isChunk = /-[\w-]{8}\.d\.ts$/.test(name);
+    const isChunk = name !== 'row-security.d.ts' && /-[\w-]{8}\.d\.ts$/.test(name);
     const kept = source.statements.filter(
       (node) => !ts.isImportDeclaration(node) && !(isChunk && ts.isExportDeclaration(node)),
     );

@@ -1,7 +1,7 @@
 /* eslint-disable @typescript-eslint/no-explicit-any */
 // What the examples in the docs take for granted. They may also use any export of the packages unnamed.
 import type { Express, Request, RequestHandler, Response } from 'express';
-import type { DataSource, EntityManager, ObjectLiteral } from 'typeorm';
+import type { DataSource, EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
 import { ScopeEntity, type ScopeRepository } from 'typeorm-scopekit';
 
 declare global {
@@ -40,13 +40,17 @@ export class Project {
   id: number;
 }
 
+export class Board {
+  id: number;
+}
+
 export class Task {
   id: number;
   project: any;
 }
 
 export const dataSource: DataSource;
-export const manager: EntityManager;
+export const manager: EntityManager, queryRunner: QueryRunner;
 export const posts: ScopeRepository<Post>;
 export const members: ScopeRepository<Member>;
 export const projects: ScopeRepository<{ id: number; name: string }>;

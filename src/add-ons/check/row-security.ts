@@ -1,4 +1,4 @@
-import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { QueryRunner } from 'typeorm';
 import { atomically } from '../../sql/atomically.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { type Flaw, flawsOf, inspect, roleFlaws } from '../row-security/internal.js';
@@ -33,7 +33,7 @@ export async function checkRowSecurity(runner: QueryRunner): Promise<Result> {
         ]
       : []),
   ];
-  const first = targets[0]?.entity ?? (dataSource.entityMetadatas[0] as EntityMetadata);
+  const first = targets[0]?.entity ?? dataSource.entityMetadatas[0];
   const [{ hides }] = (await runner.query(
     'SELECT COALESCE(bool_or(row_security_active(to_regclass(path))), false) AS hides FROM unnest(CAST($1 AS text[])) path',
     [targets.map(({ relation }) => relation.path)],

@@ -142,7 +142,8 @@ export const COMMANDS: Record<string, Command> = {
     flags: [],
     run(dataSource, flags, folder) {
       requirePostgres(dataSource);
-      const audit = { title: 'Audit', subpath: 'audit', about: 'the audit trail' };
+      const up = ['await installAudit(queryRunner);'];
+      const audit = { title: 'Audit', subpath: 'audit', about: 'the audit trail', up };
       console.log(`Wrote ${writeMigration(audit, folder, dataSourceFile(flags.dataSource))}.`);
     },
   },
@@ -156,12 +157,16 @@ export const COMMANDS: Record<string, Command> = {
       rolesFrom('row-security:migration', role, adminRole);
       const quoted = (text: string): string =>
         `'${JSON.stringify(text).slice(1, -1).replaceAll("'", "\\'")}'`;
-      const more = `, { role: ${quoted(role)}${adminRole ? `, adminRole: ${quoted(adminRole)}` : ''} }`;
+      const roles = `{ role: ${quoted(role)}${adminRole ? `, adminRole: ${quoted(adminRole)}` : ''} }`;
       const policies = {
         title: 'RowSecurity',
         subpath: 'row-security',
         about: 'row-level security',
-        more,
+        up: [
+          `const { skipped } = await installRowSecurity(queryRunner, ${roles});`,
+          'for (const { entity, scope, reason } of skipped)',
+          '  console.warn(`No policy for "${scope}" of ${entity}. ${reason}`);',
+        ],
       };
       console.log(
         `Wrote ${writeMigration(policies, folder, dataSourceFile(file))}, for the role "${role}".`,

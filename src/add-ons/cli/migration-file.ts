@@ -15,12 +15,12 @@ export interface Installation {
   readonly subpath: string;
   /** As a sentence names it. */
   readonly about: string;
-  /** The source of the install's arguments after the query runner. */
-  readonly more?: string;
+  /** The lines of `up`, which has a `queryRunner`. */
+  readonly up: readonly string[];
 }
 
 function sourceOf(
-  { title, subpath, about, more = '' }: Installation,
+  { title, subpath, about, up }: Installation,
   name: string,
   language: 'ts' | 'esm' | 'cjs',
   isFirst: boolean,
@@ -49,7 +49,7 @@ function sourceOf(
   const down = isFirst
     ? `async down(${runner})${result} {\n    await uninstall${title}(queryRunner);`
     : `async down()${result} {\n    // An earlier migration installed ${about}, so it stays.`;
-  return `${head}\n\n${start} {\n  name = '${name}';\n\n  async up(${runner})${result} {\n    await install${title}(queryRunner${more});\n  }\n\n  ${down}\n  }\n}\n`;
+  return `${head}\n\n${start} {\n  name = '${name}';\n\n  async up(${runner})${result} {\n    ${up.join('\n    ')}\n  }\n\n  ${down}\n  }\n}\n`;
 }
 
 /** In the language of the data source's file. Returns the path of the new one. */

@@ -13,11 +13,12 @@ import { boundaryNames, type Guards, levelsInForce } from '../guards.js';
 import { allWithinBoundary, anyBeyondBoundary } from '../look-ups.js';
 import { refuseForMembers } from '../members.js';
 import { rulesOfNewRows } from '../several/new-rows.js';
+import { refuseTakenIds } from '../repeated/taken-ids.js';
 import { keepSharedColumns } from '../tenant/composite-keys.js';
 import { namesSeveralTenants } from '../tenant/current.js';
 import { lacksParent } from '../tenant/errors.js';
 import { seesMoreThanItOwns } from '../tenant/levels.js';
-import { refuseRepeatedKeys } from './repeated-keys.js';
+import { refuseRepeatedKeys } from '../repeated/saved-keys.js';
 import { writtenBy } from './saved-values.js';
 import { guardedGroups, keysOf } from './subjects.js';
 
@@ -36,6 +37,8 @@ export async function checkChanges(persist: Persist, subjects: readonly Subject[
     const changed = group.filter((subject) => subject.mustBeInserted || subject.mustBeUpdated);
     const written = changed.flatMap((subject) => writtenBy(guards, subject) ?? []);
     await checkOwnership(persist, guards, group);
+    const added = group.flatMap((one) => (one.mustBeInserted && one.entity ? one.entity : []));
+    await refuseTakenIds(persist.runner, guards, entity.primaryColumns, added);
     // The statements for a junction table know no scopes.
     if (isJunction(entity) && changed.length > 0) reportUncheckedLinks(entity, choices, () => true);
 

@@ -1,5 +1,6 @@
 // What only tenants need: their declaration, the way to their column, their key and the stamp.
 
+export { bareLinksTo } from './bare-links.js';
 export { reportingOnce, showingCallers } from './callers.js';
 export { prepareCompositeKeys, unlinkOrphans } from './composite-keys.js';
 export {

@@ -40,7 +40,11 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
   }
   // A foreign key looks past the snapshot by itself.
   if (hasSnapshot) await failOnNewerRows(sql, references.unenforced, doomed);
-  return { purged: await removeRows(sql, references, doomed), skipped, referrers };
+  // The database's own count may lack rows: those of an ON DELETE CASCADE, and on Spider all.
+  const purged = new Map<EntityMetadata, number>();
+  for (const set of doomed.filled().reverse()) purged.set(set.table, await set.count());
+  await removeRows(sql, references, doomed);
+  return { purged, skipped, referrers };
 }
 
 async function withOldReferrers(

@@ -12,7 +12,7 @@ export async function removeRows(
   sql: Statements,
   references: References,
   doomed: RowSets,
-): Promise<Map<EntityMetadata, number>> {
+): Promise<void> {
   const sets = doomed.filled().reverse();
   const { broadcaster } = sql.runner;
   for (const { table } of sets) await broadcaster.broadcast('BeforeRemove', table);
@@ -26,10 +26,8 @@ export async function removeRows(
   );
   const edges = await breakCycles(sql, inner, doomed);
 
-  const purged = new Map<EntityMetadata, number>();
-  const remove = async (set: RowSet): Promise<number> => {
+  const remove = async (set: RowSet): Promise<void> => {
     const { affected = 0 } = await sql.run(sql.deleteSql(set.table, set.match()));
-    purged.set(set.table, (purged.get(set.table) ?? 0) + affected);
     const rest = (): string =>
       `FROM ${sql.table(set.table)} WHERE ${set.has()}${sql.lock('current')}`;
     if (affected < set.size && (await sql.count(rest())) > 0) {
@@ -38,7 +36,6 @@ export async function removeRows(
         'a policy or a trigger kept rows from being deleted, which would leave half a tree. Purge as a role that may delete them.',
       );
     }
-    return affected;
   };
   for (let left = sets; left.length > 0;) {
     const waits = (set: RowSet): Edge[] =>
@@ -54,7 +51,8 @@ export async function removeRows(
       await leaves.add(() =>
         allOf([set.has(), ...waits(set).map((edge) => `NOT ${isReferredAcross(sql, edge)}`)]),
       );
-      if (leaves.size > 0) peeled += await remove(leaves);
+      if (leaves.size > 0) await remove(leaves);
+      peeled += leaves.size;
       await leaves.dispose();
     }
     if (free.length === 0 && peeled === 0) {
@@ -66,7 +64,6 @@ export async function removeRows(
   }
 
   for (const { table } of sets) await broadcaster.broadcast('AfterRemove', table);
-  return purged;
 }
 
 /** Clears the nullable keys by which doomed rows may refer to each other in a circle. Returns the rest. */

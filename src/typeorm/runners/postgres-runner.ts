@@ -41,7 +41,11 @@ export function connectionPoints(owner: Driver): {
   connections: HookPoint<Obtain>[];
   streams: HookPoint<(this: Driver) => StreamClass>;
 } {
-  const point = (name: string) => ({ label: `PostgresDriver.${name}`, owner, name });
+  const point = <Method>(name: string): HookPoint<Method> => ({
+    label: `PostgresDriver.${name}`,
+    owner,
+    name,
+  });
   return {
     connections: [point('obtainMasterConnection'), point('obtainSlaveConnection')],
     streams: point('loadStreamDependency'),

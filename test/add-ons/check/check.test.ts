@@ -222,7 +222,9 @@ describe('a sound schema', () => {
       'warning CROSS_TENANT_LINK Task 2 id 2, 3',
       'warning LIVE_UNDER_DELETED Task 1 id 3',
     ]);
-    expect(db.statements.filter((sql) => !/^\s*SELECT/.test(sql))).toEqual([]);
+    expect(db.statements.filter((sql) => !/^\s*(SELECT|WITH RECURSIVE family)/.test(sql))).toEqual(
+      [],
+    );
     const counts = db.statements.filter((sql) => sql.includes('COUNT(*)'));
     // Without a tenant: four tables. Crossing: six relations. Under a deleted row: one cascade.
     expect(counts).toHaveLength(11);

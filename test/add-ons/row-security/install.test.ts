@@ -119,6 +119,19 @@ describe('installRowSecurity', () => {
     expect(await findingsOf(entities, { data: true })).toEqual([]);
   });
 
+  test("missing: 'report' lets a builder without a tenant through, and no raw SQL", async () => {
+    const { entities } = await installed([
+      entity(
+        'doc',
+        { columns: { id: { ...id, generated: true }, orgId } },
+        TenantScope('orgId', { missing: 'report' }),
+      ),
+    ]);
+    const app = await appOf(entities);
+    expect([await app.manager.count('doc'), await seenBy(app, undefined)]).toEqual([2, []]);
+    expect(await asOrg(1, () => app.manager.count('doc'))).toBe(1);
+  });
+
   test('keeps a privilege withheld, and moves TRUNCATE to admin code', async () => {
     const entities = [doc()];
     const owner = await ownerOf(entities, { synchronize: true });

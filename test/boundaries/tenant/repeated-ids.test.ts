@@ -1,8 +1,8 @@
-import { DataSource, EntitySchema, In } from 'typeorm';
+import { EntitySchema, In } from 'typeorm';
 import { runWithContext, scopeRepository, TenantScope, withoutScopes } from 'typeorm-scopekit';
 import { checkScopes } from 'typeorm-scopekit/check';
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { database, refused, tableRows, useDatabase } from '../../support/database.js';
+import { describe, expect, test } from 'vitest';
+import { database, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
 import {
   columnsOf,
   MANY,
@@ -119,20 +119,62 @@ describe.each([
       await withoutScopes(['tenant'], () => boards.save({ org: 2, id: 7, name: 'x' })),
     ).toMatchObject({ version: 2 });
   });
+});
 
-  test.skipIf(database === 'sqlite')('the check finds a link by such an id alone', async () => {
-    const pin = new EntitySchema({
-      name: 'pin',
-      columns: { id: { type: 'int', primary: true } },
-      relations: { board: { type: 'many-to-one', target: 'board' } },
+describe('where rows link by an id alone to a table whose key has the tenant', () => {
+  const Pin = new EntitySchema({
+    name: 'pin',
+    columns: { id: { type: 'int', primary: true } },
+    relations: {
+      board: { type: 'many-to-one', target: 'board', createForeignKeyConstraints: false },
+    },
+  });
+  TenantScope({ through: 'board' })(Pin);
+  const db = useDatabase([...shardedEntities(false), Pin], {
+    before: createTables,
+    async seed(source) {
+      await source.query('INSERT INTO board (org, id) VALUES (1, 1), (2, 7)');
+      await insertRows(source, 'pin', [{ id: 1, boardId: 7 }]);
+    },
+    reset: true,
+  });
+  const stored = () => tableRows(db.owner, 'board', 'id', 'org');
+
+  test("a tenant cannot take another's id, and with it those rows", async () => {
+    const boards = db.source.getRepository('board');
+    await runWithContext({ org: 1 }, async () => {
+      for (const call of [
+        () => boards.save({ id: 7 }),
+        () => boards.insert([{ id: 8 }, { id: 7 }]),
+        () => boards.upsert({ id: 7 }, ['org', 'id']),
+      ])
+        await refused(call, 'OUT_OF_SCOPE');
+      for (const id of [7, 99, () => 'id + 6'])
+        await refused(() => boards.update({ id: 1 }, { id }), 'UNSUPPORTED_QUERY', /pin links/);
+      expect(await db.source.manager.count('pin')).toBe(0);
     });
-    TenantScope({ through: 'board' })(pin);
-    const source = await new DataSource({
-      ...db.options,
-      entities: [...db.options.entities, pin],
-    }).initialize();
-    onTestFinished(() => source.destroy());
-    const { findings } = await checkScopes(source);
+    await runWithContext({ org: In([1, 2]) }, () =>
+      refused(() => boards.insert({ org: 1, id: 7 }), 'OUT_OF_SCOPE'),
+    );
+    expect(await stored()).toEqual([
+      [1, 1],
+      [7, 2],
+    ]);
+  });
+
+  test('it can write its own ids, and free ones', async () => {
+    const boards = db.source.getRepository('board');
+    await runWithContext({ org: 1 }, async () => {
+      await boards.save({ id: 2 });
+      await boards.insert({ id: 3 });
+      await boards.upsert({ id: 3, name: 'up' }, ['org', 'id']);
+      expect((await boards.update({ id: 1 }, { id: 1, name: 'same' })).affected).toBe(1);
+    });
+    expect((await stored()).map(([id]) => id)).toEqual([1, 2, 3, 7]);
+  });
+
+  test('the check reports the link', async () => {
+    const { findings } = await checkScopes(db.source);
     expect(findings.filter(({ code }) => code === 'AMBIGUOUS_KEY')).toMatchObject([
       { entity: 'pin', severity: 'warning' },
     ]);

@@ -152,6 +152,6 @@ export const workAsTenant = (source) =>
       purged: { board: 1, card: MANY, remark: MANY },
       skipped: 0,
     });
-    expect((await remarks.delete({ id: 1 })).affected).toBe(1);
+    await remarks.delete({ id: 1 });
     expect(await counts((one) => one.withDeleted())).toEqual([1, 1, 0]);
   });

@@ -10,7 +10,7 @@ import { levelsInForce } from '../guards.js';
 import { listedIn } from '../tenant/current.js';
 import { keyLevelsOf, levelsBesideKey } from '../tenant/key-levels.js';
 import type { Level } from '../tenant/levels.js';
-import { keysOf } from './subjects.js';
+import { keysOf } from '../saves/subjects.js';
 
 function ambiguousKey(entity: EntityMetadata, { name, contextKey, property }: Level): Error {
   return new ScopekitError(
