@@ -34,6 +34,7 @@ export async function checkRowSecurity(runner: QueryRunner): Promise<Result> {
       : []),
   ];
   const first = targets[0]?.entity ?? dataSource.entityMetadatas[0];
+  if (!first) return { findings: [] };
   const [{ hides }] = (await runner.query(
     'SELECT COALESCE(bool_or(row_security_active(to_regclass(path))), false) AS hides FROM unnest(CAST($1 AS text[])) path',
     [targets.map(({ relation }) => relation.path)],

@@ -1,7 +1,7 @@
 import type { Driver, ObjectLiteral, QueryRunner } from 'typeorm';
 import { PostgresQueryRunner } from 'typeorm/driver/postgres/PostgresQueryRunner.js';
 import { reworded } from '../../statement-origins.js';
-import type { HookPoint } from '../hook-points.js';
+import type { HookPoint, Method } from '../hook-points.js';
 import { standIn } from '../stand-ins.js';
 
 type Query = (
@@ -41,7 +41,7 @@ export function connectionPoints(owner: Driver): {
   connections: HookPoint<Obtain>[];
   streams: HookPoint<(this: Driver) => StreamClass>;
 } {
-  const point = <Method>(name: string): HookPoint<Method> => ({
+  const point = <M extends Method>(name: string): HookPoint<M> => ({
     label: `PostgresDriver.${name}`,
     owner,
     name,
