@@ -9,6 +9,9 @@ export type Bound = [sql: string, values: unknown[]];
  */
 export type Lifts = readonly string[] | 'all';
 
+/** Stands among the names of {@link Lifts} for a builder that reads a table without an entity, which no scope filters. */
+export const UNMAPPED = '\0unmapped';
+
 /** What the core must know of a data source whose statements run under row-level security. */
 export interface Policing {
   /** Equal for two statements if the policies show them the same rows. */

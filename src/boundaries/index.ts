@@ -4,6 +4,7 @@ export { assertMayClear } from './clearing.js';
 export { boundaryNames, currentsInTable, guardsOf, isGuarded, tenantAt } from './guards.js';
 export { refuseForMembers } from './members.js';
 export { guardedInsert, guardedInsertSql } from './inserts.js';
+export { mayShareLinks, refuseSharedLinks } from './repeated/shared-links.js';
 export { mayRefuseLate } from './saves/late-refusals.js';
 export { allWithinBoundary } from './look-ups.js';
 export {

@@ -1,3 +1,4 @@
+import type { Bound } from '../statement-origins.js';
 import type { Query } from '../typeorm/runners/second-connection.js';
 import { mayHideRows } from './catalog/stored-tables.js';
 
@@ -40,13 +41,22 @@ export function amongJson({ table, columns }: TableColumns, json: string): strin
   return `(${list}) IN (SELECT ${list} FROM json_populate_recordset(CAST(NULL AS ${table}), CAST(${json} AS json)))`;
 }
 
+/** Which rows answer a {@link Question}, and what is wanted of them. */
+export interface Search {
+  readonly columns: readonly string[];
+  readonly selected: readonly string[];
+  /** A further condition, by which the server can pass other tenants' partitions by. */
+  readonly only: Bound;
+  /** Another server does not tell the age of its rows, so each may be new. */
+  readonly isRemote: boolean;
+  readonly takesRole: boolean;
+}
+
 /** Answers a question with the `selected` columns of the rows that may be newer than the snapshot, as JSON. */
 export async function recentRows(
   query: Query,
   { path, oldest, own, values, role }: Question,
-  columns: readonly string[],
-  selected: readonly string[],
-  takesRole: boolean,
+  { columns, selected, only: [only, given], isRemote, takesRole }: Search,
 ): Promise<{ count: number; json: string }> {
   // The first connection may hold a lock on the table. And a policy, which may depend on settings
   // that only the first connection has, is to fail the read and not to filter it.
@@ -58,13 +68,19 @@ export async function recentRows(
     `SELECT set_config('row_security', 'off', true) WHERE ${mayHideRows('to_regclass($1)')}`,
     [path],
   );
+  const parameters = [...given];
+  const bind = (value: unknown): string => `$${parameters.push(value)}`;
+  const conditions = [
+    only,
+    amongJson({ table: path, columns }, bind(values)),
+    `xmax <> CAST(${bind(own)} AS xid)`,
+    ...(isRemote ? [] : [`age(xmin) <= age(CAST(${bind(oldest)} AS xid))`]),
+  ];
   const [row] = await query(
     `SELECT COUNT(*) AS total, CAST(json_agg(scope_rows) AS text) AS list FROM (
-      SELECT ${selected.join(', ')} FROM ${path}
-      WHERE ${amongJson({ table: path, columns }, '$1')} AND age(xmin) <= age(CAST($2 AS xid))
-        AND xmax <> CAST($3 AS xid)
+      SELECT ${selected.join(', ')} FROM ${path} WHERE ${conditions.join(' AND ')}
     ) scope_rows`,
-    [values, oldest, own],
+    parameters,
   );
   await query('ROLLBACK');
   return { count: Number(row?.total), json: String(row?.list) };

@@ -1,7 +1,14 @@
 import type { EntityMetadata } from 'typeorm';
-import { guardedDelete, guardedInsert, guardedUpdate } from '../boundaries/index.js';
+import {
+  guardedDelete,
+  guardedInsert,
+  guardedUpdate,
+  mayShareLinks,
+  refuseSharedLinks,
+} from '../boundaries/index.js';
 import { outsideHandleCalls } from '../scopes/handles/index.js';
 import { isManaged, runManaged } from '../soft-delete/index.js';
+import { onRunner } from '../sql/on-runner.js';
 import { type Executes, type HookPoint, hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { mainEntityOf } from '../typeorm/writes.js';
@@ -29,8 +36,15 @@ function hook<T>(point: HookPoint<Executes<T>>, guard: Guard<T>): void {
     (original) =>
       function () {
         const entity = mainEntityOf(this);
-        return outsideHandleCalls(() =>
-          entity ? guard(this, entity, (builder) => original.call(builder)) : original.call(this),
+        if (!entity) return outsideHandleCalls(() => original.call(this));
+        const run = (): Promise<T> => guard(this, entity, (builder) => original.call(builder));
+        return outsideHandleCalls(
+          mayShareLinks(entity)
+            ? async () => {
+                await onRunner(this, (runner) => refuseSharedLinks(runner, entity));
+                return await run();
+              }
+            : run,
         );
       },
   );

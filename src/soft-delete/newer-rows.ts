@@ -1,8 +1,10 @@
+import type { Sight } from '../dialects/catalog/stored-tables.js';
 import {
   amongJson,
   type Question,
   questionQuery,
   recentRows,
+  type Search,
   serializationFailure,
 } from '../dialects/snapshots.js';
 import { exactValue } from '../dialects/values/dates.js';
@@ -13,8 +15,9 @@ import { onSecondConnection } from '../typeorm/runners/second-connection.js';
 import { staleSnapshot } from './errors.js';
 import type { Edge } from './graph.js';
 import { namesOf } from './held-keys.js';
-import type { RowSets } from './row-set.js';
-import type { Statements } from './statements.js';
+import type { RowSet, RowSets } from './row-set.js';
+import type { Match, Statements } from './statements.js';
+import type { referringTo } from './walk.js';
 
 /**
  * For a transaction that cannot look past its snapshot: fails if a row across one of the edges was
@@ -23,11 +26,12 @@ import type { Statements } from './statements.js';
  */
 export async function failOnNewerRows(
   sql: Statements,
-  edges: readonly Edge[],
+  { edges, reach }: { edges: readonly Edge[]; reach: typeof referringTo },
   near: RowSets,
+  { remote }: Sight,
 ): Promise<void> {
   const escape = (name: string): string => sql.host.escape(name);
-  const asked: { edge: Edge; question: Question; key: string[] }[] = [];
+  const asked: { edge: Edge; set: RowSet; question: Question; search: Search }[] = [];
   for (const edge of edges) {
     const { from, to } = edge;
     const set = near.get(from.table);
@@ -41,8 +45,15 @@ export async function failOnNewerRows(
     const where = allOf([set.has(), sql.isAt(from, tableName)]);
     const source = `SELECT ${list.join(', ')} FROM ${sql.table(from.table)} WHERE ${where}`;
     const [question] = await sql.rows(questionQuery(sql.bind(sql.table(to.table)), source));
-    const key = namesOf(to.table.primaryColumns).map(escape);
-    if (question?.values) asked.push({ edge, question: question as Question, key });
+    if (!question?.values) continue;
+    const search = {
+      columns: to.columns.map(escape),
+      selected: namesOf(to.table.primaryColumns).map(escape),
+      only: sql.finish(withoutTemporaries(sql, reach(sql, edge, set)) || 'true'),
+      isRemote: remote.has(sql.table(to.table)),
+      takesRole: isPoliced(sql.host),
+    };
+    asked.push({ edge, set, question: question as Question, search });
   }
 
   let [current] = asked;
@@ -50,27 +61,29 @@ export async function failOnNewerRows(
   const answers = await onSecondConnection(dataSourceOf(sql.runner), async (query) => {
     const found = [];
     for (const item of asked) {
-      const { edge, question, key } = (current = item);
-      found.push({
-        ...item,
-        ...(await recentRows(
-          query,
-          question,
-          edge.to.columns.map(escape),
-          key,
-          isPoliced(sql.host),
-        )),
-      });
+      const { question, search } = (current = item);
+      found.push({ ...item, ...(await recentRows(query, question, search)) });
     }
     return found;
   }).catch((error: unknown) => {
     throw staleSnapshot(current?.edge.name ?? '', error);
   });
 
-  for (const { edge, key, count, json } of answers.filter((answer) => answer.count > 0)) {
+  for (const { edge, set, search, count, json } of answers.filter((answer) => answer.count > 0)) {
     const table = sql.table(edge.to.table);
-    const where = amongJson({ table, columns: key }, sql.bind(json));
-    if ((await sql.count(`FROM ${table} WHERE ${where}${sql.lock('share')}`)) < count)
+    const locksAll = async (only: string | undefined): Promise<boolean> => {
+      const where = allOf([amongJson({ table, columns: search.selected }, sql.bind(json)), only]);
+      return (await sql.count(`FROM ${table} WHERE ${where}${sql.lock('share')}`)) >= count;
+    };
+    // Another server locks all that it sends. But this transaction may have moved a row to another parent.
+    if (search.isRemote && (await locksAll(withoutTemporaries(sql, reach(sql, edge, set)))))
+      continue;
+    if (!(await locksAll(reach(sql, edge, set).only)))
       await sql.runner.query(serializationFailure(edge.name));
   }
+}
+
+/** As much of a match as another connection can test. */
+function withoutTemporaries(sql: Statements, match: Match): string {
+  return 'keys' in match ? sql.condition(match) : (match.only ?? '');
 }

@@ -20,7 +20,7 @@ import { ignore } from '../sql/atomically.js';
 import { type Bind, exactBinder } from '../sql/binders.js';
 import { allOf, isOfClass, keyAmong } from '../sql/conditions.js';
 import type { Key } from '../sql/keys.js';
-import { type Lifts, madeWith } from '../statement-origins.js';
+import { type Bound, type Lifts, madeWith } from '../statement-origins.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
@@ -127,12 +127,17 @@ export class Statements {
       : `DELETE FROM ${table} WHERE ${this.condition(match)}`;
   }
 
-  /** A statement with the app's criteria is given their `lifts`, so that row-level security binds it. */
-  run(sql: string, lifts: Lifts = 'all'): Promise<QueryResult> {
+  /** The text with the parameters that it has been given since the last statement. */
+  finish(sql: string): Bound {
     const parameters = Object.assign(this.pending, this.host.expressionMap.parameters);
     this.pending = {};
     this.bound = 0;
-    return this.runner.query(...madeWith(lifts, boundQuery(this.host, sql, parameters)), true);
+    return boundQuery(this.host, sql, parameters);
+  }
+
+  /** A statement with the app's criteria is given their `lifts`, so that row-level security binds it. */
+  run(sql: string, lifts: Lifts = 'all'): Promise<QueryResult> {
+    return this.runner.query(...madeWith(lifts, this.finish(sql)), true);
   }
 
   /** Returns the number of rows, which TypeORM does not report for an INSERT on every driver. */

@@ -1,4 +1,5 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { refuseSharedLinks } from '../boundaries/index.js';
 import {
   type Current,
   currentAt,
@@ -41,6 +42,7 @@ export class TenantKeys {
     always = false,
   ): Promise<void> {
     for (const table of tables) {
+      await refuseSharedLinks(runner, table);
       const isSettled = levelsBesideKey(table).every((level) => this.isOne(table, level));
       if (this.inKey.has(table) || (isSettled && !always)) continue;
       const found = await keyLevelsOf(runner, table);

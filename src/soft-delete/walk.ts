@@ -49,6 +49,15 @@ export function across(
   };
 }
 
+/** The same with the rows of other tenants, as far as those can refer to the set. */
+export function referringTo(sql: Statements, edge: Edge, near: RowSet): Match {
+  const { from, to } = edge;
+  const key = { target: from.table, columns: to.columns, referenced: from.columns };
+  const { tableName } = to.table;
+  const only = allOf([sql.isAt(to, tableName), sql.tenants.ofReferrers(key, tableName, to.table)]);
+  return { ...across(sql, edge, near), only };
+}
+
 /**
  * Follows the edges from `start`, one level at a time, until no new row turns up, and adds what it
  * finds to `found`. `step` gives the condition for the rows to take across an edge.

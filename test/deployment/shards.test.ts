@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { DataSource } from 'typeorm';
 import { runWithContext, scopeRepository } from 'typeorm-scopekit';
+import { Audited, installAudit } from 'typeorm-scopekit/audit';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startPostgres } from '../../examples/embedded-postgres.js';
 import { refused, useDatabase } from '../support/database.js';
@@ -72,6 +73,28 @@ describe.each([
     await workAsTenant(source);
   });
 
+  test.each(['READ COMMITTED', 'REPEATABLE READ'])(
+    "under %s a cascade misses no child that is newer than the shard's snapshot",
+    async (level) => {
+      const source = await sourceOf(hasWholeKey);
+      const deleting = (before) =>
+        source.transaction(level, async (manager) => {
+          await manager.count('card');
+          await before(manager);
+          await manager.softDelete('board', { id: 1 });
+        });
+      await asOrg(1, async () => {
+        const late = () => source.query('INSERT INTO card (org, id, board_id) VALUES (1, 5000, 1)');
+        await expect(deleting(late)).rejects.toMatchObject({ code: '40001' });
+        await deleting((manager) =>
+          manager.query('UPDATE card SET board_id = 2 WHERE org = 1 AND id = 1'),
+        );
+        expect(await source.manager.countBy('card', { board_id: 1 })).toBe(0);
+        expect(await source.manager.count('card')).toBe(MANY + 1);
+      });
+    },
+  );
+
   test('an upsert is refused by name, and writes nothing', async () => {
     const boards = scopeRepository(await sourceOf(hasWholeKey), 'board');
     await asOrg(1, async () => {
@@ -114,4 +137,13 @@ test("under row-level security, raw SQL reads the tenant's shard alone, and cann
       await expect(app.query(sql)).rejects.toThrow('permission denied');
   });
   await workAsTenant(app);
+});
+
+test('the audit trail is refused by name', async () => {
+  const entities = shardedEntities(true);
+  Audited()(entities[0]);
+  const source = await new DataSource({ ...db.options, entities }).initialize();
+  onTestFinished(() => source.destroy());
+  const call = () => source.transaction(({ queryRunner }) => installAudit(queryRunner));
+  await refused(call, 'UNSUPPORTED_DATABASE', 'another server');
 });

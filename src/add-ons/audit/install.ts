@@ -1,5 +1,7 @@
 import type { QueryRunner } from 'typeorm';
+import { hasForeignRows } from '../../dialects/catalog/foreign-tables.js';
 import { literal } from '../../dialects/postgres-text.js';
+import { ScopekitError } from '../../errors.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { atSite, type Site } from './installer.js';
 import { closePeriod, guardEarlierChanges, openPeriod } from './periods.js';
@@ -92,6 +94,12 @@ async function followTables(
 
 async function start(site: Site, { table, parts, columns }: Found): Promise<void> {
   const { run, storage, actionOf } = site;
+  if (await hasForeignRows((sql, values = []) => run(sql, ...values), tableOf(table.entity))) {
+    throw new ScopekitError(
+      'UNSUPPORTED_DATABASE',
+      `The audit trail cannot record ${table.entity.name}, as its rows lie on another server. Take @Audited off it.`,
+    );
+  }
   const action = actionOf(table.entity.tablePath);
   // With its owner's rights, so that any role that may write the table is recorded, and none needs the history.
   await run(`

@@ -1,7 +1,9 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { bareLinksTo } from '../../boundaries/tenant/index.js';
+import { bareLinksTo, keyLevelsOf } from '../../boundaries/tenant/index.js';
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
+import { escapedColumn, escapedTable } from '../../typeorm/members.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
+import { type DataRule, ROW } from './data-rules.js';
 import { type Finding, finding } from './findings.js';
 
 /** Rows without the tenant's column that point by an id alone into a table where each tenant may have that id. */
@@ -29,4 +31,33 @@ export async function ambiguousKeys(
     }
   }
   return findings;
+}
+
+/** For the tables whose key in the database has the tenant, where that of the entity has not. */
+export async function repeatedIdRules(
+  runner: QueryRunner,
+  tables: readonly EntityMetadata[],
+): Promise<DataRule[]> {
+  const rules: DataRule[] = [];
+  for (const entity of tables) {
+    const [inKey] = await keyLevelsOf(runner, entity);
+    if (!inKey) continue;
+    const { name, property } = inKey.level;
+    const isLinked = (await bareLinksTo(runner, entity)).length > 0;
+    rules.push({
+      code: 'AMBIGUOUS_KEY',
+      severity: isLinked ? 'error' : 'warning',
+      entity,
+      subject: property,
+      isBroken: ({ host }) => {
+        const key = (alias: string): string =>
+          entity.primaryColumns.map((column) => escapedColumn(host, alias, column)).join(', ');
+        const from = `${escapedTable(host, entity)} ${host.escape('scope_twin')}`;
+        return `(${key(ROW)}) IN (SELECT ${key('scope_twin')} FROM ${from} GROUP BY ${key('scope_twin')} HAVING COUNT(*) > 1)`;
+      },
+      problem: `under an id that another ${name} has too, so that ${isLinked ? 'they share their links' : `a read of more than one ${name} takes them for one`}`,
+      remedy: `Make "${property}" a primary column of ${entity.name}.`,
+    });
+  }
+  return rules;
 }

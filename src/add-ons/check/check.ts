@@ -4,7 +4,7 @@ import { invalidArgument, missingSetup } from '../../errors.js';
 import { checkOptions } from '../../options.js';
 import { tableRootOf } from '../../typeorm/members.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
-import { ambiguousKeys } from './ambiguous-keys.js';
+import { ambiguousKeys, repeatedIdRules } from './ambiguous-keys.js';
 import { dataRules } from './data-rules.js';
 import { type CheckedEntity, describeEntity } from './entities.js';
 import type { Finding } from './findings.js';
@@ -50,7 +50,7 @@ export async function runCheck(dataSource: DataSource, run: Run): Promise<CheckR
     const { findings: ofPolicies, adminRole } = await checkRowSecurity(runner);
     findings.push(...ofPolicies);
 
-    const rules = data ? dataRules(stored) : [];
+    const rules = data ? [...dataRules(stored), ...(await repeatedIdRules(runner, tables))] : [];
     for (const [index, rule] of rules.entries()) {
       const name = `[${index + 1}/${rules.length}] ${rule.code} in ${rule.entity.name}, by ${rule.subject}`;
       const count = (): Promise<Finding[]> =>

@@ -1,119 +1,16 @@
-import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { QueryRunner } from 'typeorm';
 import { isSharedByTenants } from '../../boundaries/tenant/index.js';
 import { identifier } from '../../dialects/postgres-text.js';
 import { dataSourceOf } from '../../typeorm/members.js';
 import { isOurs, type Relation, takesPolicies, viewsOver } from './catalog.js';
+import { bypass, drift, type Flaw, INSTALL_AGAIN, WARNING } from './flaw.js';
 import { privilegesBeyond, READ_AND_WRITE, withPrivilege } from './grants.js';
 import type { Inspection, Target } from './inspection.js';
 import { openLinks } from './open-links.js';
+import { openTables } from './open-tables.js';
 import { hasExactly } from './policies.js';
+import { roleFlaws } from './role-flaws.js';
 import { type Roles, storedRoles } from './roles.js';
-
-/** A way past the policies, or a difference between them and the entities. */
-export interface Flaw {
-  readonly code: 'ROW_SECURITY_BYPASS' | 'ROW_SECURITY_DRIFT';
-  readonly severity: 'error' | 'warning';
-  /** Nothing if it is about a role, or about a table that no entity maps. */
-  readonly entity: EntityMetadata | undefined;
-  readonly problem: string;
-  readonly remedy: string;
-  /** A plain statement on an entity's table would get wrong rows, or fail. */
-  readonly stopsApp: boolean;
-}
-
-const INSTALL_AGAIN = 'Run installRowSecurity again, in a new migration.';
-
-function bypass(
-  entity: Flaw['entity'],
-  problem: string,
-  remedy: string,
-  more: Partial<Flaw> = {},
-): Flaw {
-  return {
-    code: 'ROW_SECURITY_BYPASS',
-    severity: 'error',
-    entity,
-    problem,
-    remedy,
-    stopsApp: true,
-    ...more,
-  };
-}
-
-function drift(entity: Flaw['entity'], problem: string, remedy = INSTALL_AGAIN): Flaw {
-  return bypass(entity, problem, remedy, { code: 'ROW_SECURITY_DRIFT' });
-}
-
-const WARNING = { severity: 'warning', stopsApp: false } as const;
-
-/** Why the policies would not bind a connection of the role `name`, or would keep it from working. */
-export async function roleFlaws(
-  runner: QueryRunner,
-  { version, targets }: Inspection,
-  roles: Roles,
-  name: string,
-): Promise<Flaw[]> {
-  const stored = await storedRoles(runner, version, [name, roles.partial]);
-  const flaws: Flaw[] = [];
-  for (const { name: held, isSuperuser, bypasses, inherits } of stored.values()) {
-    const role = identifier(held);
-    const connect =
-      held === roles.app || held === roles.partial ? '' : `Connect as ${identifier(roles.app)}.`;
-    const owned = targets.find(
-      ({ relation }) =>
-        takesPolicies(relation) && inherits.includes(relation.owner) && !relation.isForced,
-    );
-    const wider = [roles.admin, roles.partial].find(
-      (other) => other !== held && inherits.includes(other),
-    );
-    if (isSuperuser || bypasses) {
-      const [what, cure] = isSuperuser
-        ? ['is a superuser', 'NOSUPERUSER']
-        : ['has BYPASSRLS', 'NOBYPASSRLS'];
-      flaws.push(
-        bypass(
-          undefined,
-          `No policy binds the role ${role}, as it ${what}.`,
-          connect || `Run ALTER ROLE ${role} ${cure}.`,
-        ),
-      );
-    } else if (owned) {
-      const problem = `No policy on ${owned.relation.path} binds the role ${role}, as it has the rights of the table's owner.`;
-      flaws.push(
-        bypass(
-          owned.entity,
-          problem,
-          connect ||
-            'Let one role own the tables and run the migrations, and give the app another.',
-        ),
-      );
-    } else if (wider) {
-      flaws.push(
-        bypass(
-          undefined,
-          `The role ${role} inherits the policies of ${identifier(wider)}, which shows it other tenants' rows.`,
-          connect || INSTALL_AGAIN,
-        ),
-      );
-    } else if (held === name && !inherits.includes(roles.app)) {
-      flaws.push(
-        drift(
-          undefined,
-          `The policies are for the role ${identifier(roles.app)}, and not for ${role}.`,
-          connect,
-        ),
-      );
-    }
-  }
-  const shut = [roles.admin, roles.partial].find(
-    (other) => !stored.get(name)?.mayBecome.includes(other),
-  );
-  if (flaws.length === 0 && shut)
-    flaws.push(
-      drift(undefined, `The role ${identifier(name)} cannot switch to ${identifier(shut)}.`),
-    );
-  return flaws;
-}
 
 function tableFlaws(
   { relation, entity, policiesFor }: Target,
@@ -197,12 +94,12 @@ async function grantFlaws(
   for (const other of [roles.partial, roles.admin]) {
     for (const { privilege, object } of await privilegesBeyond(runner, role, other)) {
       const relation = mapped.find(({ path }) => object === `ON TABLE ${path}`);
-      if (!relation || privilege === 'TRUNCATE') continue;
+      if (!object.startsWith('ON TABLE') || privilege === 'TRUNCATE') continue;
       const entity = dataSourceOf(runner).entityMetadatas.find(
-        (one) => relationOf(one) === relation,
+        (one) => relation && relationOf(one) === relation,
       );
-      const problem = `The role ${identifier(other)} lacks ${privilege} on ${relation.path}, which ${identifier(role)} has.`;
-      flaws.set(object, drift(entity, problem));
+      const problem = `The role ${identifier(other)} lacks ${privilege} on ${object.replace('ON TABLE ', '')}, which ${identifier(role)} has.`;
+      flaws.set(object, { ...drift(entity, problem), ...(!relation && WARNING) });
     }
   }
   return [...flaws.values()];
@@ -282,6 +179,11 @@ export async function flawsOf(
   for (const { entity, paths } of await openLinks(runner, inspection)) {
     const problem = `Raw SQL can point ${paths.map((path) => `${entity.name}.${path}`).join(' and ')} at another tenant's row, as no policy binds the check of a foreign key.`;
     flaws.push(bypass(entity, problem, "Put the tenant's column into the foreign key.", WARNING));
+  }
+  for (const { entity, path } of await openTables(runner, inspection, role)) {
+    const problem = `No entity maps ${path}, which seems to hold tenants' rows, so it has no policies.`;
+    const remedy = `Give it an entity with a @TenantScope or @SharedByTenants(), or revoke SELECT on it from ${identifier(role)}.`;
+    flaws.push(bypass(entity, problem, remedy, { stopsApp: false }));
   }
   return [
     ...flaws,

@@ -144,4 +144,12 @@ export async function grantPrivileges(
       await runner.query(`REVOKE TRUNCATE ON ${path} FROM ${identifier(role)}`);
   }
   await mirror(runner, roles.app, roles.partial);
+  // It serves ordinary requests, so it loses what the app's role has lost.
+  for (const { privilege, object, isGrantable } of await privilegesBeyond(
+    runner,
+    roles.partial,
+    roles.app,
+  ))
+    if (isGrantable)
+      await runner.query(`REVOKE ${privilege} ${object} FROM ${identifier(roles.partial)}`);
 }

@@ -3,7 +3,7 @@ import { currentFrame } from '../../context.js';
 import { invalidArgument, missingSetup } from '../../errors.js';
 import { checkOptions } from '../../options.js';
 import { hookConnections, patchSelectQueryBuilder } from '../../patch/index.js';
-import { startPolicing } from '../../statement-origins.js';
+import { type Lifts, startPolicing, UNMAPPED } from '../../statement-origins.js';
 import { driverParts } from '../../typeorm/runners/postgres-runner.js';
 import { queryClassOf, type Sender, wrapperFor } from './connection.js';
 import { flawsOf } from './flaws.js';
@@ -76,11 +76,13 @@ export async function useRowSecurity(
     await assertSameRole(dataSource, ownRole);
 
     const preludes = new Preludes(dataSource, roles);
+    const isExempt = (lifts: Lifts | undefined): boolean =>
+      only !== undefined && lifts !== undefined && !lifts.includes(UNMAPPED);
     const preludeFor: Sender['preludeFor'] = (frame, lifts) =>
-      preludes.of(frame, only && lifts ? 'all' : lifts);
+      preludes.of(frame, isExempt(lifts) ? 'all' : lifts);
     hookConnections(dataSource, wrapperFor({ Query, ownRole, preludeFor }));
     startPolicing(dataSource, {
-      sightOf: (lifts) => (only ? '' : digest(preludeFor(currentFrame(), lifts))),
+      sightOf: (lifts) => (isExempt(lifts) ? '' : digest(preludeFor(currentFrame(), lifts))),
       refusalOf(sql) {
         const refusal = preludes.refusalIn(currentFrame());
         return refusal && placesForSettings(sql).places.length > 0 ? refusal : undefined;

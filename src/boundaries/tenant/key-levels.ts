@@ -12,7 +12,7 @@ export interface KeyLevel {
 }
 
 /** A migration may change a key while the app runs. */
-const TRUSTED_FOR_MS = 60_000;
+export const TRUSTED_FOR_MS = 60_000;
 
 const known = new WeakMap<EntityMetadata, { until: number; levels: readonly KeyLevel[] }>();
 

@@ -46,6 +46,8 @@ export async function storedColumn(
 export interface Sight {
   /** It reads as of its first statement, and even a locking read finds no newer row. */
   readonly hasSnapshot: boolean;
+  /** The tables, as they were given, that have rows on another server. postgres_fdw reads those by a snapshot at any isolation level. */
+  readonly remote: ReadonlySet<string>;
   /** The tables, as they were given, whose row-level-security policies may hide rows from the package's own statements. */
   readonly secured: ReadonlySet<string>;
 }
@@ -64,11 +66,17 @@ export async function sightOf(
   dialect: Dialect,
   escapedTables: readonly string[],
 ): Promise<Sight> {
-  if (dialect !== 'postgres') return { hasSnapshot: false, secured: new Set() };
+  if (dialect !== 'postgres') return { hasSnapshot: false, remote: new Set(), secured: new Set() };
   const sql = `SELECT current_setting('transaction_isolation') AS level,
-    ARRAY(SELECT name FROM unnest(CAST($1 AS text[])) name WHERE ${mayHideRows('to_regclass(name)')}) AS secured`;
+    ARRAY(SELECT name FROM unnest(CAST($1 AS text[])) name WHERE ${mayHideRows('to_regclass(name)')}) AS secured,
+    ARRAY(SELECT name FROM unnest(CAST($1 AS text[])) name, pg_foreign_table
+      WHERE to_regclass(name) IN (ftrelid, pg_partition_root(ftrelid))) AS remote`;
   const [row] = (await runner.query(...ownStatement(sql, [escapedTables]))) as [
-    { level: string; secured: string[] },
+    { level: string; secured: string[]; remote: string[] },
   ];
-  return { hasSnapshot: !row.level.startsWith('read '), secured: new Set(row.secured) };
+  return {
+    hasSnapshot: !row.level.startsWith('read ') || row.remote.length > 0,
+    remote: new Set(row.remote),
+    secured: new Set(row.secured),
+  };
 }

@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import { type Bound, type Lifts, madeWith, policingOf } from '../../statement-origins.js';
+import { type Bound, type Lifts, madeWith, policingOf, UNMAPPED } from '../../statement-origins.js';
 import { type Builder, dataSourceOf } from '../../typeorm/members.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
 import type { Choices } from '../choose/choices.js';
@@ -21,10 +21,18 @@ type Values = ObjectLiteral;
 export const isPoliced = (builder: Builder): boolean =>
   policingOf(dataSourceOf(builder)) !== undefined;
 
-function noteLift(values: Values, lift: Lift): void {
+function nameOfNote(lift: Lift): string {
   const name = typeof lift === 'string' ? Buffer.from(lift).toString('hex') : '';
-  const id = typeof lift === 'object' ? lift.id : '';
-  values[`${PARAMETER_PREFIX}lift_${name}_${id}`] = { [LIFT]: lift };
+  return `${PARAMETER_PREFIX}lift_${name}_${typeof lift === 'object' ? lift.id : ''}`;
+}
+
+function noteLift(values: Values, lift: Lift): void {
+  values[nameOfNote(lift)] = { [LIFT]: lift };
+}
+
+/** As a parameter that is set, it also reaches the builder whose subquery this is. */
+export function noteUnmappedTable(builder: Builder): void {
+  if (isPoliced(builder)) builder.setParameter(nameOfNote(UNMAPPED), { [LIFT]: UNMAPPED });
 }
 
 /** What the context lifts is read when the statement is sent, unless its SQL may be run in another. */

@@ -102,7 +102,7 @@ export class Operation {
   async assertReachesAll(taken: RowSets): Promise<void> {
     const { sql, cascade, sight } = this;
     if (sight.hasSnapshot) {
-      await failOnNewerRows(sql, cascade.edges, taken);
+      await failOnNewerRows(sql, { edges: cascade.edges, reach: across }, taken, sight);
       // Locking a parent fails if it was deleted or restored since the snapshot.
       for (const set of taken.filled()) {
         const parents = edgesInto(cascade, set.table);

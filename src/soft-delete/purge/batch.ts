@@ -4,7 +4,7 @@ import { reversed } from '../graph.js';
 import { failOnNewerRows } from '../newer-rows.js';
 import { RowSet, RowSets } from '../row-set.js';
 import type { Sql, Statements } from '../statements.js';
-import { across, copyOf, walk } from '../walk.js';
+import { across, copyOf, referringTo, walk } from '../walk.js';
 import { assertSeesReferrers } from './checks.js';
 import { isReferredAcross, isReferredTo, type References, REFERRER } from './referrers.js';
 import { removeRows } from './removal.js';
@@ -25,7 +25,7 @@ export interface BatchResult {
 /** Removes the roots with all that refers to them. A root that cannot go keeps its whole tree. */
 export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResult> {
   const { sql, references } = batch;
-  const { hasSnapshot } = await assertSeesReferrers(sql, references);
+  const sight = await assertSeesReferrers(sql, references);
   const start = new RowSets(sql).set(roots.table, roots);
   let doomed = await withOldReferrers(batch, start, new RowSets(sql));
   const { kept, referrers } = await stillReferredTo(batch, doomed);
@@ -39,7 +39,8 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
     doomed = await withOldReferrers(batch, free, kept);
   }
   // A foreign key looks past the snapshot by itself.
-  if (hasSnapshot) await failOnNewerRows(sql, references.unenforced, doomed);
+  if (sight.hasSnapshot)
+    await failOnNewerRows(sql, { edges: references.unenforced, reach: referringTo }, doomed, sight);
   // The database's own count may lack rows: those of an ON DELETE CASCADE, and on Spider all.
   const purged = new Map<EntityMetadata, number>();
   for (const set of doomed.filled().reverse()) purged.set(set.table, await set.count());

@@ -1,4 +1,4 @@
-import { DataSource, EntitySchema } from 'typeorm';
+import { DataSource, EntitySchema, In } from 'typeorm';
 import {
   DefaultScopes,
   runWithContext,
@@ -130,6 +130,33 @@ describe('installRowSecurity', () => {
     const app = await appOf(entities);
     expect([await app.manager.count('doc'), await seenBy(app, undefined)]).toEqual([2, []]);
     expect(await asOrg(1, () => app.manager.count('doc'))).toBe(1);
+  });
+
+  test('takes from a request for several tenants what the app has lost', async () => {
+    const { owner, entities } = await installed();
+    await sql('REVOKE DELETE ON doc FROM $role');
+    await install(owner, role);
+    const app = await appOf(entities);
+    await expect(asOrg(In([1]), () => app.query('DELETE FROM doc'))).rejects.toThrow(
+      'permission denied',
+    );
+    expect(await seenBy(app, In([1, 2]))).toEqual([1, 2]);
+  });
+
+  test("only: 'raw' keeps a builder under the policies if it reads what no entity maps", async ({
+    skip,
+  }) => {
+    skip(version < 15);
+    const { owner, entities } = await installed();
+    await sql('CREATE VIEW v WITH (security_invoker) AS TABLE doc; GRANT SELECT ON v TO $role');
+    await install(owner, role);
+    const app = opened(await connectAs(role, { ...db.options, entities }, { only: 'raw' }));
+    const fromView = (query) => query.select('v.id').from('v', 'v');
+    await asOrg(1, async () => {
+      expect(firstValues(await fromView(app.createQueryBuilder()).getRawMany())).toEqual([1]);
+      const outer = app.createQueryBuilder().select('s.id').from(fromView, 's');
+      expect(firstValues(await outer.getRawMany())).toEqual([1]);
+    });
   });
 
   test('keeps a privilege withheld, and moves TRUNCATE to admin code', async () => {
@@ -319,7 +346,7 @@ describe('the check', () => {
 
   test.each([
     [
-      'CREATE VIEW v AS TABLE doc; GRANT SELECT ON v TO $role',
+      'CREATE VIEW v AS TABLE doc; GRANT SELECT ON v TO PUBLIC',
       'error ROW_SECURITY_BYPASS doc: The view v',
     ],
     [
@@ -327,12 +354,24 @@ describe('the check', () => {
       'error ROW_SECURITY_BYPASS doc: The view b',
     ],
     [
-      'CREATE MATERIALIZED VIEW v AS TABLE doc; GRANT SELECT ON v TO $role',
+      'CREATE MATERIALIZED VIEW v AS TABLE doc; GRANT SELECT ON v TO PUBLIC',
       'error ROW_SECURITY_BYPASS doc: The materialized view v',
     ],
     [
       'GRANT TRUNCATE ON doc TO $role',
       'error ROW_SECURITY_BYPASS doc: The role .* can TRUNCATE doc',
+    ],
+    [
+      'CREATE TABLE log ("orgId" int); GRANT SELECT ON log TO $role, $role_admin, $role_admin_partial',
+      'error ROW_SECURITY_BYPASS doc: No entity maps log',
+    ],
+    [
+      'CREATE TABLE log (doc int REFERENCES doc); GRANT SELECT ON log TO PUBLIC',
+      'error ROW_SECURITY_BYPASS doc: No entity maps log',
+    ],
+    [
+      'CREATE TABLE rates (id int); GRANT SELECT ON rates TO $role',
+      'warning ROW_SECURITY_DRIFT doc: The role .* lacks SELECT on rates',
     ],
     ['ALTER TABLE doc FORCE ROW LEVEL SECURITY', 'warning ROW_SECURITY_DRIFT doc: doc has FORCE'],
   ])('finds, while the app starts: %s', async (change, text) => {

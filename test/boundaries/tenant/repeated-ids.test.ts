@@ -180,3 +180,66 @@ describe('where rows link by an id alone to a table whose key has the tenant', (
     ]);
   });
 });
+
+describe('where a junction table has a tenant that TypeORM does not map, and ids repeat', () => {
+  const Badge = new EntitySchema({
+    name: 'badge',
+    synchronize: false,
+    columns: {
+      id: { type: 'int', primary: true },
+      org: { type: 'int' },
+      gone: { type: Date, deleteDate: true, nullable: true },
+    },
+    relations: {
+      peers: {
+        type: 'many-to-many',
+        target: 'badge',
+        createForeignKeyConstraints: false,
+        joinTable: {
+          name: 'peer',
+          joinColumn: { name: 'a' },
+          inverseJoinColumn: { name: 'b' },
+          synchronize: false,
+        },
+      },
+    },
+  });
+  TenantScope('org')(Badge);
+  const db = useDatabase([Badge], {
+    async seed(source) {
+      for (const sql of [
+        'DROP TABLE IF EXISTS peer',
+        `CREATE TABLE badge (org int, id int, gone ${isPostgres ? 'timestamp' : 'datetime'} NULL, PRIMARY KEY (org, id))`,
+        'CREATE TABLE peer (org int, a int, b int, PRIMARY KEY (org, a, b))',
+        `INSERT INTO badge VALUES (1, 1, NULL), (1, 2, NULL), (1, 3, '2001-01-01 00:00:00'), (2, 1, NULL), (2, 2, NULL), (2, 3, NULL)`,
+        'INSERT INTO peer VALUES (2, 1, 2), (2, 3, 2)',
+      ])
+        await source.query(sql);
+    },
+  });
+
+  test("no write reaches another tenant's links, and the check reports the ids", async () => {
+    const badges = scopeRepository(db.source, 'badge');
+    for (const call of [
+      () => badges.save({ id: 1, peers: [] }),
+      () => badges.remove({ id: 1 }),
+      () => badges.createQueryBuilder().relation('peers').of(1).remove(2),
+      () => badges.purge({ deletedBefore: '2999-01-01' }),
+    ])
+      await refused(
+        () => runWithContext({ org: 1 }, call),
+        'UNSUPPORTED_QUERY',
+        /does not map its own "org"/,
+      );
+    expect(await tableRows(db.owner, 'peer', 'a')).toEqual([1, 3]);
+
+    const { findings } = await checkScopes(db.source, { data: true });
+    expect(findings).toContainEqual(
+      expect.objectContaining({
+        code: 'AMBIGUOUS_KEY',
+        severity: 'error',
+        message: expect.stringContaining('6 rows of badge'),
+      }),
+    );
+  });
+});
