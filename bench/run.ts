@@ -2,6 +2,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startPostgres } from '../examples/embedded-postgres.js';
 import { benchAudit } from './audit.js';
+import { benchMarkers } from './markers.js';
 import { benchPagination } from './pagination.js';
 import { publish } from './publish.js';
 import { type Bench, benchAt, type Result } from './results.js';
@@ -19,6 +20,7 @@ const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   through: benchThrough,
   'row-security': benchRowSecurity,
   'soft-delete': benchSoftDelete,
+  markers: benchMarkers,
   pagination: benchPagination,
   seeding: benchSeeding,
   audit: benchAudit,

@@ -6,6 +6,8 @@ export {
   CascadeSoftDelete,
   DefaultScopes,
   DeletedByColumn,
+  DeleteMarker,
+  RestrictSoftDelete,
   Scopes,
   SharedByTenants,
   TenantScope,
@@ -40,4 +42,4 @@ export {
   withoutContext,
   withoutScopes,
 } from './scopes/index.js';
-export type { PurgeOptions, PurgeReport } from './soft-delete/index.js';
+export type { PurgeOptions, PurgeReport, RowsChangedEvent } from './soft-delete/index.js';

@@ -1,11 +1,20 @@
 // What keeps a write inside the required scopes.
 
+export { assignedColumns } from './assigned-values.js';
+export { runChecked, type Statement } from './before-statement.js';
 export { assertMayClear } from './clearing.js';
-export { boundaryNames, currentsInTable, guardsOf, isGuarded, tenantAt } from './guards.js';
+export {
+  boundaryNames,
+  currentsInTable,
+  type Guards,
+  guardsOf,
+  isGuarded,
+  tenantAt,
+} from './guards.js';
 export { refuseForMembers } from './members.js';
 export { guardedInsert, guardedInsertSql } from './inserts.js';
 export { mayShareLinks, refuseSharedLinks } from './repeated/shared-links.js';
-export { mayRefuseLate } from './saves/late-refusals.js';
+export { mayRefuseLate, writtenWith } from './saves/late-refusals.js';
 export { allWithinBoundary } from './look-ups.js';
 export {
   guardedRelationEdit,

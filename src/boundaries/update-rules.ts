@@ -1,6 +1,8 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { RowRule } from '../scopes/choose/index.js';
+import { markerOf } from '../scopes/declare/index.js';
 import { allOf, isUnmet } from '../sql/conditions.js';
+import { keyOf } from '../sql/keys.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import { type Builder, type Column, escapedColumn } from '../typeorm/members.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
@@ -17,7 +19,7 @@ import { namesSeveralTenants } from './tenant/current.js';
 import { onlyAdminMay } from './tenant/errors.js';
 import { isMember, levelsOf } from './tenant/levels.js';
 
-/** An update of a member's delete date would be a soft delete or a restore. */
+/** An update of a member's marker would be a soft delete or a restore. */
 function ruleOfMembers(
   builder: Builder,
   guards: Guards,
@@ -25,12 +27,17 @@ function ruleOfMembers(
 ): RowRule | undefined {
   const { entity, choices, currents } = guards;
   const levels = currents.map(({ level }) => level).filter(isMember);
-  const mark = columns.find(({ isDeleteDate }) => isDeleteDate);
-  if (!mark || levels.length === 0) return undefined;
-  if ((mark.getEntityValue(valueSetsOf(builder)[0] ?? {}) ?? null) !== null)
+  const marker = markerOf(entity);
+  const marks = columns.filter(({ isDeleteDate }) => isDeleteDate);
+  if (!marker || marks.length === 0 || levels.length === 0) return undefined;
+  const isLive = (value: unknown, index: number): boolean =>
+    marks[index]?.databaseName === marker.column.databaseName
+      ? marker.meansLive(value ?? null)
+      : (value ?? null) === null;
+  if (!keyOf(marks, valueSetsOf(builder)[0] ?? {}).every(isLive))
     refuseForMembers(entity, choices, 'delete or restore');
   return {
-    condition: (host, alias) => `${escapedColumn(host, alias, mark)} IS NULL`,
+    condition: (host, alias) => marker.isLive(escapedColumn(host, alias, marker.column)),
     refusal: () => onlyAdminMay('delete or restore', levels),
   };
 }

@@ -1,7 +1,7 @@
 import { Column, type ColumnOptions, InstanceChecker } from 'typeorm';
 import { show } from '../errors.js';
 import { patchSelectQueryBuilder } from '../patch/index.js';
-import { softDeleteRegistry } from '../scopes/declare/index.js';
+import { type MarkerOptions, softDeleteRegistry } from '../scopes/declare/index.js';
 import { type Declarable, invalidDeclaration, nameOf } from '../typeorm/metadata/registry.js';
 import { checkDecoratorOptions } from './options.js';
 import type { EntityDecorator } from './scopes.js';
@@ -26,6 +26,56 @@ export function CascadeSoftDelete(options?: unknown): MemberDecorator {
   return (target, property) => {
     checkDecoratorOptions(holderOf(target), '@CascadeSoftDelete', options, []);
     softDeleteRegistry.add(holderOf(target), { kind: 'cascade', property });
+  };
+}
+
+/**
+ * Keeps live rows of a one-to-many or one-to-one relation from having a deleted parent, as a foreign key
+ * keeps them from having none.
+ *
+ * @example
+ * \@RestrictSoftDelete() \@OneToMany(() => Invoice, (invoice) => invoice.member) invoices: Invoice[];
+ */
+export function RestrictSoftDelete(): MemberDecorator;
+export function RestrictSoftDelete(options?: unknown): MemberDecorator {
+  patchSelectQueryBuilder();
+  return (target, property) => {
+    checkDecoratorOptions(holderOf(target), '@RestrictSoftDelete', options, []);
+    softDeleteRegistry.add(holderOf(target), { kind: 'restrict', property });
+  };
+}
+
+/** Goes on from "@DeleteMarker". */
+function problemOf({ live, unit }: { live?: unknown; unit?: unknown }): string | undefined {
+  if (live === null || Number.isSafeInteger(live)) {
+    return unit === 'seconds' || unit === 'milliseconds'
+      ? undefined
+      : `needs 'seconds' or 'milliseconds' as "unit" beside ${show(live)}, not ${show(unit)}. For a flag, also in an integer column, give true or false as "live".`;
+  }
+  if (typeof live !== 'boolean' && !(live instanceof Date))
+    return `takes true, false, a whole number or a Date as "live", not ${show(live)}.`;
+  if (unit !== undefined) return 'takes a "unit" only beside a number.';
+  const year = live instanceof Date ? live.getUTCFullYear() : 1;
+  return (year >= 1 && year <= 2000) || (year >= 2037 && year <= 9999)
+    ? undefined
+    : 'needs a date that no deletion has as "live": in the years 1 to 2000, or 2037 to 9999.';
+}
+
+/**
+ * Makes a flag, a count of seconds or milliseconds, or a date with a fixed live value do all that a
+ * `@DeleteDateColumn()` does. `live` is the value as the database holds it.
+ *
+ * @example
+ * \@DeleteMarker({ live: false }) \@Column() isDeleted: boolean;
+ */
+export function DeleteMarker(options: MarkerOptions): MemberDecorator {
+  patchSelectQueryBuilder();
+  return (target, property) => {
+    const holder = holderOf(target);
+    checkDecoratorOptions(holder, '@DeleteMarker', options, ['live', 'unit'], 'refuse');
+    const problem = problemOf({ ...options });
+    if (problem) throw invalidDeclaration(nameOf(holder), `@DeleteMarker ${problem}`);
+    softDeleteRegistry.add(holder, { kind: 'marker', property, options: { ...options } });
   };
 }
 

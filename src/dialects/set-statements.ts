@@ -2,13 +2,18 @@ import type { Dialect } from './dialect.js';
 
 /**
  * `current` reads what is committed now, where MySQL would read the transaction's snapshot. SQLite
- * has one writer at a time, and needs none of them.
+ * has one writer at a time, and needs none of them. `parent` is what a foreign key takes: it waits for `update`, and on PostgreSQL lets a plain UPDATE pass.
  */
-export type Lock = 'update' | 'share' | 'current' | 'none';
+export type Lock = 'update' | 'share' | 'parent' | 'current' | 'none';
 
 const LOCKS: Record<Dialect, Partial<Record<Lock, string>>> = {
-  postgres: { update: ' FOR UPDATE', share: ' FOR SHARE' },
-  mysql: { update: ' FOR UPDATE', share: ' LOCK IN SHARE MODE', current: ' LOCK IN SHARE MODE' },
+  postgres: { update: ' FOR UPDATE', share: ' FOR SHARE', parent: ' FOR KEY SHARE' },
+  mysql: {
+    update: ' FOR UPDATE',
+    share: ' LOCK IN SHARE MODE',
+    parent: ' LOCK IN SHARE MODE',
+    current: ' LOCK IN SHARE MODE',
+  },
   sqlite: {},
 };
 
@@ -33,6 +38,13 @@ export function createTemporary(
   return dialect === 'sqlite'
     ? [create, `CREATE INDEX ${name}_key ON ${name} (${columns})`]
     : [create];
+}
+
+/** The others have one from the start. */
+export function indexTemporary(dialect: Dialect, name: string, columns: string): string[] {
+  return dialect === 'postgres'
+    ? [`CREATE INDEX IF NOT EXISTS ${name}_key ON ${name} (${columns})`]
+    : [];
 }
 
 /** PostgreSQL gathers no statistics of a temporary table by itself. */

@@ -12,6 +12,7 @@ import { hookFindWhere } from './find-where.js';
 import { hookImplicitJoins } from './implicit-joins.js';
 import { hookJoin } from './join.js';
 import { hookJunctionJoin } from './junction-join.js';
+import { hookLiveRows } from './live-rows.js';
 import { hookLoadEntities } from './load-entities.js';
 import { hookMerge } from './merge.js';
 import { hookMetadata } from './metadata.js';
@@ -42,6 +43,7 @@ const hooks = [
   hookDerive,
   hookSelectSql,
   hookSelectRun,
+  hookLiveRows,
   hookJoin,
   hookJunctionJoin,
   hookUnlockedJoins,

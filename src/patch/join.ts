@@ -1,4 +1,6 @@
+import { markerOf } from '../scopes/declare/index.js';
 import type { NotedJoin } from '../scopes/filter/index.js';
+import { allOf } from '../sql/conditions.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { replace } from './replace.js';
 
@@ -14,7 +16,14 @@ export function hookJoin(): void {
         const index = this.expressionMap.joinAttributes.length;
         original.call(this, direction, target, alias, condition, ...rest);
         const join: NotedJoin | undefined = this.expressionMap.joinAttributes[index];
-        if (join && join.condition !== condition) join.scopekitCondition = condition ?? '';
+        if (!join || join.condition === condition) return;
+        join.scopekitCondition = condition ?? '';
+        const marker = join.metadata && markerOf(join.metadata);
+        if (marker?.isDeclared)
+          join.condition = allOf([
+            condition,
+            marker.isLive(`${alias}.${marker.column.propertyPath}`),
+          ]);
       },
   );
 }

@@ -5,7 +5,7 @@ import {
   validateTenant,
 } from '../boundaries/tenant/index.js';
 import { runInFrame } from '../context.js';
-import { validateScopes } from '../scopes/declare/index.js';
+import { markerOf, validateScopes } from '../scopes/declare/index.js';
 import { scopedSelect } from '../scopes/select/index.js';
 import { cascadeOf } from '../soft-delete/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
@@ -29,6 +29,7 @@ export function hookMetadata(): void {
         original.call(this, entities, driver);
         hookStatementNotes();
         const { entityMetadatas } = dataSourceOf(driver);
+        entityMetadatas.forEach((entity) => markerOf(entity));
         for (const entity of entityMetadatas) {
           for (const edit of metadataEdits.on(entity.target as Declarable)) edit(entity);
           validateScopes(entity);

@@ -5,6 +5,7 @@ import {
   finishSave,
   mayRefuseLate,
   prepareKeys,
+  writtenWith,
 } from '../boundaries/index.js';
 import { levelsOf, outermostLevel, unlinkOrphans } from '../boundaries/tenant/index.js';
 import {
@@ -19,8 +20,13 @@ import {
 import { declaresAnything, scopesOf } from '../scopes/declare/index.js';
 import { isBoundedJunction } from '../scopes/filter/index.js';
 import { outsideHandleCalls } from '../scopes/handles/index.js';
-import { keepHiddenRelatives, type Persist, persistChoices } from '../scopes/write/index.js';
-import { writeSubjects } from '../soft-delete/index.js';
+import {
+  keepHiddenRelatives,
+  type Persist,
+  persistChoices,
+  updates,
+} from '../scopes/write/index.js';
+import { isAnyWatched, restrictionsOf, writeSubjects } from '../soft-delete/index.js';
 import { atomically } from '../sql/atomically.js';
 import { onRunner } from '../sql/on-runner.js';
 import { ownStatement } from '../statement-origins.js';
@@ -38,13 +44,20 @@ const anyDeclares = perEntity((entity) =>
   dataSourceOf(entity).entityMetadatas.some(declaresAnything),
 );
 
+const savesRestricted = perEntity((entity) =>
+  writtenWith(entity).some((one) => restrictionsOf(one).length > 0),
+);
+
 function persistingRunner(persist: Persist, isAtomic: boolean): QueryRunner {
   const state: BuilderState = {
     chooseFor: (entity) => persistChoices(persist, entity),
     filterOnly: true,
     linksChecked: true,
     rowsChecked: ({ tablePath }) => !persist.unfound.has(tablePath),
-    ...(isAtomic && { defer: (rows) => persist.written.push(rows) }),
+    ...(isAtomic && {
+      defer: (rows) => persist.written.push(rows),
+      postpone: (check) => persist.afterwards.push(check),
+    }),
   };
   const result = markingRunner(persist.runner, (builder) => {
     updateState(builder, state);
@@ -83,13 +96,19 @@ export function hookPersist(): void {
         const choices = takeHandedOver();
         const dataSource = dataSourceOf(this);
         const [first] = dataSource.entityMetadatas;
-        if (!choices && !(first && anyDeclares(first))) {
+        if (
+          !choices &&
+          updates.reachDeleted &&
+          !(first && (anyDeclares(first) || isAnyWatched(dataSource)))
+        ) {
           return outsideHandleCalls(() => original.call(this));
         }
 
         const undo: Persist['undo'] = [];
-        const isAtomic = persistedEntities(this).some((entity) =>
-          mayRefuseLate(entity, this.mode, isInChunks(this)),
+        const isAtomic = persistedEntities(this).some(
+          (entity) =>
+            mayRefuseLate(entity, this.mode, isInChunks(this)) ||
+            (this.mode === 'save' && savesRestricted(entity)),
         );
         const marked = (runner: QueryRunner): QueryRunner =>
           persistingRunner(

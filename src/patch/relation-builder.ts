@@ -7,6 +7,10 @@ import {
 import { reportingOnce } from '../boundaries/tenant/index.js';
 import { handOver, rootChoices, stateOf, updateState } from '../scopes/choose/index.js';
 import { hasBoundary } from '../scopes/declare/index.js';
+import { restrictionsOf } from '../soft-delete/index.js';
+import { atomically } from '../sql/atomically.js';
+import { onRunner } from '../sql/on-runner.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';
@@ -34,8 +38,14 @@ export function hookRelationBuilder(): void {
 
       return async function (given, ...rest) {
         const { entityMetadata, inverseEntityMetadata } = this.expressionMap.relationMetadata;
-        if (!hasBoundary(entityMetadata) && !hasBoundary(inverseEntityMetadata))
-          return edit(this, given, rest);
+        if (!hasBoundary(entityMetadata) && !hasBoundary(inverseEntityMetadata)) {
+          if (point !== addAndRemoveRelated || restrictionsOf(entityMetadata).length === 0)
+            return edit(this, given, rest);
+          // Its second step may be refused.
+          return onRunner(this, (runner) =>
+            atomically(runner, () => edit(workingCopy(this).setQueryRunner(runner), given, rest)),
+          );
+        }
         const [builder, rows] = withWholeKeys(this, given);
         if (stateOf(this)?.linksChecked) return edit(builder, rows, rest);
         const plan = {

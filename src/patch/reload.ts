@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { byKey, heldRows, stateOf, updateState, writeChoices } from '../scopes/choose/index.js';
-import { scopesOf } from '../scopes/declare/index.js';
+import { markerOf, scopesOf } from '../scopes/declare/index.js';
 import { keyTextOf } from '../sql/keys.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import { dataSourceOf, type Select } from '../typeorm/members.js';
@@ -19,7 +19,14 @@ export function hookReload(): void {
       (original) =>
         function (result, entities) {
           const entity = mainEntityOf(this);
-          if (!entity || !(scopesOf(entity).declared || stateOf(this)?.readsBackByKey))
+          if (
+            !entity ||
+            !(
+              scopesOf(entity).declared ||
+              markerOf(entity)?.isDeclared ||
+              stateOf(this)?.readsBackByKey
+            )
+          )
             return original.call(this, result, entities);
 
           const { queryType, onIgnore, onUpdate } = this.expressionMap as Partial<

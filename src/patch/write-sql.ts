@@ -8,6 +8,7 @@ import {
 import { updateState, writeChoices } from '../scopes/choose/index.js';
 import { isScopeParameter, pick, refuseUnresolvedTable } from '../scopes/filter/index.js';
 import { noteLiftsOfWrite, writeFilter } from '../scopes/write/index.js';
+import { liveInsertSql, refuseRestrictedInCommonTable } from '../soft-delete/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { insertedSelectOf, mainEntityOf, withChanges } from '../typeorm/writes.js';
@@ -28,6 +29,7 @@ export function hookWriteSql(): void {
           else refuseUnresolvedTable(this, this.expressionMap.mainAlias);
           if (entity && point === hookPoints.deleteSql) refuseDeleteInCommonTable(this, entity);
           const isUpdate = entity && point === hookPoints.updateSql;
+          if (isUpdate) refuseRestrictedInCommonTable(this, entity);
           if (entity && !isUpdate)
             refuseForMembers(entity, writeChoices(this, entity), 'delete or restore');
           const filter =
@@ -57,7 +59,9 @@ export function hookWriteSql(): void {
         const entity = mainEntityOf(this);
         if (entity) noteLiftsOfWrite(this, entity);
         else refuseUnresolvedTable(this, this.expressionMap.mainAlias);
-        return entity ? guardedInsertSql(this, entity, render) : render(this);
+        if (!entity) return render(this);
+        refuseRestrictedInCommonTable(this, entity);
+        return guardedInsertSql(this, entity, (builder) => liveInsertSql(builder, entity, render));
       },
   );
 

@@ -1,9 +1,17 @@
 import type { EntityMetadata } from 'typeorm';
 import { getContext } from '../context.js';
-import { declaredInTable, type SoftDeletion } from '../scopes/declare/index.js';
+import { requireDialect } from '../dialects/dialect.js';
+import { fromDate, nowIn } from '../dialects/values/mark-times.js';
+import {
+  declaredInTable,
+  markedColumns,
+  type Marker,
+  markerOf,
+  type SoftDeletion,
+} from '../scopes/declare/index.js';
 import { canonicalKey } from '../sql/canonical-keys.js';
 import { storedValue } from '../sql/keys.js';
-import { type Column, tableRootOf } from '../typeorm/members.js';
+import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
 import { invalidDeleter } from './errors.js';
 
 export type Direction = 'soft-delete' | 'restore';
@@ -31,4 +39,37 @@ export function deleterValues(entity: EntityMetadata, direction: Direction): [Co
     if (value === undefined) throw invalidDeleter(entity, column.propertyPath, from, given);
     return [column, value];
   });
+}
+
+/** The marker of a table that is known to have one. */
+export const markerIn = (table: EntityMetadata): Marker => markerOf(table) as Marker;
+
+/** True for a row that has yet to be deleted, or restored. `name` gives the SQL for a column. */
+export function isDue(
+  table: EntityMetadata,
+  direction: Direction,
+  name: (column: Column) => string,
+): string {
+  const { column, isLive, isDeleted } = markerIn(table);
+  return (direction === 'restore' ? isDeleted : isLive)(name(column));
+}
+
+/** The SQL that marks a row or makes it live. `moment` gives the text of the deletion's date, unless that is now. */
+export function markAssignments(
+  table: EntityMetadata,
+  direction: Direction,
+  moment?: () => string,
+): string {
+  const marker = markerIn(table);
+  const { time, liveValue, deletedValue = '' } = marker;
+  const dataSource = dataSourceOf(table);
+  const valueOf = (column: Column): string => {
+    if (direction === 'restore') return column === marker.column ? liveValue : 'NULL';
+    if (column !== time?.column) return deletedValue;
+    const dialect = requireDialect(dataSource, `A soft delete of ${table.name}`);
+    return moment ? fromDate(dialect, time, moment()) : nowIn(dialect, time);
+  };
+  return markedColumns(marker)
+    .map((column) => `${dataSource.driver.escape(column.databaseName)} = ${valueOf(column)}`)
+    .join(', ');
 }

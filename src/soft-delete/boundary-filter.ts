@@ -9,6 +9,7 @@ export function boundaryFilter(
   sql: Statements,
   table: EntityMetadata,
   lifted: Choices['lifted'],
+  access: 'read' | 'delete' = 'delete',
 ): string {
   const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
   const filter = runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
@@ -16,7 +17,7 @@ export function boundaryFilter(
       sql.host,
       table,
       table.tableName,
-      { ...noChoices(table), access: 'delete' },
+      { ...noChoices(table), access },
       { seesDeleted: true },
     ),
   );

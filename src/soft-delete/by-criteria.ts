@@ -8,11 +8,18 @@ import { atomically } from '../sql/atomically.js';
 import { allOf } from '../sql/conditions.js';
 import { onRunner } from '../sql/on-runner.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
-import { type Builder, resolveProperties, tableRootOf, whereText } from '../typeorm/members.js';
+import {
+  type Builder,
+  type Column,
+  resolveProperties,
+  tableRootOf,
+  whereText,
+} from '../typeorm/members.js';
 import { runnerStandIn } from '../typeorm/stand-ins.js';
-import { orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes.js';
-import { deleterValues, type Direction } from './assignments.js';
+import { finalClauses, orderClauseOf, returningClauseOf, withChanges } from '../typeorm/writes.js';
+import { deleterValues, type Direction, isDue, markAssignments, markerIn } from './assignments.js';
 import { runCascade } from './cascade/run-cascade.js';
+import { isWatched, listingCascadeOf } from './changed-rows.js';
 import { callOf } from './criteria.js';
 import { emptyCriteria } from './errors.js';
 import { type Cascade, cascadeOf } from './graph.js';
@@ -21,7 +28,9 @@ import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
 /** Whether our rules hold for this soft delete or restore, or it is left to TypeORM as it is. */
 export function isManaged(builder: Builder, entity: EntityMetadata): boolean {
   if (!entity.deleteDateColumn) return false;
-  return declaresAnything(entity) || writeChoices(builder, entity) !== undefined;
+  return (
+    declaresAnything(entity) || writeChoices(builder, entity) !== undefined || isWatched(entity)
+  );
 }
 
 export function directionOf(builder: Builder): Direction {
@@ -38,21 +47,23 @@ export function managedSql(builder: Builder, entity: EntityMetadata, render: () 
   if (stateOf(builder)?.inCommonTable && cascadeOf(entity)) {
     throw new ScopekitError(
       'UNSUPPORTED_QUERY',
-      `A soft delete of ${entity.name} cannot cascade from a common table expression. Run it as a statement of its own.`,
+      `A soft delete of ${entity.name} cannot cascade or be restricted in a common table expression. Run it as a statement of its own.`,
     );
   }
 
-  const mark = builder.escape(entity.deleteDateColumn?.databaseName ?? '');
-  const isDue = `${mark} IS ${direction === 'restore' ? 'NOT NULL' : 'NULL'}`;
-  const wheres = [{ type: 'simple' as const, condition: allOf([criteria, isDue]) }];
+  const name = ({ databaseName }: Column): string => builder.escape(databaseName);
+  const wheres = finalClauses(allOf([criteria, isDue(entity, direction, name)]));
   const deleters = deleterValues(entity, direction).map(([column, value], index) => {
-    const name = `${PARAMETER_PREFIX}deleter_${index}`;
-    builder.setParameter(name, value);
-    return `${builder.escape(column.databaseName)} = :${name}, `;
+    const parameter = `${PARAMETER_PREFIX}deleter_${index}`;
+    builder.setParameter(parameter, value);
+    return `${name(column)} = :${parameter}, `;
   });
+  const { column, isDeclared } = markerIn(entity);
+  const byTypeorm = `${name(column)} = ${direction === 'restore' ? 'NULL' : 'CURRENT_TIMESTAMP'}`;
+  const marks = isDeclared ? markAssignments(entity, direction) : byTypeorm;
   return withChanges(map, { wheres }, render).replace(
-    ` SET ${mark} = `,
-    () => ` SET ${deleters.join('')}${mark} = `,
+    ` SET ${byTypeorm}`,
+    () => ` SET ${deleters.join('')}${marks}`,
   );
 }
 
@@ -62,7 +73,7 @@ export function runManaged<T>(
   entity: EntityMetadata,
   execute: (builder: Builder) => Promise<T>,
 ): Promise<T> {
-  const cascade = cascadeOf(entity);
+  const cascade = listingCascadeOf(entity, builder.expressionMap.callListeners);
   const mayCollide = directionOf(builder) === 'restore' && hasLiveUniques(entity);
   if (!cascade && !mayCollide) return execute(builder);
 
@@ -91,8 +102,10 @@ function cascadeFrom(
     cascade,
     direction: directionOf(builder),
     lifted: liftedUnder(builder, entity, writeChoices(builder, entity)),
-    announces: (other) => callListeners && other !== entity,
+    callsListeners: callListeners,
+    announced: entity,
     returning: returningClauseOf(builder),
+    named: [table],
     roots: (sql) => {
       Object.assign(sql.host.expressionMap.parameters, builder.getParameters());
       const where = (): string =>

@@ -13,7 +13,8 @@ import { deleterColumnsOf, type Direction } from './assignments.js';
 import { boundaryFilter } from './boundary-filter.js';
 import type { Roots } from './cascade/operation.js';
 import { runCascade } from './cascade/run-cascade.js';
-import { type Cascade, cascadeOf } from './graph.js';
+import { listingCascadeOf } from './changed-rows.js';
+import type { Cascade } from './graph.js';
 import type { Statements } from './statements.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
 
@@ -37,7 +38,8 @@ export async function writeSubjects(
 ): Promise<void> {
   const { subjects, direction, options } = step;
   const [first] = subjects;
-  const others = subjects.filter(({ metadata }) => !cascadeOf(metadata));
+  const callsListeners = options?.listeners !== false;
+  const others = subjects.filter(({ metadata }) => !listingCascadeOf(metadata, callsListeners));
   const mayCollide =
     direction === 'restore' && subjects.some(({ metadata }) => hasLiveUniques(metadata));
   if (!first || (others.length === subjects.length && !mayCollide)) return leaveToTypeorm(others);
@@ -47,12 +49,13 @@ export async function writeSubjects(
     ({ metadata }) => choicesAbout(persist.choices, metadata)?.lifted ?? [],
   );
   const write = async (): Promise<void> => {
-    for (const [cascade, group] of byCascade(subjects)) {
+    for (const [cascade, group] of byCascade(subjects, callsListeners)) {
       await runCascade(runner, {
         cascade,
         direction,
         lifted,
-        announces: () => options?.listeners !== false,
+        callsListeners,
+        named: [...groupByEntity(group).keys()].map(tableRootOf),
         roots: (sql) =>
           rootsOf(sql, direction === 'restore' ? group.filter(isNamed) : group, lifted),
       });
@@ -65,15 +68,16 @@ export async function writeSubjects(
   return namingConflicts(first.metadata, () => atomically(runner, write));
 }
 
-function byCascade(subjects: readonly Subject[]): [Cascade, Subject[]][] {
+function byCascade(subjects: readonly Subject[], callsListeners: boolean): [Cascade, Subject[]][] {
   // Each entity has its own description of a cascade, but they share the edges.
   const groups = new Map<unknown, [Cascade, Subject[]]>();
   for (const subject of subjects) {
-    const cascade = cascadeOf(subject.metadata);
+    const cascade = listingCascadeOf(subject.metadata, callsListeners);
     if (!cascade) continue;
-    const group = groups.get(cascade.edges[0]) ?? [cascade, []];
+    const identity = cascade.edges[0] ?? cascade.restrictions[0];
+    const group = groups.get(identity) ?? [cascade, []];
     group[1].push(subject);
-    groups.set(cascade.edges[0], group);
+    groups.set(identity, group);
   }
   return [...groups.values()];
 }

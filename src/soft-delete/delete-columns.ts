@@ -1,6 +1,7 @@
 import type { EntityMetadata, ValueTransformer } from 'typeorm';
 import { typeNameOf } from '../dialects/values/column-kinds.js';
-import { isMomentType } from '../dialects/values/dates.js';
+import { fitsType, type MarkTime } from '../dialects/values/mark-times.js';
+import { markedColumns, markerOf } from '../scopes/declare/index.js';
 import type { Column } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
 
@@ -36,16 +37,21 @@ function hasDefault(column: Column): boolean {
 
 /** Cascades and purges read one column for all the rows of a table. */
 export function hasOneDeleteColumn(table: EntityMetadata): boolean {
-  const columns = familyOf(table).flatMap(({ deleteDateColumn }) => deleteDateColumn ?? []);
-  return new Set(columns.map(({ databaseName }) => databaseName)).size <= 1;
+  const markers = familyOf(table).flatMap((entity) => markerOf(entity) ?? []);
+  const names = markers.map((marker) => markedColumns(marker).map((one) => one.databaseName));
+  return new Set(names.map(String)).size <= 1;
 }
 
 /** Why the value of a delete column, as it is declared, may not be the moment of a deletion. */
-export function doubtAbout(table: EntityMetadata, column: Column): string | undefined {
+export function doubtAbout(table: EntityMetadata, time: MarkTime): string | undefined {
+  const { column } = time;
   const type = `${typeNameOf(column)}${column.isArray ? '[]' : ''}`;
-  if (!isMomentType(type)) return `has the type ${type}`;
+  if (!fitsType(time, type)) return `has the type ${type}`;
   if (!hasOneDeleteColumn(table)) return 'is not that of every class in its table';
   if (column.asExpression !== undefined) return 'is generated';
+  // A declared marker says what the stored values mean, the live one among them.
+  const marker = markerOf(table);
+  if (marker?.isDeclared && marker.column === column) return undefined;
   if (hasDefault(column)) return 'has a default, which rows get without being deleted';
   if (column.transformer && !keepMoments([column.transformer].flat()))
     return 'has a transformer that does not keep a moment as it is';

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError, show } from '../errors.js';
+import { markerOf } from '../scopes/declare/index.js';
 import type { Edge } from './graph.js';
 
 export function emptyCriteria(
@@ -67,10 +68,18 @@ export function staleSnapshot(relation: string, cause: unknown): ScopekitError {
   );
 }
 
+export const FLAG_REMEDY =
+  'Add a @DeleteDateColumn() beside the flag, which is then written with it';
+
 export function holdsNoMoment(entity: EntityMetadata, doubt: string): ScopekitError {
+  const { column, time, isDeclared } = markerOf(entity) ?? {};
+  const isMarker = isDeclared && (!time || time.column === column);
+  const remedy = time
+    ? `Make it a plain ${time.perSecond ? 'integer' : 'timestamp or datetime'} column`
+    : FLAG_REMEDY;
   return new ScopekitError(
     'NOT_SOFT_DELETABLE',
-    `purge() cannot tell when a ${entity.name} was deleted: its @DeleteDateColumn() "${entity.deleteDateColumn?.propertyPath ?? ''}" ${doubt}. Make it a plain timestamp or datetime column, or remove the rows with delete().`,
+    `purge() cannot tell when a ${entity.name} was deleted: its ${isMarker ? '@DeleteMarker' : '@DeleteDateColumn()'} "${(time?.column ?? column)?.propertyPath ?? ''}" ${doubt}. ${remedy}, or remove the rows with delete().`,
   );
 }
 

@@ -1,11 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
 import { requireDialect } from '../dialects/dialect.js';
-import { fractionDigitsOf } from '../dialects/values/dates.js';
-import { softDeletionOf } from '../scopes/declare/index.js';
+import { digitsOf, type MarkTime } from '../dialects/values/mark-times.js';
+import { markerOf, softDeletionOf } from '../scopes/declare/index.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
 import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
 import { hasOneDeleteColumn } from './delete-columns.js';
+import { FLAG_REMEDY } from './errors.js';
 import { keysHeldIn, namesOf, referencedIn } from './held-keys.js';
 
 /** One side of an edge. A table goes by the class that stands for all its rows. */
@@ -26,9 +27,11 @@ export interface Edge {
   readonly isFromHolder?: boolean;
 }
 
-/** Tables that `@CascadeSoftDelete()` connects. */
+/** Tables that `@CascadeSoftDelete()` and `@RestrictSoftDelete()` connect. */
 export interface Cascade {
   readonly edges: readonly Edge[];
+  /** From a parent to the children that it must not leave live. */
+  readonly restrictions: readonly Edge[];
   /** The digits of a second that all its tables keep, so that a mark is the same in each. */
   readonly digits: number;
 }
@@ -46,13 +49,21 @@ export function reversed({ name, from, to, isFromHolder }: Edge): Edge {
   return { name, from: to, to: from, isFromHolder: !isFromHolder };
 }
 
-/** The graph holds no table without one. */
-export function markColumnOf(table: EntityMetadata): Column {
-  return table.deleteDateColumn as Column;
+/** For a table of a cascade's edge or of a purge, which is known to have one. */
+export function timeOf(table: EntityMetadata): MarkTime {
+  return markerOf(table)?.time as MarkTime;
 }
 
-/** `parents` are the classes of one table that have this cascade. */
-function edgeOf(parents: readonly [EntityMetadata, ...EntityMetadata[]], relation: Relation): Edge {
+const DECORATORS = { cascades: '@CascadeSoftDelete()', restrictions: '@RestrictSoftDelete()' };
+
+type Kind = keyof typeof DECORATORS;
+
+/** `parents` are the classes of one table that have this relation. */
+function edgeOf(
+  parents: readonly [EntityMetadata, ...EntityMetadata[]],
+  relation: Relation,
+  kind: Kind,
+): Edge {
   const [parent] = parents;
   const child = relation.inverseEntityMetadata;
   const name = `${parent.name}.${relation.propertyPath}`;
@@ -69,7 +80,7 @@ function edgeOf(parents: readonly [EntityMetadata, ...EntityMetadata[]], relatio
   if (rival) {
     throw invalidDeclaration(
       name,
-      `@CascadeSoftDelete() cannot tell whether ${namesOf(owning.joinColumns).join(' and ')} names a row of ${target.name} or of ${rival.name}. Give each relation a column or a @ChildEntity() of its own.`,
+      `${DECORATORS[kind]} cannot tell whether ${namesOf(owning.joinColumns).join(' and ')} names a row of ${target.name} or of ${rival.name}. Give each relation a column or a @ChildEntity() of its own.`,
     );
   }
 
@@ -86,10 +97,10 @@ function edgeOf(parents: readonly [EntityMetadata, ...EntityMetadata[]], relatio
 }
 
 /** A subclass shares the edge of its base class, unless it gives the relation another target. */
-function edgesFrom(table: EntityMetadata): Edge[] {
+function edgesFrom(table: EntityMetadata, kind: Kind): Edge[] {
   const groups: { relation: Relation; parents: [EntityMetadata, ...EntityMetadata[]] }[] = [];
   for (const entity of familyOf(table)) {
-    for (const relation of new Set(softDeletionOf(entity).cascades)) {
+    for (const relation of new Set(softDeletionOf(entity)[kind])) {
       const group = groups.find(
         ({ relation: other }) =>
           other.propertyPath === relation.propertyPath &&
@@ -99,14 +110,31 @@ function edgesFrom(table: EntityMetadata): Edge[] {
       else groups.push({ relation, parents: [entity] });
     }
   }
-  return groups.map(({ parents, relation }) => edgeOf(parents, relation));
+  return groups.map(({ parents, relation }) => edgeOf(parents, relation, kind));
 }
 
-const edgesOf = perEntity((anyEntity): Edge[] => tablesBeside(anyEntity).flatMap(edgesFrom));
+const graphBeside = perEntity((first): Record<Kind, Edge[]> => {
+  const edges = (kind: Kind): Edge[] => tablesBeside(first).flatMap((one) => edgesFrom(one, kind));
+  return { cascades: edges('cascades'), restrictions: edges('restrictions') };
+});
+
+const graphOf = (entity: EntityMetadata): Record<Kind, Edge[]> =>
+  graphBeside(dataSourceOf(entity).entityMetadatas[0] ?? entity);
+
+/** Those in which an entity's table is the parent or the child. */
+export const restrictionsOf = perEntity((entity): readonly Edge[] =>
+  graphOf(entity).restrictions.filter(({ from, to }) =>
+    [from.table, to.table].includes(tableRootOf(entity)),
+  ),
+);
 
 /** All the tables of an entity's data source. */
 export function tablesBeside(entity: EntityMetadata): EntityMetadata[] {
   return dataSourceOf(entity).entityMetadatas.filter((other) => tableRootOf(other) === other);
+}
+
+export function tablesOf(edges: readonly Edge[]): Set<EntityMetadata> {
+  return new Set(edges.flatMap(({ from, to }) => [from.table, to.table]));
 }
 
 /** The tables that one or more of the edges lead to from these. */
@@ -126,29 +154,44 @@ export function reachable(
   return reached;
 }
 
-function digitsOf(table: EntityMetadata, edge: Edge): number {
-  const digits = fractionDigitsOf(markColumnOf(table));
+function digitsAt(table: EntityMetadata, edge: Edge): number {
+  const time = markerOf(table)?.time;
+  const digits = time && digitsOf(time);
   if (digits !== undefined && hasOneDeleteColumn(table)) return digits;
+  const lack = time
+    ? `so the @DeleteDateColumn() of ${table.name} must be ${digits === undefined ? 'a timestamp' : 'the same for all classes in its table'}`
+    : `and the marker of ${table.name} is a flag alone. ${FLAG_REMEDY}`;
   throw invalidDeclaration(
     edge.name,
-    `@CascadeSoftDelete() tells deletions apart by their time, so the @DeleteDateColumn() of ${table.name} must be ${digits === undefined ? 'a timestamp' : 'the same for all classes in its table'}.`,
+    `@CascadeSoftDelete() tells deletions apart by their time, ${lack}.`,
   );
 }
 
 /** The cascade that an entity is part of, as a parent or as a child. */
 export const cascadeOf = perEntity((entity): Cascade | undefined => {
-  const dataSource = dataSourceOf(entity);
-  const all = edgesOf(dataSource.entityMetadatas[0] ?? entity);
+  const graph = graphOf(entity);
+  const all = [...graph.cascades, ...graph.restrictions];
   const tables = reachable([...all, ...all.map(reversed)], [tableRootOf(entity)]);
-  const edges = all.filter(({ from }) => tables.has(from.table));
-  if (edges.length === 0) return undefined;
+  const isPart = ({ from }: Edge): boolean => tables.has(from.table);
+  const [edges, restrictions] = [graph.cascades.filter(isPart), graph.restrictions.filter(isPart)];
+  const first = edges[0] ?? restrictions[0];
+  if (!first || !markerOf(entity)) return undefined;
 
-  requireDialect(dataSource, `@CascadeSoftDelete() on ${edges[0]?.name ?? ''}`);
+  const decorator = DECORATORS[edges.length > 0 ? 'cascades' : 'restrictions'];
+  requireDialect(dataSourceOf(entity), `${decorator} on ${first.name}`);
+  for (const { name, from, to } of restrictions) {
+    const divided = [from.table, to.table].find((table) => !hasOneDeleteColumn(table));
+    if (!divided) continue;
+    throw invalidDeclaration(
+      name,
+      `@RestrictSoftDelete() needs one marker for all classes in the table of ${divided.name}.`,
+    );
+  }
   const digits = edges.flatMap((edge) => [
-    digitsOf(edge.from.table, edge),
-    digitsOf(edge.to.table, edge),
+    digitsAt(edge.from.table, edge),
+    digitsAt(edge.to.table, edge),
   ]);
-  return { edges, digits: Math.min(...digits) };
+  return { edges, restrictions, digits: Math.min(6, ...digits) };
 });
 
 export function edgesInto({ edges }: Cascade, table: EntityMetadata): Edge[] {

@@ -1,18 +1,20 @@
-import type { EntityMetadata } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import {
   analyzeTemporary,
   createTemporary,
   dropTemporary,
+  indexTemporary,
   type Lock,
   shareTemporary,
 } from '../dialects/set-statements.js';
 import { exactValue } from '../dialects/values/dates.js';
-import { exactKey } from '../dialects/values/key-literals.js';
+import { Digits, exactKey } from '../dialects/values/key-literals.js';
+import { valueKindOf } from '../dialects/values/value-kinds.js';
 import { isPoliced } from '../scopes/filter/index.js';
 import { nextId } from '../shared-state.js';
 import { type Key, keyText } from '../sql/keys.js';
 import type { Lifts } from '../statement-origins.js';
-import type { Column } from '../typeorm/members.js';
+import { type Column, dataSourceOf } from '../typeorm/members.js';
 import type { Match, Sql, Statements } from './statements.js';
 
 /** The most keys that a set holds in memory. Most deletions stay below it and create nothing. */
@@ -34,7 +36,8 @@ export interface AddOptions {
  */
 export class RowSet {
   private readonly keys = new Map<string, Key>();
-  private temporary: string | undefined;
+  /** The name of its table, once it has one. */
+  temporary: string | undefined;
   /** May count a row twice. */
   private inTemporary = 0;
 
@@ -119,10 +122,44 @@ export class RowSet {
     await this.insert(temporary, other.from());
   }
 
-  /** Lists some of its keys. */
-  async firstKeys(most: number): Promise<Key[]> {
-    if (!this.temporary) return [...this.keys.values()].slice(0, most);
-    return this.read(`FROM ${this.sql.table(this.table)} WHERE ${this.has()} LIMIT ${most}`);
+  /** For a set that is searched again and again. */
+  async index(): Promise<void> {
+    const { sql, temporary } = this;
+    if (!temporary) return;
+    for (const statement of indexTemporary(sql.dialect, temporary, this.names().join(', ')))
+      await sql.run(statement);
+  }
+
+  /** All its keys, a thousand at a time. Their rows need not exist any more. */
+  async *batches(): AsyncGenerator<Key[]> {
+    const { sql, temporary } = this;
+    if (!temporary) {
+      if (this.keys.size > 0) yield [...this.keys.values()];
+      return;
+    }
+    await this.index();
+    const columns = this.names().map((name) => `${temporary}.${name}`);
+    const list = columns.join(', ');
+    let last: Key | undefined;
+    do {
+      const where = last ? ` WHERE ${sql.follows(columns, last)}` : '';
+      const rest = `FROM ${temporary}${where} GROUP BY ${list} ORDER BY ${list} LIMIT ${IN_MEMORY}`;
+      const keys = await this.read(rest, undefined, columns);
+      if (keys.length > 0) yield keys;
+      last = keys[IN_MEMORY - 1];
+    } while (last);
+  }
+
+  /** One of its keys as an entity holds it. */
+  idOf(key: Key): ObjectLiteral {
+    const { driver } = dataSourceOf(this.table);
+    const id = {};
+    this.key.forEach((column, index) => {
+      const read = key[index] instanceof Digits ? key[index].toString() : key[index];
+      const value = valueKindOf(column) === 'float' ? Number(read) : read;
+      column.setEntityValue(id, driver.prepareHydratedValue(value, column));
+    });
+    return id;
   }
 
   async dispose(): Promise<void> {
@@ -135,12 +172,11 @@ export class RowSet {
   }
 
   /** Selects the keys that `rest` finds, which begins with FROM. */
-  async read(rest: string, lifts?: Lifts): Promise<Key[]> {
+  async read(rest: string, lifts?: Lifts, columns = this.keyColumns()): Promise<Key[]> {
     const { dialect } = this.sql;
-    const list = this.key.map((column, index) => {
-      const name = this.sql.column(this.table.tableName, column.databaseName);
-      return `${exactValue(dialect, column, name)} AS scope_${index}`;
-    });
+    const list = this.key.map(
+      (column, index) => `${exactValue(dialect, column, columns[index] ?? '')} AS scope_${index}`,
+    );
     const rows = await this.sql.rows(`SELECT ${list.join(', ')} ${rest}`, lifts);
     return rows.map((row) =>
       exactKey(

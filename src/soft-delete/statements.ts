@@ -18,7 +18,7 @@ import {
 import { withCurrentSubqueries } from '../dialects/snapshots.js';
 import { ignore } from '../sql/atomically.js';
 import { type Bind, exactBinder } from '../sql/binders.js';
-import { allOf, isOfClass, keyAmong } from '../sql/conditions.js';
+import { allOf, anyOf, isOfClass, keyAmong } from '../sql/conditions.js';
 import type { Key } from '../sql/keys.js';
 import { type Bound, type Lifts, madeWith } from '../statement-origins.js';
 import { boundQuery } from '../typeorm/driver.js';
@@ -40,6 +40,8 @@ export interface Task {
   readonly feature: string;
   /** The required scopes that the caller lifted. */
   readonly lifted: readonly string[];
+  /** It changes no row, and so locks none. */
+  readonly onlyReads?: boolean;
 }
 
 /** Writes and runs the statements of one cascade or purge, on one connection. */
@@ -57,8 +59,9 @@ export class Statements {
 
   constructor(
     readonly runner: QueryRunner,
-    { feature, lifted }: Task,
+    readonly task: Task,
   ) {
+    const { feature, lifted } = task;
     this.dialect = requireDialect(dataSourceOf(runner), feature);
     this.host = new SelectQueryBuilder(dataSourceOf(runner), runner);
     this.tenants = new TenantKeys(this.host, lifted);
@@ -78,7 +81,7 @@ export class Statements {
   }
 
   lock(lock: Lock): string {
-    return lockClause(this.dialect, lock);
+    return this.task.onlyReads ? '' : lockClause(this.dialect, lock);
   }
 
   /** A condition of the app's, made to read what is committed now, as our own reads do. */
@@ -93,6 +96,20 @@ export class Statements {
         ? `(${columns.join(', ')}) IN (${match.source})`
         : keyAmong(columns, match.keys, this.bind);
     return only ? `${among} AND ${only}` : among;
+  }
+
+  /** True for the rows whose columns come after a key. */
+  follows(columns: readonly string[], key: Key): string {
+    const compare = (index: number, operator: string): string =>
+      `${columns[index] ?? ''} ${operator} ${this.bind(key[index])}`;
+    const cases = columns.map((_, last) =>
+      columns
+        .slice(0, last + 1)
+        .map((__, index) => compare(index, index < last ? '=' : '>'))
+        .join(' AND '),
+    );
+    // The first test gives the index a place to start.
+    return allOf([compare(0, '>='), anyOf(cases)]);
   }
 
   /** True for the rows of the classes that one end of an edge is about. */
@@ -155,27 +172,37 @@ export class Statements {
     return Number(row?.total);
   }
 
+  /** Drops the temporary tables, but for these. */
+  async tidy(kept: readonly (string | undefined)[] = []): Promise<void> {
+    for (const name of this.temporaries) {
+      if (kept.includes(name)) continue;
+      await this.run(dropTemporary(this.dialect, name));
+      this.temporaries.delete(name);
+    }
+  }
+
+  /** For use inside {@link atomically}. It leaves no temporary table on the connection. */
+  async tidily<T>(body: () => Promise<T>): Promise<T> {
+    try {
+      const result = await body();
+      await this.tidy();
+      return result;
+    } catch (error) {
+      if (!rollbackDropsTemporaries(this.dialect)) await this.tidy().catch(ignore);
+      throw error;
+    }
+  }
+
   async rows(sql: string, lifts?: Lifts): Promise<ObjectLiteral[]> {
     return (await this.run(sql, lifts)).records as ObjectLiteral[];
   }
 }
 
-/** For use inside {@link atomically}. It leaves no temporary table on the connection. */
-export async function withStatements<T>(
+export function withStatements<T>(
   runner: QueryRunner,
   task: Task,
   body: (sql: Statements) => Promise<T>,
 ): Promise<T> {
   const sql = new Statements(runner, task);
-  const dropAll = async (): Promise<void> => {
-    for (const name of sql.temporaries) await sql.run(dropTemporary(sql.dialect, name));
-  };
-  try {
-    const result = await body(sql);
-    await dropAll();
-    return result;
-  } catch (error) {
-    if (!rollbackDropsTemporaries(sql.dialect)) await dropAll().catch(ignore);
-    throw error;
-  }
+  return sql.tidily(() => body(sql));
 }

@@ -5,8 +5,8 @@ import { declaredInTable, type LiveUnique } from '../scopes/declare/index.js';
 import { dataSourceOf, escapedTable, tableRootOf } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { generatedColumn, uniqueIndex, withSchemaParts } from '../typeorm/metadata/schema.js';
+import { isDue, markAssignments } from './assignments.js';
 import { restoreConflict } from './errors.js';
-import { markColumnOf } from './graph.js';
 import { namesOf } from './held-keys.js';
 
 /** Users' databases hold this name and those of the indexes, so neither may change. */
@@ -37,7 +37,9 @@ export function entitiesForSchema(dataSource: DataSource): EntityMetadata[] {
     const uniques = liveUniquesOf(table);
     if (uniques.length === 0) return table;
 
-    const isLive = `${dataSource.driver.escape(markColumnOf(table).databaseName)} IS NULL`;
+    const isLive = isDue(table, 'soft-delete', ({ databaseName }) =>
+      dataSource.driver.escape(databaseName),
+    );
     if (hasPartialIndexes(requireDialect(dataSource, `@UniqueAmongLive on ${table.name}`))) {
       const indexes = uniques.map(({ name, columns }) => uniqueIndex(table, name, columns, isLive));
       return withSchemaParts(table, [], indexes);
@@ -69,9 +71,7 @@ export async function namingConflicts<T>(
       (candidate) =>
         liveUniquesOf(candidate).length > 0 &&
         duplicate.statement.includes(`UPDATE ${escapedTable(builder, candidate)} `) &&
-        duplicate.statement.includes(
-          `${builder.escape(markColumnOf(candidate).databaseName)} = NULL`,
-        ),
+        duplicate.statement.includes(markAssignments(candidate, 'restore')),
     );
     if (!table || duplicate.isOutside(table.tableName)) throw error;
 

@@ -1,7 +1,7 @@
 import type { Lock } from '../dialects/set-statements.js';
-import { comparableMoment } from '../dialects/values/dates.js';
+import { comparable, converted } from '../dialects/values/mark-times.js';
 import { allOf } from '../sql/conditions.js';
-import { type Edge, markColumnOf } from './graph.js';
+import { type Edge, timeOf } from './graph.js';
 import { type RowSet, RowSets } from './row-set.js';
 import type { Match, Sql, Statements } from './statements.js';
 
@@ -31,13 +31,14 @@ export function across(
 
   const list = from.columns.map((name, index) => `${sql.column(NEAR, name)} AS scope_${index}`);
   if (mark) {
-    const [own, other] = [markColumnOf(from.table), markColumnOf(to.table)];
-    const nearMark = sql.column(NEAR, own.databaseName);
-    const farMark = sql.column(to.table.tableName, other.databaseName);
-    if (mark === 'offered') list.push(`${nearMark} AS scope_mark`);
+    const [own, other] = [timeOf(from.table), timeOf(to.table)];
+    const nearMark = sql.column(NEAR, own.column.databaseName);
+    const farMark = sql.column(to.table.tableName, other.column.databaseName);
+    if (mark === 'offered')
+      list.push(`${converted(sql.dialect, own, other, nearMark)} AS scope_mark`);
     else {
-      list.push(`${comparableMoment(nearMark, own, other)} AS scope_${list.length}`);
-      columns.push(comparableMoment(farMark, other, own));
+      list.push(`${comparable(sql.dialect, own, other, nearMark)} AS scope_${list.length}`);
+      columns.push(comparable(sql.dialect, other, own, farMark));
     }
   }
   const table = `${sql.table(from.table)} ${sql.host.escape(NEAR)}`;

@@ -152,6 +152,7 @@ export const hookPoints = {
         ...rest: unknown[]
       ) => void
     >('join'),
+  renderWhere: select<(this: Select) => string>('createWhereExpression'),
   renderJoins: select<(this: Select) => string>('createJoinExpression'),
   setFindOptions:
     select<(this: Select, options: FindManyOptions<ObjectLiteral>) => Select>('setFindOptions'),

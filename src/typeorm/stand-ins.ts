@@ -60,11 +60,19 @@ export function markingManager(
   return result;
 }
 
+const REAL: unique symbol = Symbol.for('typeorm-scopekit.real-runner');
+
+/** The runner that one or more stand-ins stand for. */
+export function realRunner(runner: QueryRunner): QueryRunner {
+  return (runner as { [REAL]?: QueryRunner })[REAL] ?? runner;
+}
+
 /** Its methods run on the real runner, because the driver keeps track of that by identity. */
 export function runnerStandIn(runner: QueryRunner, members: Record<string, unknown>): QueryRunner {
   return new Proxy(runner, {
     get: (_, key): unknown => {
       if (Object.hasOwn(members, key)) return members[key as string];
+      if (key === REAL) return realRunner(runner);
       const value: unknown = Reflect.get(runner, key);
       return typeof value === 'function' ? value.bind(runner) : value;
     },

@@ -110,3 +110,8 @@ export function withChanges<T>(map: InsertMap, changes: Partial<InsertMap>, body
     Object.assign(map, Object.fromEntries(before));
   }
 }
+
+/** Clauses to which a soft delete of TypeORM 1.x cannot add its own test of the delete date. */
+export function finalClauses(condition: string): ExpressionMap['wheres'] {
+  return Object.assign([{ type: 'simple' as const, condition }], { push: () => 1 });
+}

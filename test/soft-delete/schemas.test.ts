@@ -329,7 +329,7 @@ test.each([
   [
     'a child without a delete date',
     () => family('a', {}, undefined),
-    'a_parent: @CascadeSoftDelete() on "children" needs a @DeleteDateColumn() on a_child',
+    'a_parent: @CascadeSoftDelete() on "children" needs a @DeleteDateColumn() or a @DeleteMarker on a_child',
   ],
   ['a parent without one', () => family('b', undefined, {}), 'on b_parent'],
   ['a date without a time', () => family('c', {}, { type: 'date' }), 'c_parent.children'],

@@ -69,7 +69,8 @@ const auditedRoot = perEntity((entity): AuditedTable | undefined => {
   const needed = namesOf([
     ...entity.primaryColumns,
     ...levelsOf(entity).flatMap(ownColumnsOf),
-    ...[entity.deleteDateColumn, entity.discriminatorColumn].flatMap((column) => column ?? []),
+    ...entity.columns.filter(({ isDeleteDate }) => isDeleteDate),
+    ...(entity.discriminatorColumn ? [entity.discriminatorColumn] : []),
   ]);
 
   const listed = (option: 'exclude' | 'include'): string[] =>

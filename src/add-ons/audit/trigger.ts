@@ -1,4 +1,6 @@
 import { literal } from '../../dialects/postgres-text.js';
+import { typeNameOf } from '../../dialects/values/column-kinds.js';
+import { markerOf } from '../../scopes/declare/index.js';
 import { NOTE_START } from './context-note.js';
 import { keyIn, recorded, tenantIn, without } from './recorded-rows.js';
 import { type Storage } from './storage.js';
@@ -22,10 +24,15 @@ const READ_CONTEXT = `
     END IF;
   END IF;`;
 
-function operationOfUpdate({ entity: { deleteDateColumn } }: AuditedTable): string {
-  if (!deleteDateColumn) return "'UPDATE'";
-  const isLive = (image: string): string =>
-    `(${image} ->> ${literal(deleteDateColumn.databaseName)}) IS NULL`;
+function operationOfUpdate({ entity }: AuditedTable): string {
+  const marker = markerOf(entity);
+  if (!marker) return "'UPDATE'";
+  const { column, isDeclared } = marker;
+  const isLive = (image: string): string => {
+    const text = `(${image} ->> ${literal(column.databaseName)})`;
+    if (!isDeclared) return marker.isLive(text);
+    return `(${marker.isDeleted(`CAST(${text} AS ${typeNameOf(column)})`)}) IS NOT TRUE`;
+  };
   return `CASE WHEN (${isLive('was')}) = (${isLive('is_now')}) THEN 'UPDATE' WHEN ${isLive('was')} THEN 'SOFT_DELETE' ELSE 'RESTORE' END`;
 }
 

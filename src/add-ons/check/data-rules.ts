@@ -14,7 +14,8 @@ import {
   type Writer,
 } from '../../boundaries/tenant/index.js';
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
-import { type Link, linksOf, softDeletionOf } from '../../scopes/declare/index.js';
+import { type Link, linksOf, markerOf, softDeletionOf } from '../../scopes/declare/index.js';
+import { allOf } from '../../sql/conditions.js';
 import { escapedColumn, escapedTable, tableRootOf } from '../../typeorm/members.js';
 import { familyOf } from '../../typeorm/metadata/inheritance.js';
 import { isJunction } from '../../typeorm/metadata/relations.js';
@@ -186,10 +187,11 @@ function crossingLinks(entity: EntityMetadata): DataRule[] {
 }
 
 function liveUnderDeleted(parent: EntityMetadata): DataRule[] {
-  return softDeletionOf(parent).cascades.flatMap((relation): DataRule[] => {
+  const { cascades, restrictions } = softDeletionOf(parent);
+  return [...cascades, ...restrictions].flatMap((relation): DataRule[] => {
     const [down] = hopsOf(relation);
-    const [own, theirs] = [down?.entity.deleteDateColumn, parent.deleteDateColumn];
-    if (!down || !own || !theirs) return [];
+    const [own, theirs] = [down && markerOf(down.entity), markerOf(parent)];
+    if (!down || !theirs) return [];
     const up = { entity: parent, near: down.far, far: down.near, liveOnly: false };
     const subject = `${parent.tablePath}.${relation.propertyPath}`;
     return [
@@ -199,11 +201,16 @@ function liveUnderDeleted(parent: EntityMetadata): DataRule[] {
         entity: down.entity,
         subject,
         isBroken: (writer) => {
-          const isDeleted = `${escapedColumn(writer.host, 'scope_parent', theirs)} IS NOT NULL`;
-          return `${escapedColumn(writer.host, ROW, own)} IS NULL AND ${along([across(writer, up, 'scope_parent')], [isDeleted])}`;
+          const isDeleted = theirs.isDeleted(
+            escapedColumn(writer.host, 'scope_parent', theirs.column),
+          );
+          return allOf([
+            own?.isLive(escapedColumn(writer.host, ROW, own.column)),
+            along([across(writer, up, 'scope_parent')], [isDeleted]),
+          ]);
         },
-        problem: `live under a deleted ${parent.name}, though ${parent.name}.${relation.propertyPath} cascades`,
-        remedy: `Soft-delete them, or restore their ${parent.name}.`,
+        problem: `live under a deleted ${parent.name}, though ${parent.name}.${relation.propertyPath} ${cascades.includes(relation) ? 'cascades' : 'restricts'}`,
+        remedy: `${own ? 'Soft-delete' : 'Remove'} them, or restore their ${parent.name}.`,
       },
     ];
   });

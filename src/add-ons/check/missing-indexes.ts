@@ -35,6 +35,10 @@ function needsOf(entity: EntityMetadata): Need[] {
       relation,
       by: `the cascade of ${entity.name}.${relation.propertyPath}`,
     })),
+    ...softDeletionOf(entity).restrictions.map((relation) => ({
+      relation,
+      by: `the restriction of ${entity.name}.${relation.propertyPath}`,
+    })),
   ];
   for (const { relation, by } of relations) {
     const [hop] = hopsOf(relation);

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { isMember, type Level, levelsOf, ownColumnsOf } from '../../boundaries/tenant/index.js';
 import type { StoredIndex } from '../../dialects/catalog/stored-indexes.js';
+import { markedColumns, type Marker, markerOf } from '../../scopes/declare/index.js';
 import { type Column, dataSourceOf } from '../../typeorm/members.js';
 import { familyOf } from '../../typeorm/metadata/inheritance.js';
 import {
@@ -43,19 +44,19 @@ interface Lack {
   /** Unless it has an expression or a condition of its own, which no decorator could repeat. */
   readonly columns: readonly Column[] | undefined;
   readonly level: Level | undefined;
-  readonly mark: Column | undefined;
+  readonly marker: Marker | undefined;
   readonly isOneToOne: boolean;
 }
 
-function remedyOf({ holder, index, columns, level, mark, isOneToOne }: Lack): string {
+function remedyOf({ holder, index, columns, level, marker, isOneToOne }: Lack): string {
   const first = level ? ownColumnsOf(level) : [];
   const quoted = ({ databaseName }: Column): string =>
     dataSourceOf(holder).driver.escape(databaseName);
   const changes = [
     ...(level ? [`put ${first.map(quoted).join(', ')} first in it`] : []),
-    ...(mark
+    ...(marker
       ? [
-          `${index.isPartial ? 'add to its condition' : 'give it the condition'} ${quoted(mark)} IS NULL`,
+          `${index.isPartial ? 'add to its condition' : 'give it the condition'} ${marker.isLive(quoted(marker.column))}`,
         ]
       : []),
   ];
@@ -89,12 +90,20 @@ function lackOf(table: EntityMetadata, index: StoredIndex): Lack {
   const isOneToOne = holder.ownerOneToOneRelations.some(({ joinColumns }) =>
     joinColumns.every((column) => holds(index, column)),
   );
-  const mark = holder.deleteDateColumn;
+  const marker = markerOf(holder);
+  const marks = marker ? markedColumns(marker) : [];
+  const flag = marker?.deletedValue === undefined ? undefined : marker.column;
+  // A key that has a flag lets one deleted row keep the value, and fails on the next.
+  const freesDeleted = marks.some(
+    (column) =>
+      holds(index, column) && (column !== flag || !index.columns.includes(column.databaseName)),
+  );
   const columns = index.columns.flatMap(
-    (name) => holder.columns.find(({ databaseName }) => databaseName === name) ?? [],
+    (name) =>
+      holder.columns.find((column) => column.databaseName === name && column !== flag) ?? [],
   );
   const otherCondition = holder.columns.some(
-    (column) => column !== mark && !columns.includes(column) && holds(index, column),
+    (column) => !marks.includes(column) && !columns.includes(column) && holds(index, column),
   );
   const isPlain = !index.columns.includes(null) && columns.length > 0 && !otherCondition;
   return {
@@ -102,7 +111,7 @@ function lackOf(table: EntityMetadata, index: StoredIndex): Lack {
     index,
     columns: isPlain ? columns : undefined,
     level: isInTenant ? undefined : levels[0],
-    mark: mark && !holds(index, mark) && !isOneToOne ? mark : undefined,
+    marker: freesDeleted || isOneToOne ? undefined : marker,
     isOneToOne,
   };
 }
@@ -131,7 +140,7 @@ export function uniqueKeys(table: EntityMetadata, indexes: readonly StoredIndex[
         'UNIQUE_ACROSS_TENANTS',
         'leaves the tenant out: one tenant can take a value from the others, and learn theirs.',
       );
-    if (lack.mark)
+    if (lack.marker)
       add('UNIQUE_AMONG_DELETED', 'counts deleted rows too, so their values cannot be used again.');
   }
   return [...findings.values()];

@@ -8,7 +8,7 @@ import { isGuarded } from '../guards.js';
 import { namesSeveralTenants } from '../tenant/current.js';
 
 /** The entities whose rows a `save` or a `remove` of this one may write. */
-function writtenWith(entity: EntityMetadata): EntityMetadata[] {
+export function writtenWith(entity: EntityMetadata): EntityMetadata[] {
   const cascaded = new Set([entity]);
   const linked = new Set<EntityMetadata>();
   for (const { relations, childEntityMetadatas } of cascaded) {

@@ -1,6 +1,6 @@
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
 import { asText, comparesExactly, holdsKey } from '../../dialects/values/column-limits.js';
-import type { Access, ConditionUse } from '../../scopes/declare/index.js';
+import { type Access, type ConditionUse, markerOf } from '../../scopes/declare/index.js';
 import type { Bind } from '../../sql/binders.js';
 import { anyOf, isOfClass } from '../../sql/conditions.js';
 import { type Builder, escapedColumn, escapedTable } from '../../typeorm/members.js';
@@ -40,10 +40,9 @@ export function hopConditions(
     (column, index) =>
       `${escapedColumn(host, alias, far[index] ?? column)} = ${escapedColumn(host, nearAlias, column)}`,
   );
-  const [ofClass, { deleteDateColumn }] = [isOfClass(host, bind, entity, alias), entity];
+  const [ofClass, marker] = [isOfClass(host, bind, entity, alias), markerOf(entity)];
   if (ofClass) conditions.push(ofClass);
-  if (liveOnly && deleteDateColumn)
-    conditions.push(`${escapedColumn(host, alias, deleteDateColumn)} IS NULL`);
+  if (liveOnly && marker) conditions.push(marker.isLive(escapedColumn(host, alias, marker.column)));
   return conditions;
 }
 

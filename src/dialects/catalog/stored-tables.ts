@@ -4,6 +4,7 @@ import type { Column } from '../../typeorm/members.js';
 import type { Dialect } from '../dialect.js';
 
 export interface StoredColumn {
+  /** Empty on SQLite. */
   readonly type: string;
   readonly isInView: boolean;
 }
@@ -19,7 +20,7 @@ const COLUMN_QUERIES: Record<Dialect, string> = {
     FROM information_schema.COLUMNS
     WHERE TABLE_SCHEMA = COALESCE(?, DATABASE()) AND TABLE_NAME = ? AND COLUMN_NAME = ?`,
   // Any column may hold any value there, so each value is tested instead.
-  sqlite: `SELECT 'datetime' AS type, type AS kind FROM sqlite_master WHERE name = ? COLLATE NOCASE`,
+  sqlite: `SELECT '' AS type, type AS kind FROM sqlite_master WHERE name = ? COLLATE NOCASE`,
 };
 
 /** A column as the database has it, which may not be what its entity says. */

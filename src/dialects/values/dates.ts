@@ -50,18 +50,7 @@ export function comparableMoment(expression: string, column: Column, other: Colu
   return isCast ? `CAST(${expression} AS timestamp)` : expression;
 }
 
-interface Moment {
-  readonly column: Column;
-  readonly sql: string;
-}
-
-/** On the session's clock. Not for SQLite, which has no column with a time zone. */
-export function microsecondsBetween(dialect: Dialect, a: Moment, b: Moment): string {
-  if (dialect === 'mysql') return `TIMESTAMPDIFF(MICROSECOND, ${a.sql}, ${b.sql})`;
-  const seconds = (own: Moment, other: Moment): string =>
-    `CAST(EXTRACT(EPOCH FROM ${comparableMoment(own.sql, own.column, other.column)}) AS numeric)`;
-  return `((${seconds(b, a)} - ${seconds(a, b)}) * 1000000)`;
-}
+export const hasTimeZones = (dialect: Dialect): boolean => dialect !== 'sqlite';
 
 /** Time zones differ by quarters of an hour, and by at most 26 hours. */
 export function areZonesApart(microseconds: string): string {

@@ -73,6 +73,8 @@ export interface BuilderState {
   readonly unlinks?: Relation | undefined;
   /** Takes the test of the rows that it wrote, to be made after the last statement of a `save`. */
   readonly defer?: (written: WrittenRows) => void;
+  /** The same for any other check. */
+  readonly postpone?: (check: () => Promise<void>) => void;
   /** What the database generated is paired with its entities by key, also if they declare nothing. */
   readonly readsBackByKey?: boolean;
   /** It is a write that runs as part of another statement. */

@@ -33,6 +33,6 @@ export function unknownRelation(entity: EntityMetadata, path: string): ScopekitE
 export function notSoftDeletable(entity: EntityMetadata, call: string): ScopekitError {
   return new ScopekitError(
     'NOT_SOFT_DELETABLE',
-    `${call} needs a @DeleteDateColumn(), and ${entity.name} has none.`,
+    `${call} needs a @DeleteDateColumn() or a @DeleteMarker, and ${entity.name} has none.`,
   );
 }

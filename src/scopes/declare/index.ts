@@ -16,11 +16,13 @@ export {
 } from './definitions.js';
 export { type DefaultScope, inherited, scopesOf } from './entity-scopes.js';
 export { outOfScope } from './errors.js';
+export type { Marker, MarkerOptions } from './marker-kinds.js';
+export { markedColumns, markerOf } from './markers.js';
+export { softDeleteRegistry } from './soft-declarations.js';
 export {
   declaredInTable,
   declaresAnything,
   type LiveUnique,
-  softDeleteRegistry,
   type SoftDeletion,
   softDeletionOf,
 } from './soft-deletion.js';

@@ -1,22 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../../typeorm/members.js';
 import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
-import {
-  type Declarable,
-  invalidDeclaration,
-  perEntity,
-  Registry,
-} from '../../typeorm/metadata/registry.js';
+import { invalidDeclaration, perEntity } from '../../typeorm/metadata/registry.js';
 import { scopesOf } from './entity-scopes.js';
-
-export type Declaration =
-  | { readonly kind: 'cascade'; readonly property: string }
-  | { readonly kind: 'deletedBy'; readonly property: string; readonly from: string }
-  | {
-      readonly kind: 'unique';
-      readonly properties: readonly string[];
-      readonly name?: string | undefined;
-    };
+import { markerOf } from './markers.js';
+import { columnsAt, declarationsOn } from './soft-declarations.js';
 
 export interface LiveUnique {
   readonly properties: readonly string[];
@@ -27,51 +15,29 @@ export interface LiveUnique {
 /** What an entity declares about soft delete, with its names looked up. */
 export interface SoftDeletion {
   readonly cascades: readonly Relation[];
+  readonly restrictions: readonly Relation[];
   readonly deletedBy: readonly { readonly column: Column; readonly from: string }[];
   readonly uniques: readonly LiveUnique[];
   readonly declared: boolean;
 }
 
-export const softDeleteRegistry = new Registry<Declaration>('softDelete');
+const A_MARKER = 'a @DeleteDateColumn() or a @DeleteMarker';
 
-/** Each with the path of the embedded class that it was made in. */
-function declarationsOn(entity: EntityMetadata): { declaration: Declaration; prefix: string }[] {
-  const on = (target: Declarable, prefix: string): ReturnType<typeof declarationsOn> =>
-    softDeleteRegistry.on(target).map((declaration) => ({ declaration, prefix }));
-  const found = softDeleteRegistry.lineageOf(entity).flatMap((target) => on(target, ''));
-  for (const { type, propertyPath } of entity.allEmbeddeds) {
-    for (
-      let holder: unknown = type;
-      typeof holder === 'function';
-      holder = Object.getPrototypeOf(holder)
-    ) {
-      found.push(...on(holder, `${propertyPath}.`));
-    }
-  }
-  return found;
-}
-
-function columnsAt(entity: EntityMetadata, path: string, decorator: string): Column[] {
+function relationAt(entity: EntityMetadata, path: string, kind: 'cascade' | 'restrict'): Relation {
   const relation = entity.findRelationWithPropertyPath(path);
-  const columns = relation?.isWithJoinColumn
-    ? relation.joinColumns
-    : entity.columns.filter((column) => column.propertyPath === path && !column.isVirtualProperty);
-  if (columns.length > 0) return relation ? columns : columns.slice(0, 1);
-  throw invalidDeclaration(entity.name, `${decorator} names "${path}", which is no column.`);
-}
-
-function cascadeAt(entity: EntityMetadata, path: string): Relation {
-  const relation = entity.findRelationWithPropertyPath(path);
+  const decorator = kind === 'cascade' ? '@CascadeSoftDelete()' : '@RestrictSoftDelete()';
   const problem = (text: string): Error =>
-    invalidDeclaration(entity.name, `@CascadeSoftDelete() on "${path}" ${text}`);
+    invalidDeclaration(entity.name, `${decorator} on "${path}" ${text}`);
   if (!relation?.isOneToMany && !relation?.isOneToOne) {
     throw problem('needs a one-to-many or a one-to-one relation.');
   }
   if (!(relation.isWithJoinColumn || relation.inverseRelation?.isWithJoinColumn)) {
     throw problem('needs a join column on one side of the relation.');
   }
-  for (const side of [entity, relation.inverseEntityMetadata]) {
-    if (!side.deleteDateColumn) throw problem(`needs a @DeleteDateColumn() on ${side.name}.`);
+  if (kind === 'restrict' && relation.isWithJoinColumn)
+    throw problem('needs the join column on the other side, as the child points to its parent.');
+  for (const side of kind === 'cascade' ? [entity, relation.inverseEntityMetadata] : [entity]) {
+    if (!markerOf(side)) throw problem(`needs ${A_MARKER} on ${side.name}.`);
   }
   return relation;
 }
@@ -79,19 +45,21 @@ function cascadeAt(entity: EntityMetadata, path: string): Relation {
 export const softDeletionOf = perEntity((entity): SoftDeletion => {
   const result = {
     cascades: [] as Relation[],
+    restrictions: [] as Relation[],
     deletedBy: [] as SoftDeletion['deletedBy'][number][],
     uniques: [] as LiveUnique[],
   };
   const found = declarationsOn(entity);
   for (const { declaration, prefix } of found) {
-    if (declaration.kind === 'cascade') {
-      result.cascades.push(cascadeAt(entity, prefix + declaration.property));
+    if (declaration.kind === 'marker') continue;
+    if (declaration.kind !== 'unique' && declaration.kind !== 'deletedBy') {
+      const { kind, property } = declaration;
+      const list = kind === 'cascade' ? result.cascades : result.restrictions;
+      list.push(relationAt(entity, prefix + property, kind));
       continue;
     }
     const decorator = declaration.kind === 'unique' ? '@UniqueAmongLive' : '@DeletedByColumn';
-    if (!entity.deleteDateColumn) {
-      throw invalidDeclaration(entity.name, `${decorator} needs a @DeleteDateColumn().`);
-    }
+    if (!markerOf(entity)) throw invalidDeclaration(entity.name, `${decorator} needs ${A_MARKER}.`);
     if (declaration.kind === 'unique') {
       const properties = declaration.properties.map((property) => prefix + property);
       const columns = properties.flatMap((path) => columnsAt(entity, path, decorator));
@@ -115,11 +83,12 @@ export function declaredInTable<Item>(
   return [...new Map(items.map((item) => [identity(item), item])).values()];
 }
 
-/** The tables at either end of a cascade, among all of a data source. */
+/** The tables at either end of a cascade or a restriction, among all of a data source. */
 const cascadingTables = perEntity((anyEntity): ReadonlySet<EntityMetadata> => {
-  const ends = dataSourceOf(anyEntity).entityMetadatas.flatMap((entity) =>
-    softDeletionOf(entity).cascades.flatMap((relation) => [entity, relation.inverseEntityMetadata]),
-  );
+  const ends = dataSourceOf(anyEntity).entityMetadatas.flatMap((entity) => {
+    const { cascades, restrictions } = softDeletionOf(entity);
+    return [...cascades, ...restrictions].flatMap((one) => [entity, one.inverseEntityMetadata]);
+  });
   return new Set(ends.map(tableRootOf));
 });
 

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Builder } from '../../typeorm/members.js';
 import type { Choices } from '../choose/choices.js';
+import { markerOf } from '../declare/markers.js';
 import type { ScopeParameters } from './parameters.js';
 
 export interface RowFilter {
@@ -19,17 +20,18 @@ export interface Rendering {
   readonly rowFilter: (rendering: Rendering, subject: Subject) => RowFilter;
 }
 
-/** The test of the delete date. `otherwise` is what holds if nothing was chosen. */
+/** The test of the marker. `otherwise` is what holds if nothing was chosen. */
 export function deletionTest(
   entity: EntityMetadata,
   alias: string,
   deleted: Choices['deleted'],
   otherwise: 'live' | 'any',
 ): string {
-  if (!entity.deleteDateColumn) return '';
-  const column = `${alias}.${entity.deleteDateColumn.propertyPath}`;
-  if (deleted === 'only') return `${column} IS NOT NULL`;
-  return deleted === undefined && otherwise === 'live' ? `${column} IS NULL` : '';
+  const marker = entity.deleteDateColumn && markerOf(entity);
+  if (!marker) return '';
+  const column = `${alias}.${marker.column.propertyPath}`;
+  if (deleted === 'only') return marker.isDeleted(column);
+  return deleted === undefined && otherwise === 'live' ? marker.isLive(column) : '';
 }
 
 /** An entity under an alias, whose rows are to be filtered. */

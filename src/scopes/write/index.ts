@@ -10,4 +10,4 @@ export {
 export { noteLiftsOfWrite } from './lifts-of-write.js';
 export { type Persist, persistChoices } from './save-call.js';
 export { keepHiddenRelatives } from './unlinks-of-save.js';
-export { filterUnder, liftedUnder, writeFilter } from './write-filter.js';
+export { filterUnder, liftedUnder, updates, writeFilter } from './write-filter.js';

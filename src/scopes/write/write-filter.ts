@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { readsWrittenTable } from '../../dialects/dialect.js';
+import { shared } from '../../shared-state.js';
 import { allOf } from '../../sql/conditions.js';
 import {
   type Builder,
@@ -18,6 +19,16 @@ import { rowFilter } from '../filter/row-filter.js';
 import { builderFor } from '../filter/scope-builder.js';
 import { runScopes } from '../filter/scope-runs.js';
 
+/** The setting `updateDeleted`. */
+export const updates = shared('updates', () => ({ reachDeleted: true }));
+
+/** The updates that TypeORM makes for a `save`, a relation or a tree name their rows, deleted or not. */
+function skipsDeleted(builder: Builder, entity: EntityMetadata): boolean {
+  if (updates.reachDeleted || !entity.deleteDateColumn) return false;
+  const state = stateOf(builder);
+  return builder.expressionMap.queryType === 'update' && !state?.linksChecked && !state?.handsDown;
+}
+
 const SUBQUERY = /\bselect\b/i;
 
 /**
@@ -29,7 +40,11 @@ export function filterUnder(
   entity: EntityMetadata,
   alias: string,
   choices: Choices | undefined,
-  { seesDeleted, ownRowOnly }: Pick<Rendering, 'seesDeleted'> & { ownRowOnly?: boolean } = {},
+  {
+    seesDeleted,
+    ownRowOnly,
+    isLive,
+  }: Pick<Rendering, 'seesDeleted'> & { ownRowOnly?: boolean; isLive?: boolean } = {},
 ): string {
   const host = builderFor(builder, entity, alias);
   const parameters = ScopeParameters.toWrite(builder);
@@ -45,7 +60,7 @@ export function filterUnder(
   const filter = allOf([
     ...(ownRowOnly ? conditions.filter((condition) => !SUBQUERY.test(condition)) : conditions),
     ...junctionConditions(rendering, entity, alias, choices, choices?.access ?? 'update'),
-    deletionTest(entity, alias, deleted, 'any'),
+    deletionTest(entity, alias, deleted, isLive ? 'live' : 'any'),
   ]);
   return filter && resolveProperties(host, filter);
 }
@@ -71,7 +86,8 @@ export function liftedUnder(
 /** What the rows of an update, a delete, a soft delete or a restore must meet beside its criteria. `also` is added to it. */
 export function writeFilter(builder: Builder, entity: EntityMetadata, also = ''): string {
   let choices = writeChoices(builder, entity);
-  if (!choices && !scopesOf(entity).declared && !isBoundedJunction(entity)) return also;
+  const isLive = skipsDeleted(builder, entity);
+  if (!choices && !isLive && !scopesOf(entity).declared && !isBoundedJunction(entity)) return also;
   if (builder.expressionMap.queryType === 'restore' && choices?.lifts !== 'all') {
     choices = { ...(choices ?? noChoices(entity)), lifts: 'ordinary' };
   }
@@ -79,7 +95,7 @@ export function writeFilter(builder: Builder, entity: EntityMetadata, also = '')
   // A `remove` deletes a row's memberships first, and a scope that joins them would then spare the row.
   const ownRowOnly = stateOf(builder)?.rowsChecked?.(entity) ?? false;
   // A write has no alias, so the name of its table serves as one.
-  const scopes = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly });
+  const scopes = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly, isLive });
   const filter = also ? allOf([scopes, also]) : scopes;
   if (readsWrittenTable(dataSourceOf(builder)) || !SUBQUERY.test(filter)) return filter;
   if (!new RegExp(`\\b${entity.tableName.replace(/\W/g, '.')}\\b(?!.?\\.)`).test(filter)) {

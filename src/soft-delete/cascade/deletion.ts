@@ -1,8 +1,9 @@
 import type { QueryResult } from 'typeorm';
 import type { Lock } from '../../dialects/set-statements.js';
 import { CLOCK, momentAsText } from '../../dialects/values/dates.js';
+import { asDate, fromDate } from '../../dialects/values/mark-times.js';
 import { allOf } from '../../sql/conditions.js';
-import { type Edge, edgesInto, reversed } from '../graph.js';
+import { type Edge, edgesInto, reversed, timeOf } from '../graph.js';
 import type { RowSet } from '../row-set.js';
 import { across, copyOf, walk } from '../walk.js';
 import { Mark } from './marks.js';
@@ -11,16 +12,18 @@ import type { Operation } from './operation.js';
 /** Lists the live rows below the roots, chooses a mark that none of their neighbours has, and writes it. */
 export async function cascadeDelete(operation: Operation): Promise<QueryResult | undefined> {
   const { sql, cascade, roots } = operation;
+  if (cascade.edges.length === 0) return operation.updateListed(roots);
   const [clock] = await sql.rows(
     `SELECT ${momentAsText(sql.dialect, CLOCK[sql.dialect])} AS clock`,
   );
   const mark = new Mark(clock?.clock, cascade.digits);
   const outbid = async (edge: Edge, near: RowSet, lock: Lock): Promise<number> => {
-    const latest = (column: string): string =>
-      momentAsText(
-        sql.dialect,
-        `MAX(CASE WHEN ${column} < ${sql.bind(mark.horizon)} THEN ${column} END)`,
-      );
+    const time = timeOf(edge.to.table);
+    const latest = (column: string): string => {
+      const horizon = fromDate(sql.dialect, time, sql.bind(mark.horizon));
+      const most = `MAX(CASE WHEN ${column} < ${horizon} THEN ${column} END)`;
+      return momentAsText(sql.dialect, asDate(sql.dialect, time, most));
+    };
     const { count, summary } = await operation.lockAcross(edge, near, lock, latest);
     mark.moveBeyond(summary);
     return count;
@@ -52,5 +55,5 @@ export async function cascadeDelete(operation: Operation): Promise<QueryResult |
     const match = across(sql, edge, taken.of(edge.from.table));
     await operation.update(edge.to.table, match, operation.mayTake(edge), mark.text);
   }
-  return operation.updateListed(taken, mark.text);
+  return operation.updateListed(taken, { mark: mark.text });
 }

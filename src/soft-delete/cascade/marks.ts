@@ -13,8 +13,10 @@ const HORIZON = 3600n * SECOND;
 
 function parse(text: unknown): Moment | undefined {
   const [, day, time, fraction = '', zone = ''] = MOMENT.exec(String(text)) ?? [];
-  if (!day || !time) return undefined;
-  const local = BigInt(Date.parse(`${day}T${time}Z`)) * 1000n + BigInt(fraction.padEnd(6, '0'));
+  const whole = Date.parse(`${day ?? ''}T${time ?? ''}Z`);
+  // MySQL's zero date has the form of one.
+  if (Number.isNaN(whole)) return undefined;
+  const local = BigInt(whole) * 1000n + BigInt(fraction.padEnd(6, '0'));
   return { local, zone };
 }
 

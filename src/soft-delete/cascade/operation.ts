@@ -2,7 +2,7 @@ import type { EntityMetadata, QueryResult } from 'typeorm';
 import type { Sight } from '../../dialects/catalog/stored-tables.js';
 import type { Choices } from '../../scopes/choose/index.js';
 import { allOf } from '../../sql/conditions.js';
-import { deleterValues, type Direction } from '../assignments.js';
+import { deleterValues, type Direction, isDue, markAssignments } from '../assignments.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import { unchangeableRows } from '../errors.js';
 import {
@@ -10,10 +10,12 @@ import {
   type Edge,
   edgesInto,
   isPlainLeaf,
-  markColumnOf,
+  restrictionsOf,
   reversed,
+  timeOf,
 } from '../graph.js';
 import { failOnNewerRows } from '../newer-rows.js';
+import { lockParents } from '../restrict/checks.js';
 import { type AddOptions, type RowSet, RowSets } from '../row-set.js';
 import type { Match, Sql, Statements } from '../statements.js';
 import { across } from '../walk.js';
@@ -29,6 +31,10 @@ export class Operation {
   readonly roots: RowSets;
   /** Appended to the UPDATE of the roots. */
   returning = '';
+  /** Whether a subscriber is to learn the rows that change in a table. */
+  isWatched: (table: EntityMetadata) => boolean = () => false;
+  /** The listed rows that were changed, but for those in `except`. */
+  written: { listed: RowSets; except?: RowSets | undefined };
   private readonly boundaries = new Map<EntityMetadata, string>();
 
   constructor(
@@ -40,15 +46,18 @@ export class Operation {
     private readonly sight: Sight,
   ) {
     this.roots = new RowSets(sql);
+    this.written = { listed: this.roots };
   }
 
   markOf(table: EntityMetadata): string {
-    return this.sql.column(table.tableName, markColumnOf(table).databaseName);
+    return this.sql.column(table.tableName, timeOf(table).column.databaseName);
   }
 
   /** True for a row that this operation would change. */
   isDue(table: EntityMetadata): string {
-    return `${this.markOf(table)} IS ${this.direction === 'restore' ? 'NOT NULL' : 'NULL'}`;
+    return isDue(table, this.direction, ({ databaseName }) =>
+      this.sql.column(table.tableName, databaseName),
+    );
   }
 
   /** What a row must meet to be taken across an edge, beside belonging to its parent. */
@@ -61,6 +70,8 @@ export class Operation {
     return (
       isPlainLeaf(this.cascade, table) &&
       !this.roots.has(table) &&
+      !this.isWatched(table) &&
+      restrictionsOf(table).length === 0 &&
       // MySQL would refuse a scope that reads the updated table.
       !/\bselect\b/i.test(this.boundaryOf(table))
     );
@@ -72,10 +83,17 @@ export class Operation {
     for (const { table, where, ...options } of named) {
       const due: Sql = () => allOf([where(), this.isDue(table)]);
       // Its parent's operations do not lock a plain leaf before they read it.
-      for (const edge of isPlainLeaf(cascade, table) ? edgesInto(cascade, table) : []) {
-        const unlocked = new RowSets(sql).of(table);
+      const above = isPlainLeaf(cascade, table) ? edgesInto(cascade, table) : [];
+      const restricting = cascade.restrictions.filter(
+        ({ to }) => to.table === table && this.direction === 'restore',
+      );
+      const unlocked = new RowSets(sql).of(table);
+      if (above.length + restricting.length > 0)
         await unlocked.add(due, { ...options, lock: 'none' });
-        if (unlocked.size > 0) await this.lockAcross(reversed(edge), unlocked, 'share');
+      if (unlocked.size > 0) {
+        for (const edge of above) await this.lockAcross(reversed(edge), unlocked, 'share');
+        for (const edge of restricting)
+          await lockParents(sql, edge, () => across(sql, reversed(edge), unlocked));
       }
       await this.roots.of(table).add(due, { ...options, lock: 'update' });
     }
@@ -122,21 +140,25 @@ export class Operation {
     }
   }
 
-  /** Marks or unmarks rows, and moves their version and update date as TypeORM does. */
+  /** Marks rows, with a cascade's date if there is one, or unmarks them, and moves their version and update date as TypeORM does. */
   update(
     table: EntityMetadata,
     match: Match,
     where: string,
-    mark: string | null,
+    mark?: string,
     suffix = '',
   ): Promise<QueryResult> {
     const { sql } = this;
     const name = ({ databaseName }: { databaseName: string }): string =>
       sql.host.escape(databaseName);
     const { versionColumn, updateDateColumn } = table;
-    const values = [[markColumnOf(table), mark] as const, ...deleterValues(table, this.direction)];
     const assignments = [
-      ...values.map(
+      markAssignments(
+        table,
+        this.direction,
+        mark === undefined ? undefined : (): string => sql.bind(mark),
+      ),
+      ...deleterValues(table, this.direction).map(
         ([column, value]) => `${name(column)} = ${value === null ? 'NULL' : sql.bind(value)}`,
       ),
       ...(versionColumn ? [`${name(versionColumn)} = ${name(versionColumn)} + 1`] : []),
@@ -148,9 +170,9 @@ export class Operation {
   /** Updates the roots and then the other listed rows. Returns the result for the first roots. */
   async updateListed(
     listed: RowSets,
-    mark: string | null,
-    except?: RowSets,
+    { mark, except }: { mark?: string; except?: RowSets } = {},
   ): Promise<QueryResult | undefined> {
+    this.written = { listed, except };
     const results: QueryResult[] = [];
     for (const set of this.roots.values()) {
       results.push(
@@ -168,6 +190,15 @@ export class Operation {
       );
     }
     return results[0];
+  }
+
+  /** The rows of a listed table that have been deleted or restored. */
+  async changedIn(table: EntityMetadata): Promise<RowSet> {
+    const [listed, except] = [this.written.listed.of(table), this.written.except?.get(table)];
+    if (!except?.size) return listed;
+    const changed = new RowSets(this.sql).of(table);
+    await changed.add(() => allOf([listed.has(), except.lacks()]));
+    return changed;
   }
 
   private boundaryOf(table: EntityMetadata): string {

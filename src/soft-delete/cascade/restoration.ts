@@ -1,6 +1,6 @@
 import type { QueryResult } from 'typeorm';
 import { allOf } from '../../sql/conditions.js';
-import { type Edge, edgesInto, markColumnOf, reversed } from '../graph.js';
+import { type Edge, edgesInto, reversed, timeOf } from '../graph.js';
 import { type RowSet, RowSets } from '../row-set.js';
 import type { Sql } from '../statements.js';
 import { across, copyOf, walk } from '../walk.js';
@@ -33,15 +33,14 @@ export async function cascadeRestore(operation: Operation): Promise<QueryResult 
     const { table } = edge.to;
     if (near.size === 0) continue;
     if (isHeld) await taken.of(table).add(deletedWith(edge, near));
-    else
-      await operation.update(table, across(sql, edge, near, 'same'), operation.mayTake(edge), null);
+    else await operation.update(table, across(sql, edge, near, 'same'), operation.mayTake(edge));
   }
   const held = await handOver(operation, taken, holders);
   await assertMarksStayApart(operation, taken, held);
-  return operation.updateListed(taken, null, held);
+  return operation.updateListed(taken, { except: held });
 }
 
-/** The parents of taken rows that are deleted and will stay so. */
+/** The parents of taken rows that are deleted and will stay so. A flag without a date was set by the app, and left them live. */
 async function otherDeletedParents(operation: Operation, taken: RowSets): Promise<RowSets> {
   const { sql, cascade } = operation;
   const [deleted, others] = [new RowSets(sql), new RowSets(sql)];
@@ -51,7 +50,13 @@ async function otherDeletedParents(operation: Operation, taken: RowSets): Promis
       const { table } = edge.to;
       await deleted
         .of(table)
-        .add(() => allOf([sql.condition(across(sql, edge, set)), operation.isDue(table)]));
+        .add(() =>
+          allOf([
+            sql.condition(across(sql, edge, set)),
+            operation.isDue(table),
+            `${operation.markOf(table)} IS NOT NULL`,
+          ]),
+        );
     }
   }
   for (const set of deleted.filled()) {
@@ -76,7 +81,7 @@ async function handOver(operation: Operation, taken: RowSets, holders: RowSets):
         table,
         across(sql, edge, near, 'offered'),
         allOf([isTaken(), held.of(table).lacks()]),
-        `${sql.host.escape(markColumnOf(table).databaseName)} = scope_source.scope_mark`,
+        `${sql.host.escape(timeOf(table).column.databaseName)} = scope_source.scope_mark`,
       ),
     );
     return () => allOf([sql.condition(across(sql, edge, near)), isTaken()]);

@@ -1,7 +1,8 @@
-import { areZonesApart, isZoned, microsecondsBetween } from '../../dialects/values/dates.js';
+import { areZonesApart, hasTimeZones } from '../../dialects/values/dates.js';
+import { isAbsolute, microsecondsBetween } from '../../dialects/values/mark-times.js';
 import { allOf } from '../../sql/conditions.js';
 import { markTaken, otherTimeZone } from '../errors.js';
-import { edgesInto, markColumnOf, reversed } from '../graph.js';
+import { edgesInto, reversed, timeOf } from '../graph.js';
 import { RowSet, type RowSets } from '../row-set.js';
 import { across, NEAR } from '../walk.js';
 import type { Operation } from './operation.js';
@@ -14,15 +15,16 @@ export async function assertSameTimeZone(operation: Operation, taken: RowSets): 
   const { sql, cascade } = operation;
   for (const edge of cascade.edges) {
     const { from, to } = edge;
-    const [own, other] = [markColumnOf(from.table), markColumnOf(to.table)];
+    const [own, other] = [timeOf(from.table), timeOf(to.table)];
     const near = taken.of(from.table);
-    if (near.size === 0 || isZoned(own) === isZoned(other)) continue;
+    if (near.size === 0 || !hasTimeZones(sql.dialect) || isAbsolute(own) === isAbsolute(other))
+      continue;
 
     const far = to.table.tableName;
     const gap = microsecondsBetween(
       sql.dialect,
-      { column: own, sql: sql.column(NEAR, own.databaseName) },
-      { column: other, sql: operation.markOf(to.table) },
+      { ...own, sql: sql.column(NEAR, own.column.databaseName) },
+      { ...other, sql: operation.markOf(to.table) },
     );
     const where = allOf([
       ...from.columns.map(

@@ -14,6 +14,8 @@ export interface Batch {
   readonly references: References;
   /** True for a row of the table that was deleted long enough ago, inside the boundaries. */
   readonly isOld: (table: EntityMetadata) => string;
+  /** In a dry run, the rows that earlier batches would have removed. Otherwise empty. */
+  readonly gone: RowSets;
 }
 
 export interface BatchResult {
@@ -24,7 +26,7 @@ export interface BatchResult {
 
 /** Removes the roots with all that refers to them. A root that cannot go keeps its whole tree. */
 export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResult> {
-  const { sql, references } = batch;
+  const { sql, references, gone } = batch;
   const sight = await assertSeesReferrers(sql, references);
   const start = new RowSets(sql).set(roots.table, roots);
   let doomed = await withOldReferrers(batch, start, new RowSets(sql));
@@ -38,18 +40,24 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
     await free.of(roots.table).add(() => allOf([roots.has(), stay.lacks()]));
     doomed = await withOldReferrers(batch, free, kept);
   }
-  // A foreign key looks past the snapshot by itself.
-  if (sight.hasSnapshot)
-    await failOnNewerRows(sql, { edges: references.unenforced, reach: referringTo }, doomed, sight);
   // The database's own count may lack rows: those of an ON DELETE CASCADE, and on Spider all.
   const purged = new Map<EntityMetadata, number>();
   for (const set of doomed.filled().reverse()) purged.set(set.table, await set.count());
-  await removeRows(sql, references, doomed);
+  for (const set of sql.task.onlyReads ? doomed.filled() : []) {
+    await gone.of(set.table).absorb(set);
+    await gone.of(set.table).index();
+  }
+  if (!sql.task.onlyReads) {
+    // A foreign key looks past the snapshot by itself.
+    const unenforced = { edges: references.unenforced, reach: referringTo };
+    if (sight.hasSnapshot) await failOnNewerRows(sql, unenforced, doomed, sight);
+    await removeRows(sql, references, doomed);
+  }
   return { purged, skipped, referrers };
 }
 
 async function withOldReferrers(
-  { sql, references, isOld }: Batch,
+  { sql, references, isOld, gone }: Batch,
   start: RowSets,
   except: RowSets,
 ): Promise<RowSets> {
@@ -57,14 +65,19 @@ async function withOldReferrers(
   const edges = references.belonging;
   await walk(sql, { edges, start, found, lock: 'update' }, (edge, near) => () => {
     const { table } = edge.to;
-    return allOf([sql.condition(across(sql, edge, near)), isOld(table), except.of(table).lacks()]);
+    return allOf([
+      sql.condition(across(sql, edge, near)),
+      isOld(table),
+      except.of(table).lacks(),
+      gone.of(table).lacks(),
+    ]);
   });
   return found;
 }
 
 /** The candidates that a row outside them refers to, directly or through other candidates. */
 async function stillReferredTo(
-  { sql, references }: Batch,
+  { sql, references, gone }: Batch,
   candidates: RowSets,
 ): Promise<{ kept: RowSets; referrers: Set<string> }> {
   const direct = new RowSets(sql);
@@ -83,13 +96,25 @@ async function stillReferredTo(
     if (far === near) await outside.absorb(far);
     const others = far === near ? outside : far;
     await keep(edge.name, near.table, () =>
-      allOf([near.has(), isReferredAcross(sql, edge, others.lacks(REFERRER))]),
+      allOf([
+        near.has(),
+        isReferredAcross(
+          sql,
+          edge,
+          allOf([others.lacks(REFERRER), gone.of(far.table).lacks(REFERRER)]),
+        ),
+      ]),
     );
   }
   for (const key of references.unmapped) {
     const near = candidates.of(key.target);
     if (near.size > 0)
-      await keep(key.name, near.table, () => allOf([near.has(), isReferredTo(sql, key)]));
+      await keep(key.name, near.table, () =>
+        allOf([
+          near.has(),
+          isReferredTo(sql, key, key.holder && gone.of(key.holder).lacks(REFERRER)),
+        ]),
+      );
   }
 
   const kept = await copyOf(sql, direct);

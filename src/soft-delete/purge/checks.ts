@@ -2,10 +2,10 @@ import type { EntityMetadata } from 'typeorm';
 import type { StoredForeignKey } from '../../dialects/catalog/foreign-keys.js';
 import { hiddenReferrers } from '../../dialects/catalog/hidden-referrers.js';
 import { type Sight, sightOf, storedColumn } from '../../dialects/catalog/stored-tables.js';
-import { isMomentType } from '../../dialects/values/dates.js';
+import { fitsType } from '../../dialects/values/mark-times.js';
+import { markerIn } from '../assignments.js';
 import { doubtAbout } from '../delete-columns.js';
 import { cannotPurge, holdsNoMoment } from '../errors.js';
-import { markColumnOf } from '../graph.js';
 import type { Statements } from '../statements.js';
 import type { References } from './referrers.js';
 
@@ -16,13 +16,14 @@ export async function assertPurgeable(
   keys: readonly StoredForeignKey[],
 ): Promise<void> {
   const { runner, dialect } = sql;
-  const column = markColumnOf(table);
-  const doubt = doubtAbout(table, column);
+  const { time } = markerIn(table);
+  if (!time) throw holdsNoMoment(table, 'is a flag alone');
+  const doubt = doubtAbout(table, time);
   if (doubt) throw holdsNoMoment(table, doubt);
 
   const place = { entity: table, escapedTable: sql.table(table) };
-  const stored = await storedColumn(runner, dialect, place, column);
-  if (stored && !isMomentType(stored.type))
+  const stored = await storedColumn(runner, dialect, place, time.column);
+  if (stored?.type && !fitsType(time, stored.type))
     throw holdsNoMoment(table, `has the type ${stored.type} in the database`);
   if (stored?.isInView) {
     throw cannotPurge(

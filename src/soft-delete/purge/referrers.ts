@@ -23,6 +23,8 @@ export interface Referrer {
   readonly referenced: readonly string[];
   /** Of the referring table, if one maps it. */
   readonly entity?: EntityMetadata;
+  /** The same for a key that the entity does not declare. */
+  readonly holder?: EntityMetadata | undefined;
 }
 
 /** All that points to the tables of a purge. Each edge leads from a row to those that refer to it. */
@@ -191,7 +193,8 @@ function addReferencesTo(
     if (mapped.some(({ edge }) => enforces(key, edge))) continue;
     const path = [key.schema ?? [], key.table].flat().map((name) => sql.host.escape(name));
     const name = `${key.table}.${key.columns.join(',')}`;
-    const referrer = { ...key, name, target: table, escapedTable: path.join('.') };
+    const holder = tablesBeside(table).find((other) => liesIn(sql.dialect, key, other));
+    const referrer = { ...key, name, holder, target: table, escapedTable: path.join('.') };
     found.unmapped.push(referrer);
     if (!key.restricts) found.undefended.push(referrer);
   }

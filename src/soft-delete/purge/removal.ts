@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import { allOf } from '../../sql/conditions.js';
+import { announceRows } from '../changed-rows.js';
 import { cannotPurge } from '../errors.js';
 import { type Edge, reachable } from '../graph.js';
 import { RowSet, type RowSets } from '../row-set.js';
@@ -63,6 +64,7 @@ export async function removeRows(
     left = left.filter((set) => !free.includes(set));
   }
 
+  for (const set of sets) await announceRows(sql, 'purge', set);
   for (const { table } of sets) await broadcaster.broadcast('AfterRemove', table);
 }
 

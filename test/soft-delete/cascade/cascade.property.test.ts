@@ -1,38 +1,55 @@
 import fc from 'fast-check';
-import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { CascadeSoftDelete } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { emptyTables, insertRows, tableRows, useDatabase } from '../../support/database.js';
+import { insertRows, useDatabase } from '../../support/database.js';
+import { deletedIds, KINDS, markedEntity } from '../../support/schemas/markers.js';
 
-/** In whole seconds where the database has them, so that nearly all of a run is one tick. */
-class Row {
-  @PrimaryColumn('int') id;
-  @DeleteDateColumn({ precision: 0 }) deletedAt;
-  @Column('int', { nullable: true }) aId;
-}
-const loose = { createForeignKeyConstraints: false };
+/** The markers of the tables a, b and c, and how many runs that gets. Whole seconds make nearly all of a run one tick. */
+const SCHEMAS = [
+  [['date', 'date', 'date'], 40],
+  ...['flag', 'seconds', 'millis', 'far'].map((kind) => [[kind, kind, kind], 8]),
+  [['seconds', 'date', 'millis'], 8],
+  [['millis', 'seconds', 'active'], 8],
+  [['far', 'millis', 'past'], 8],
+  [['active', 'past', 'seconds'], 8],
+];
 
-@Entity('a')
-class A extends Row {
-  @Column('int', { nullable: true }) bId;
-  @ManyToOne(() => A, loose) a;
-  @ManyToOne(() => B, loose) b;
-  @CascadeSoftDelete() @OneToMany(() => A, (row) => row.a) as;
-  @CascadeSoftDelete() @OneToMany(() => B, (row) => row.a) bs;
-  @CascadeSoftDelete() @OneToMany(() => C, (row) => row.a) cs;
-}
-@Entity('b')
-class B extends Row {
-  @ManyToOne(() => A, loose) a;
-  @CascadeSoftDelete() @OneToMany(() => A, (row) => row.b) as;
-}
-@Entity('c')
-class C extends Row {
-  @ManyToOne(() => A, loose) a;
+function entitiesOf([kinds], index) {
+  const key = { type: 'int', nullable: true };
+  const toOne = (name) => ({
+    type: 'many-to-one',
+    target: `${name}${index}`,
+    createForeignKeyConstraints: false,
+  });
+  const toMany = (name, inverseSide) => ({
+    type: 'one-to-many',
+    target: `${name}${index}`,
+    inverseSide,
+  });
+  const a = markedEntity(`a${index}`, kinds[0], {
+    columns: { aId: key, bId: key },
+    relations: {
+      a: toOne('a'),
+      b: toOne('b'),
+      as: toMany('a', 'a'),
+      bs: toMany('b', 'a'),
+      cs: toMany('c', 'a'),
+    },
+  });
+  const b = markedEntity(`b${index}`, kinds[1], {
+    columns: { aId: key },
+    relations: { a: toOne('a'), as: toMany('a', 'b') },
+  });
+  const c = markedEntity(`c${index}`, kinds[2], {
+    columns: { aId: key },
+    relations: { a: toOne('a') },
+  });
+  for (const relation of ['as', 'bs', 'cs']) CascadeSoftDelete()(a, relation);
+  CascadeSoftDelete()(b, 'as');
+  return [a, b, c];
 }
 
-const db = useDatabase([A, B, C]);
-const ENTITIES = { a: A, b: B, c: C };
+const db = useDatabase(SCHEMAS.flatMap(entitiesOf));
 const SIZE = 4;
 
 const parent = fc.option(fc.integer({ min: 0, max: SIZE - 1 }), { freq: 3 });
@@ -44,53 +61,57 @@ const graph = fc.record({
 });
 const step = fc.record({ restores: fc.boolean(), byEntity: fc.boolean(), choice: fc.nat() });
 
-test('the deleted rows are always those below a row that was deleted by name', async () => {
-  let restores = 0;
-  const property = fc.asyncProperty(
-    graph,
-    fc.array(step, { minLength: 8, maxLength: 12 }),
-    async (tables, steps) => {
-      await emptyTables(db.owner);
-      const parents = new Map();
-      for (const [name, rows] of Object.entries(tables)) {
-        await insertRows(
-          db.source,
-          name,
-          rows.map((row, id) => ({ id, ...row })),
-        );
-        rows.forEach(({ aId, bId }, id) => parents.set(`${name}${id}`, [`a${aId}`, `b${bId}`]));
-      }
-      const below = (named) => {
-        const found = new Set(named);
-        for (const row of found)
-          for (const [child, own] of parents) if (own.includes(row)) found.add(child);
-        return found;
-      };
-
-      let named = [];
-      for (const { restores: isRestore, byEntity, choice } of steps) {
-        // A row that is restored by name under a deleted parent is beyond this model.
-        const isFree = (row) => !below(named.filter((other) => other !== row)).has(row);
-        const rows = isRestore ? named.filter(isFree) : [...parents.keys()];
-        const row = rows[choice % rows.length];
-        if (!row) continue;
-
-        const [entity, key] = [ENTITIES[row[0]], { id: Number(row[1]) }];
-        const methods = byEntity ? ['softRemove', 'recover'] : ['softDelete', 'restore'];
-        await db.source.manager[methods[Number(isRestore)]](entity, key);
-        if (isRestore) named = named.filter((other) => other !== row);
-        else if (!below(named).has(row)) named.push(row);
-        restores += Number(isRestore);
-
-        const deleted = [];
-        for (const name in tables) {
-          const stored = await tableRows(db.source, name, 'id', 'deletedAt');
-          deleted.push(...stored.filter(([, date]) => date).map(([id]) => `${name}${id}`));
+test.each(SCHEMAS.map((schema, index) => [...schema, index]))(
+  'with the markers %j, the deleted rows are always those below a row that was deleted by name',
+  async (kinds, runs, index) => {
+    const kindOf = (name) => kinds['abc'.indexOf(name)];
+    let restores = 0;
+    const property = fc.asyncProperty(
+      graph,
+      fc.array(step, { minLength: 8, maxLength: 12 }),
+      async (tables, steps) => {
+        const parents = new Map();
+        for (const [name, rows] of Object.entries(tables)) {
+          await db.owner.query(`DELETE FROM ${name}${index}`);
+          await insertRows(
+            db.source,
+            `${name}${index}`,
+            rows.map((row, id) => ({ id, ...row, ...KINDS[kindOf(name)].live })),
+          );
+          rows.forEach(({ aId, bId }, id) => parents.set(`${name}${id}`, [`a${aId}`, `b${bId}`]));
         }
-        expect(deleted).toEqual([...below(named)].sort());
-      }
-    },
-  );
-  await fc.assert(property, { seed: 14, numRuns: Number(process.env.RUNS ?? 60) });
-  expect(restores).toBeGreaterThan(100);
-});
+        const below = (named) => {
+          const found = new Set(named);
+          for (const row of found)
+            for (const [child, own] of parents) if (own.includes(row)) found.add(child);
+          return found;
+        };
+
+        let named = [];
+        for (const { restores: isRestore, byEntity, choice } of steps) {
+          // A row that is restored by name under a deleted parent is beyond this model.
+          const isFree = (row) => !below(named.filter((other) => other !== row)).has(row);
+          const rows = isRestore ? named.filter(isFree) : [...parents.keys()];
+          const row = rows[choice % rows.length];
+          if (!row) continue;
+
+          const [entity, key] = [`${row[0]}${index}`, { id: Number(row[1]) }];
+          const methods = byEntity ? ['softRemove', 'recover'] : ['softDelete', 'restore'];
+          await db.source.manager[methods[Number(isRestore)]](entity, key);
+          if (isRestore) named = named.filter((other) => other !== row);
+          else if (!below(named).has(row)) named.push(row);
+          restores += Number(isRestore);
+
+          const deleted = [];
+          for (const name in tables) {
+            const stored = await deletedIds(db.source, `${name}${index}`, kindOf(name));
+            deleted.push(...stored.map((id) => `${name}${id}`));
+          }
+          expect(deleted).toEqual([...below(named)].sort());
+        }
+      },
+    );
+    await fc.assert(property, { seed: 14 + index, numRuns: Number(process.env.RUNS ?? runs) });
+    expect(restores).toBeGreaterThan(runs);
+  },
+);

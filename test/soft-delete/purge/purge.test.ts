@@ -169,7 +169,7 @@ test('obeys named scopes, and ignores ordinary default ones', async () => {
 test.each([
   [undefined, 'deletedBefore'],
   [{ deletedBefore: new Date(NaN) }, 'deletedBefore'],
-  [{ deletedBefore: new Date(), dryRun: true }, 'dryRun'],
+  [{ deletedBefore: new Date(), dryRun: 'false' }, 'dryRun'],
   [{ deletedBefore: 30 }, 'deletedBefore'],
   [{ deletedBefore: '2030-02-31' }, 'deletedBefore'],
   [{ deletedBefore: new Date(), batchSize: 0 }, 'batchSize'],
