@@ -5,6 +5,9 @@ import { markedColumns, markerOf } from '../scopes/declare/index.js';
 import type { Column } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
 
+export const FLAG_REMEDY =
+  'Add a @DeleteDateColumn() beside the flag, which is then written with it';
+
 const PROBE = Date.UTC(2001, 1, 3, 4, 5, 6);
 
 /** A `Date`, the object of a date library, ISO text, or seconds or milliseconds since 1970. */

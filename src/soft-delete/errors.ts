@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { ScopekitError, show } from '../errors.js';
 import { markerOf } from '../scopes/declare/index.js';
+import { FLAG_REMEDY } from './delete-columns.js';
 import type { Edge } from './graph.js';
 
 export function emptyCriteria(
@@ -67,9 +68,6 @@ export function staleSnapshot(relation: string, cause: unknown): ScopekitError {
     { cause },
   );
 }
-
-export const FLAG_REMEDY =
-  'Add a @DeleteDateColumn() beside the flag, which is then written with it';
 
 export function holdsNoMoment(entity: EntityMetadata, doubt: string): ScopekitError {
   const { column, time, isDeclared } = markerOf(entity) ?? {};

@@ -5,8 +5,7 @@ import { markerOf, softDeletionOf } from '../scopes/declare/index.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
 import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
-import { hasOneDeleteColumn } from './delete-columns.js';
-import { FLAG_REMEDY } from './errors.js';
+import { FLAG_REMEDY, hasOneDeleteColumn } from './delete-columns.js';
 import { keysHeldIn, namesOf, referencedIn } from './held-keys.js';
 
 /** One side of an edge. A table goes by the class that stands for all its rows. */

@@ -18,7 +18,7 @@ import type { Gap } from './coverage.js';
 import { grantPrivileges } from './grants.js';
 import { inspect, type Inspection, requirePostgres } from './inspection.js';
 import { hasExactly, type Policy, sealOf } from './policies.js';
-import { roleFlaws } from './role-flaws.js';
+import { roleFlaws } from './flaws/role-flaws.js';
 import { createRoles, type Roles, rolesFrom } from './roles.js';
 import { settingsOf } from './settings.js';
 

@@ -6,7 +6,7 @@ import { hookConnections, patchSelectQueryBuilder } from '../../patch/index.js';
 import { type Lifts, startPolicing, UNMAPPED } from '../../statement-origins.js';
 import { driverParts } from '../../typeorm/runners/postgres-runner.js';
 import { queryClassOf, type Sender, wrapperFor } from './connection.js';
-import { flawsOf } from './flaws.js';
+import { flawsOf } from './flaws/flaws.js';
 import { inspect, requirePostgres } from './inspection.js';
 import { Preludes } from './prelude.js';
 import { digest } from './settings.js';

@@ -1,16 +1,16 @@
 import type { QueryRunner } from 'typeorm';
-import { isSharedByTenants } from '../../boundaries/tenant/index.js';
-import { identifier } from '../../dialects/postgres-text.js';
-import { dataSourceOf } from '../../typeorm/members.js';
-import { isOurs, type Relation, takesPolicies, viewsOver } from './catalog.js';
+import { isSharedByTenants } from '../../../boundaries/tenant/index.js';
+import { identifier } from '../../../dialects/postgres-text.js';
+import { dataSourceOf } from '../../../typeorm/members.js';
+import { isOurs, type Relation, takesPolicies, viewsOver } from '../catalog.js';
 import { bypass, drift, type Flaw, INSTALL_AGAIN, WARNING } from './flaw.js';
-import { privilegesBeyond, READ_AND_WRITE, withPrivilege } from './grants.js';
-import type { Inspection, Target } from './inspection.js';
+import { privilegesBeyond, READ_AND_WRITE, withPrivilege } from '../grants.js';
+import type { Inspection, Target } from '../inspection.js';
 import { openLinks } from './open-links.js';
 import { openTables } from './open-tables.js';
-import { hasExactly } from './policies.js';
+import { hasExactly } from '../policies.js';
 import { roleFlaws } from './role-flaws.js';
-import { type Roles, storedRoles } from './roles.js';
+import { type Roles, storedRoles } from '../roles.js';
 
 function tableFlaws(
   { relation, entity, policiesFor }: Target,

@@ -1,7 +1,7 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { levelsOf } from '../../boundaries/tenant/index.js';
-import { rows } from './catalog.js';
-import type { Inspection } from './inspection.js';
+import { levelsOf } from '../../../boundaries/tenant/index.js';
+import { rows } from '../catalog.js';
+import type { Inspection } from '../inspection.js';
 
 export interface OpenTable {
   readonly path: string;

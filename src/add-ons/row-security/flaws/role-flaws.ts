@@ -1,9 +1,9 @@
 import type { QueryRunner } from 'typeorm';
-import { identifier } from '../../dialects/postgres-text.js';
-import { takesPolicies } from './catalog.js';
+import { identifier } from '../../../dialects/postgres-text.js';
+import { takesPolicies } from '../catalog.js';
 import { bypass, drift, type Flaw, INSTALL_AGAIN } from './flaw.js';
-import type { Inspection } from './inspection.js';
-import { type Roles, storedRoles } from './roles.js';
+import type { Inspection } from '../inspection.js';
+import { type Roles, storedRoles } from '../roles.js';
 
 /** Why the policies would not bind a connection of the role `name`, or would keep it from working. */
 export async function roleFlaws(

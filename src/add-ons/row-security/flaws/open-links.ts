@@ -1,13 +1,13 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { levelsOf, sameColumns } from '../../boundaries/tenant/index.js';
-import { type Link, linksOf } from '../../scopes/declare/index.js';
-import { dataSourceOf, tableRootOf } from '../../typeorm/members.js';
-import { isJunction } from '../../typeorm/metadata/relations.js';
-import { rows } from './catalog.js';
-import { grantedBy } from './conditions.js';
-import { rootsOf } from './coverage.js';
-import type { Inspection } from './inspection.js';
-import { outermostOf } from './settings.js';
+import { levelsOf, sameColumns } from '../../../boundaries/tenant/index.js';
+import { type Link, linksOf } from '../../../scopes/declare/index.js';
+import { dataSourceOf, tableRootOf } from '../../../typeorm/members.js';
+import { isJunction } from '../../../typeorm/metadata/relations.js';
+import { rows } from '../catalog.js';
+import { grantedBy } from '../conditions.js';
+import { rootsOf } from '../coverage.js';
+import type { Inspection } from '../inspection.js';
+import { outermostOf } from '../settings.js';
 
 interface StoredKey {
   readonly holder: string;
