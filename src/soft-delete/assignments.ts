@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { getContext } from '../context.js';
 import { requireDialect } from '../dialects/dialect.js';
-import { fromDate, nowIn } from '../dialects/values/mark-times.js';
+import { fixedIn, nowIn } from '../dialects/values/mark-times.js';
 import {
   declaredInTable,
   markedColumns,
@@ -67,7 +67,7 @@ export function markAssignments(
     if (direction === 'restore') return column === marker.column ? liveValue : 'NULL';
     if (column !== time?.column) return deletedValue;
     const dialect = requireDialect(dataSource, `A soft delete of ${table.name}`);
-    return moment ? fromDate(dialect, time, moment()) : nowIn(dialect, time);
+    return moment ? fixedIn(dialect, time, moment()) : nowIn(dialect, time);
   };
   return markedColumns(marker)
     .map((column) => `${dataSource.driver.escape(column.databaseName)} = ${valueOf(column)}`)

@@ -48,8 +48,7 @@ export function asDate(dialect: Dialect, { perSecond }: MarkTime, sql: string): 
   }[dialect];
 }
 
-/** A date, or its text, as a value for it. */
-export function fromDate(dialect: Dialect, { perSecond }: MarkTime, sql: string): string {
+function fromDate(dialect: Dialect, { perSecond }: MarkTime, sql: string): string {
   if (!perSecond) return sql;
   return {
     postgres: `CAST(FLOOR(EXTRACT(EPOCH FROM CAST(${sql} AS timestamptz)) * ${perSecond}) AS bigint)`,
@@ -58,9 +57,14 @@ export function fromDate(dialect: Dialect, { perSecond }: MarkTime, sql: string)
   }[dialect];
 }
 
+/** One date for all rows, or its text, as a value for it. As a subquery it is worked out once. */
+export function fixedIn(dialect: Dialect, time: MarkTime, sql: string): string {
+  return time.perSecond ? `(SELECT ${fromDate(dialect, time, sql)})` : sql;
+}
+
 /** The present as a value for it. A date gets what TypeORM writes. */
 export function nowIn(dialect: Dialect, time: MarkTime): string {
-  return time.perSecond ? fromDate(dialect, time, CLOCK[dialect]) : 'CURRENT_TIMESTAMP';
+  return time.perSecond ? fixedIn(dialect, time, CLOCK[dialect]) : 'CURRENT_TIMESTAMP';
 }
 
 /** The value of one as a value for another. */

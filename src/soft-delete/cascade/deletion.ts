@@ -1,7 +1,7 @@
 import type { QueryResult } from 'typeorm';
 import type { Lock } from '../../dialects/set-statements.js';
 import { CLOCK, momentAsText } from '../../dialects/values/dates.js';
-import { asDate, fromDate } from '../../dialects/values/mark-times.js';
+import { asDate, fixedIn } from '../../dialects/values/mark-times.js';
 import { allOf } from '../../sql/conditions.js';
 import { type Edge, edgesInto, reversed, timeOf } from '../graph.js';
 import type { RowSet } from '../row-set.js';
@@ -20,7 +20,7 @@ export async function cascadeDelete(operation: Operation): Promise<QueryResult |
   const outbid = async (edge: Edge, near: RowSet, lock: Lock): Promise<number> => {
     const time = timeOf(edge.to.table);
     const latest = (column: string): string => {
-      const horizon = fromDate(sql.dialect, time, sql.bind(mark.horizon));
+      const horizon = fixedIn(sql.dialect, time, sql.bind(mark.horizon));
       const most = `MAX(CASE WHEN ${column} < ${horizon} THEN ${column} END)`;
       return momentAsText(sql.dialect, asDate(sql.dialect, time, most));
     };
