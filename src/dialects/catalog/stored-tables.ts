@@ -57,8 +57,9 @@ export interface Sight {
 export function mayHideRows(table: string): string {
   const policies = `SELECT FROM pg_policy WHERE polrelid = ${table}
     AND EXISTS (SELECT FROM unnest(polroles) r WHERE CASE WHEN r = 0 THEN true ELSE pg_has_role(r, 'USAGE') END)`;
+  // To print a policy locks its table, and without the CASE the server may print those of all tables.
   return `row_security_active(${table}) AND (EXISTS (${policies} AND NOT polpermissive)
-    OR NOT EXISTS (${policies} AND polcmd = '*' AND pg_get_expr(polqual, polrelid) = 'true'))`;
+    OR NOT EXISTS (${policies} AND polcmd = '*' AND CASE WHEN polrelid = ${table} THEN pg_get_expr(polqual, polrelid) = 'true' END))`;
 }
 
 /** MySQL's locking reads and SQLite's one writer see what is committed, and neither has policies. */
