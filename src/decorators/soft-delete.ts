@@ -48,17 +48,20 @@ export function RestrictSoftDelete(options?: unknown): MemberDecorator {
 /** Goes on from "@DeleteMarker". */
 function problemOf({ live, unit }: { live?: unknown; unit?: unknown }): string | undefined {
   if (live === null || Number.isSafeInteger(live)) {
-    return unit === 'seconds' || unit === 'milliseconds'
-      ? undefined
-      : `needs 'seconds' or 'milliseconds' as "unit" beside ${show(live)}, not ${show(unit)}. For a flag, also in an integer column, give true or false as "live".`;
+    if (unit === 'seconds' || unit === 'milliseconds') return undefined;
+    const other =
+      live === null
+        ? 'A date that is NULL while live is a @DeleteDateColumn()'
+        : 'For a flag, also in an integer column, give true or false as "live"';
+    return `cannot tell what ${show(live)} stands for. ${other}. For a Unix time, give 'seconds' or 'milliseconds' as "unit".`;
   }
   if (typeof live !== 'boolean' && !(live instanceof Date))
-    return `takes true, false, a whole number or a Date as "live", not ${show(live)}.`;
+    return `takes true, false, a whole number or a Date as "live", not ${show(live)}. For a status in text, use a default scope.`;
   if (unit !== undefined) return 'takes a "unit" only beside a number.';
-  const year = live instanceof Date ? live.getUTCFullYear() : 1;
-  return (year >= 1 && year <= 2000) || (year >= 2037 && year <= 9999)
-    ? undefined
-    : 'needs a date that no deletion has as "live": in the years 1 to 2000, or 2037 to 9999.';
+  if (typeof live === 'boolean') return undefined;
+  const year = live.getUTCFullYear();
+  if ((year >= 1 && year <= 2000) || (year >= 2037 && year <= 9999)) return undefined;
+  return `needs a date that no deletion has as "live", in the years 1 to 2000 or 2037 to 9999, and in UTC this one is ${live.toUTCString()}. Write it as new Date('9999-12-31T23:59:59Z').`;
 }
 
 /**

@@ -2,6 +2,7 @@ import { takeHandedOver } from '../scopes/choose/index.js';
 import { declaresAnything } from '../scopes/declare/index.js';
 import {
   assertCriteria,
+  dateLeftOut,
   deleterColumnsOf,
   type Direction,
   directionOf,
@@ -46,6 +47,16 @@ export function hookSoftDelete(): void {
       function () {
         const entity = mainEntityOf(this);
         return [...original.call(this), ...(entity ? deleterColumnsOf(entity) : [])];
+      },
+  );
+
+  replace(
+    hookPoints.updatedColumns,
+    (original) =>
+      function () {
+        const entity = mainEntityOf(this);
+        const date = entity && dateLeftOut(this, entity);
+        return date ? [...original.call(this), date] : original.call(this);
       },
   );
 }

@@ -8,7 +8,11 @@ import {
 import { updateState, writeChoices } from '../scopes/choose/index.js';
 import { isScopeParameter, pick, refuseUnresolvedTable } from '../scopes/filter/index.js';
 import { noteLiftsOfWrite, writeFilter } from '../scopes/write/index.js';
-import { liveInsertSql, refuseRestrictedInCommonTable } from '../soft-delete/index.js';
+import {
+  datedUpdateSql,
+  liveInsertSql,
+  refuseRestrictedInCommonTable,
+} from '../soft-delete/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
 import type { Builder } from '../typeorm/members.js';
 import { insertedSelectOf, mainEntityOf, withChanges } from '../typeorm/writes.js';
@@ -38,7 +42,9 @@ export function hookWriteSql(): void {
           const changes = filter ? { extraAppendedAndWhereCondition: FILTER } : {};
           const render = (builder: Builder): string =>
             withChanges(this.expressionMap, changes, () => original.call(builder));
-          const sql = isUpdate ? guardedUpdateSql(this, entity, render) : render(this);
+          const sql = isUpdate
+            ? datedUpdateSql(this, entity, guardedUpdateSql(this, entity, render))
+            : render(this);
           return filter ? sql.replace(FILTER, () => filter) : sql;
         },
     );

@@ -5,6 +5,7 @@ import { workingCopy } from '../typeorm/builder-copies.js';
 import type { Builder, Column } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';
 import { insertedColumns, insertedSelectOf, withChanges } from '../typeorm/writes.js';
+import { datedUpsert } from './flag-dates.js';
 
 /** The SQL of an insert in which a row that leaves the marker out is live, whatever default its column has. */
 export function liveInsertSql(
@@ -27,7 +28,10 @@ export function liveInsertSql(
   const columns = isGiven
     ? given.map((one) => (one === column ? filled : one))
     : [...given, filled];
-  const run = (): string => render(standIn(builder, { getInsertedColumns: () => columns }));
+  const run = (): string =>
+    withChanges(builder.expressionMap, datedUpsert(builder, entity), () =>
+      render(standIn(builder, { getInsertedColumns: () => columns })),
+    );
 
   const select = insertedSelectOf(builder);
   if (!select || isGiven) return run();

@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { duplicateIn, hasPartialIndexes } from '../dialects/catalog/unique-indexes.js';
 import { requireDialect } from '../dialects/dialect.js';
-import { declaredInTable, type LiveUnique } from '../scopes/declare/index.js';
+import { declaredInTable, type LiveUnique, markerOf } from '../scopes/declare/index.js';
 import { dataSourceOf, escapedTable, tableRootOf } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { generatedColumn, uniqueIndex, withSchemaParts } from '../typeorm/metadata/schema.js';
@@ -15,6 +15,9 @@ const LIVE_COLUMN = 'scopekit_live';
 const liveUniquesOf = perEntity((table): (LiveUnique & { name: string })[] => {
   if (tableRootOf(table) !== table) return [];
   const { namingStrategy } = dataSourceOf(table);
+  const marker = markerOf(table);
+  // TypeORM compares no conditions, so only another name makes it replace the index of another marker.
+  const condition = marker?.isDeclared ? [marker.isLive(marker.column.databaseName)] : [];
   return declaredInTable(
     table,
     ({ uniques }) => uniques,
@@ -23,7 +26,11 @@ const liveUniquesOf = perEntity((table): (LiveUnique & { name: string })[] => {
     ...unique,
     name:
       unique.name ??
-      namingStrategy.indexName(table.tableName, [...namesOf(unique.columns), LIVE_COLUMN]),
+      namingStrategy.indexName(table.tableName, [
+        ...namesOf(unique.columns),
+        LIVE_COLUMN,
+        ...condition,
+      ]),
   }));
 });
 

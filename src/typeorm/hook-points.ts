@@ -115,6 +115,7 @@ type Reloads = (
   result: unknown,
   entities: ObjectLiteral[],
 ) => Promise<void>;
+type ListsColumns = (this: Pick<Builder, 'expressionMap'>) => Column[];
 type KeepsTree = (this: { readonly queryRunner: QueryRunner }, subjects: unknown) => Promise<void>;
 type Entities = ObjectLiteral | ObjectLiteral[];
 
@@ -253,9 +254,13 @@ export const hookPoints = {
   ),
   softDeleteByCriteria: method<WritesByCriteria>('EntityManager', 'softDelete'),
   restoreByCriteria: method<WritesByCriteria>('EntityManager', 'restore'),
-  softDeletedColumns: method<(this: Pick<Builder, 'expressionMap'>) => Column[]>(
+  softDeletedColumns: method<ListsColumns>(
     'ReturningResultsEntityUpdator',
     'getSoftDeletionReturningColumns',
+  ),
+  updatedColumns: method<ListsColumns>(
+    'ReturningResultsEntityUpdator',
+    'getUpdationReturningColumns',
   ),
   buildSchema: method<PlansSchema>('RdbmsSchemaBuilder', 'build'),
   logSchema: method<PlansSchema>('RdbmsSchemaBuilder', 'log'),

@@ -47,7 +47,7 @@ export function insertedSelectOf(builder: Builder): Select | undefined {
   return builder.expressionMap.insertFromSelect as Select | undefined;
 }
 
-export function valueSetsOf(builder: Builder): ObjectLiteral[] {
+export function valueSetsOf(builder: Pick<Builder, 'expressionMap'>): ObjectLiteral[] {
   const given: unknown = builder.expressionMap.valuesSet;
   if (Array.isArray(given)) return given as ObjectLiteral[];
   return typeof given === 'object' && given !== null ? [given] : [];

@@ -11,6 +11,7 @@ import {
 import { checkScopes } from 'typeorm-scopekit/check';
 import { describe, expect, test } from 'vitest';
 import {
+  database,
   ids,
   insertRows,
   isTypeorm1,
@@ -279,6 +280,42 @@ describe('what a stored value means', () => {
     expect(ids(await books.findBy({ id: MoreThan(19) }))).toEqual([20, 21]);
   });
 
+  test.each([
+    ['update', (books, row) => books.update(30, row)],
+    ['save', (books, row, loaded) => books.save(Object.assign(loaded, row))],
+    ['upsert', (books, row) => books.upsert({ id: 30, ...row }, ['id'])],
+  ])('a row that %s revives and deletes by its flag is not old', async (call, write) => {
+    await db.owner.query('DELETE FROM book_flag');
+    await insertRows(db.owner, 'book_flag', [{ id: 30, ...KINDS.flag.old }]);
+    const books = scopeRepository(db.source, 'book_flag').withDeleted();
+    const read = () => books.findOneBy({ id: 30 });
+    const loaded = await read();
+    await write(books, { mark: true, code: 1 }, loaded);
+    expect((await read()).at.getFullYear()).toBe(2003);
+    await write(books, { mark: false }, loaded);
+    expect(await read()).toMatchObject({ mark: false, at: null });
+    await write(books, { mark: true }, loaded);
+    await books.purge({ deletedBefore: '2020-01-01' });
+    expect(await read()).toMatchObject({
+      mark: true,
+      at: call === 'upsert' ? null : expect.any(Date),
+    });
+  });
+
+  test('a number that is too small for a time is deleted, and never old', async () => {
+    const marks = { seconds: [1, -1], millis: [1, KINDS.seconds.old.mark] };
+    for (const [kind, values] of Object.entries(marks)) {
+      await insertRows(
+        db.owner,
+        `book_${kind}`,
+        values.map((mark, index) => ({ id: 40 + index, mark })),
+      );
+      const books = scopeRepository(db.source, `book_${kind}`);
+      await books.purge({ deletedBefore: '2999-01-01' });
+      expect(ids(await books.onlyDeleted().find())).toEqual([40, 41]);
+    }
+  });
+
   test('rows that are inserted as deleted keep their own keys', async () => {
     const notes = [
       { id: 11, audit: { active: false } },
@@ -318,6 +355,35 @@ describe('what a stored value means', () => {
   });
 });
 
+test.skipIf(database === 'sqlite')(
+  'the index of live rows follows a marker that is added later',
+  async () => {
+    const synchronized = async (isMarked) => {
+      const Tag = new EntitySchema({
+        name: 'tag',
+        columns: { id, code: { type: 'int' }, ...KINDS.flag.columns },
+      });
+      UniqueAmongLive(['code'])(Tag);
+      if (isMarked) DeleteMarker({ live: false })(Tag, 'mark');
+      const source = await new DataSource({
+        ...db.options,
+        entities: [Tag],
+        synchronize: true,
+      }).initialize();
+      await source.destroy();
+    };
+    await synchronized(false);
+    await synchronized(true);
+    await insertRows(db.owner, 'tag', [
+      { id: 1, code: 1, mark: true },
+      { id: 2, code: 1, mark: false, at: KINDS.flag.old.at },
+    ]);
+    await expect(insertRows(db.owner, 'tag', [{ id: 3, code: 1, mark: false }])).rejects.toThrow(
+      /unique|duplicate/i,
+    );
+  },
+);
+
 describe('what is refused', () => {
   const start = (...entities) => new DataSource({ ...db.options, entities }).initialize();
   const declared = (marker, columns, relations) => {
@@ -347,6 +413,14 @@ describe('what is refused', () => {
     [KINDS.seconds.marker, { ...KINDS.flag.columns, mark: { type: 'int' } }, 'Keep one'],
   ])('%j on the columns %j', (marker, columns, text) =>
     refused(() => start(declared(marker, columns)), 'INVALID_DECLARATION', text),
+  );
+
+  test.runIf(database === 'mysql')('a fixed date that the column cannot hold', () =>
+    refused(
+      () => start(declared(KINDS.far.marker, { mark: { type: 'timestamp' } })),
+      'INVALID_DECLARATION',
+      'such as datetime',
+    ),
   );
 
   test('a flag alone, in a cascade and in a purge', async () => {

@@ -18,6 +18,9 @@ export interface MarkTime {
   readonly perSecond?: 1 | 1000 | undefined;
 }
 
+/** In 1973. A smaller number is a flag or an id, or counts in another unit, and tells no row's age. */
+const EARLIEST = 100_000_000;
+
 type Bind = (value: unknown) => string;
 
 export const isCountType = (type: string): boolean =>
@@ -108,7 +111,7 @@ export function isBefore(
 ): string {
   if (!perSecond) return liesBefore(dialect, sql, instant(dialect, limit, bind));
   // As a literal, which PostgreSQL also compares with a column too narrow for it.
-  return `${sql} < ${Math.ceil((limit.getTime() * perSecond) / 1000)}`;
+  return `${sql} >= ${EARLIEST * perSecond} AND ${sql} < ${Math.ceil((limit.getTime() * perSecond) / 1000)}`;
 }
 
 /** A date as a literal for a column. One without a time zone gets the date as UTC reads it. */
@@ -119,6 +122,12 @@ export function dateLiteral(dialect: Dialect, column: Column, date: Date): strin
   if (!isZoned(column)) return `'${text}'`;
   if (dialect === 'postgres') return `'${text}+00'`;
   return dialect === 'mysql' ? `CONVERT_TZ('${text}', '+00:00', @@session.time_zone)` : `'${text}'`;
+}
+
+/** MySQL's `timestamp` holds no second outside these years, and most servers end it in 2038. */
+export function holdsDate(dialect: Dialect, column: Column, date: Date): boolean {
+  const seconds = date.getTime() / 1000;
+  return dialect !== 'mysql' || !isZoned(column) || (seconds >= 1 && seconds < 2 ** 32);
 }
 
 /** The start of a date's day, as a literal that an index's condition may have. */

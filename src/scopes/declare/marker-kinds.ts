@@ -4,6 +4,7 @@ import {
   dateLiteral,
   dayLiteral,
   flagLiteral,
+  holdsDate,
   isCountType,
   type MarkTime,
 } from '../../dialects/values/mark-times.js';
@@ -112,6 +113,10 @@ export function declaredMarker(
   if (date) throw refuse(`holds a moment, and so does "${date.propertyPath}". Keep one of them.`);
   if (live instanceof Date) {
     need(/^(date|timestamp)[a-z ]*$/.test(type), 'a date column');
+    need(
+      holdsDate(dialect, column, live),
+      `a type that holds ${live.toISOString()}, such as datetime`,
+    );
     return farDate(dialect, column, live);
   }
 

@@ -29,7 +29,8 @@ function relationAt(entity: EntityMetadata, path: string, kind: 'cascade' | 'res
   const problem = (text: string): Error =>
     invalidDeclaration(entity.name, `${decorator} on "${path}" ${text}`);
   if (!relation?.isOneToMany && !relation?.isOneToOne) {
-    throw problem('needs a one-to-many or a one-to-one relation.');
+    const remedy = relation?.isManyToOne ? " Put it on the parent's side." : '';
+    throw problem(`needs a one-to-many or a one-to-one relation.${remedy}`);
   }
   if (!(relation.isWithJoinColumn || relation.inverseRelation?.isWithJoinColumn)) {
     throw problem('needs a join column on one side of the relation.');
