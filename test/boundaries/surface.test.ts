@@ -88,7 +88,10 @@ function publicMethods(type) {
       ? 'entity-manager'
       : 'query-builder';
   const version = process.env.TEST_TYPEORM || 'typeorm';
-  const declared = readFileSync(`node_modules/${version}/${folder}/${type.name}.d.ts`, 'utf8');
+  // A hook may put a method that a builder inherits on that builder itself.
+  const declared = [type.name, ...(folder === 'query-builder' ? ['QueryBuilder'] : [])]
+    .map((name) => readFileSync(`node_modules/${version}/${folder}/${name}.d.ts`, 'utf8'))
+    .join();
   const isHidden = (name) => new RegExp(`(protected|private) (get )?${name}\\b`).test(declared);
   return Object.getOwnPropertyNames(type.prototype).filter(
     (name) => name !== 'constructor' && !isHidden(name),

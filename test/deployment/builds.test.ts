@@ -91,7 +91,7 @@ test('a subpath has the context, the errors and the classes of the core, from ei
   expect(result).toEqual(Array(4).fill([[2], true, true, true]));
 });
 
-// After a change that is meant, `npx vitest run builds --update` writes the report anew.
+// After a change that is meant, `npm run test:deployment -- builds --update` writes the report anew.
 test('the public API is that of the report', async () => {
   const printer = ts.createPrinter({ removeComments: true });
   const files = readdirSync(join(folder, 'dist')).filter((name) => name.endsWith('.d.ts'));
