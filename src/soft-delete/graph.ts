@@ -166,6 +166,19 @@ function digitsAt(table: EntityMetadata, edge: Edge): number {
   );
 }
 
+function validateRestriction({ name, from, to }: Edge): void {
+  for (const table of [from.table, to.table]) {
+    const twin = tablesBeside(table).find(
+      (other) => other !== table && other.tablePath === table.tablePath,
+    );
+    if (!twin && hasOneDeleteColumn(table)) continue;
+    const need = twin
+      ? `all writes to the table of ${table.name} to pass that entity, and ${twin.name} maps it too. Make that one a @ViewEntity`
+      : `one marker for all classes in the table of ${table.name}`;
+    throw invalidDeclaration(name, `@RestrictSoftDelete() needs ${need}.`);
+  }
+}
+
 /** The cascade that an entity is part of, as a parent or as a child. */
 export const cascadeOf = perEntity((entity): Cascade | undefined => {
   const graph = graphOf(entity);
@@ -178,14 +191,7 @@ export const cascadeOf = perEntity((entity): Cascade | undefined => {
 
   const decorator = DECORATORS[edges.length > 0 ? 'cascades' : 'restrictions'];
   requireDialect(dataSourceOf(entity), `${decorator} on ${first.name}`);
-  for (const { name, from, to } of restrictions) {
-    const divided = [from.table, to.table].find((table) => !hasOneDeleteColumn(table));
-    if (!divided) continue;
-    throw invalidDeclaration(
-      name,
-      `@RestrictSoftDelete() needs one marker for all classes in the table of ${divided.name}.`,
-    );
-  }
+  restrictions.forEach(validateRestriction);
   const digits = edges.flatMap((edge) => [
     digitsAt(edge.from.table, edge),
     digitsAt(edge.to.table, edge),

@@ -1,4 +1,12 @@
-import { Column, DataSource, Entity, EntitySchema, MoreThan, PrimaryColumn } from 'typeorm';
+import {
+  Column,
+  DataSource,
+  Entity,
+  EntitySchema,
+  ManyToOne,
+  MoreThan,
+  PrimaryColumn,
+} from 'typeorm';
 import {
   CascadeSoftDelete,
   DeletedByColumn,
@@ -47,6 +55,12 @@ function entitiesOf(kind) {
   ];
 }
 
+@Entity('stamp')
+class Stamp {
+  @PrimaryColumn('int') id;
+  @DeleteMarker({ live: null, unit: 'seconds' }) @Column('bigint', { nullable: true }) gone;
+}
+
 class Audit {
   @DeleteMarker({ live: true }) @Column('boolean', { nullable: true }) active;
 }
@@ -54,14 +68,9 @@ class Audit {
 class Note {
   @PrimaryColumn('int') id;
   @Column('int', { default: 7 }) size;
+  @ManyToOne(() => Stamp) stamp;
   @Column(() => Audit, { prefix: false }) audit;
 }
-
-const Stamp = new EntitySchema({
-  name: 'stamp',
-  columns: { id, gone: { type: 'bigint', nullable: true } },
-});
-DeleteMarker({ live: null, unit: 'seconds' })(Stamp, 'gone');
 
 const Seat = markedEntity('seat', 'flag', {
   columns: { org: { type: 'int' } },
@@ -300,6 +309,17 @@ describe('what a stored value means', () => {
       mark: true,
       at: call === 'upsert' ? null : expect.any(Date),
     });
+  });
+
+  test('a row with a flag alone keeps its parent from a purge, and does not stop that', async () => {
+    await insertRows(
+      db.owner,
+      'stamp',
+      [7, 8].map((id) => ({ id, gone: KINDS.seconds.old.mark })),
+    );
+    await insertRows(db.owner, 'note', [{ id: 7, active: false, stampId: 7 }]);
+    const report = await scopeRepository(db.source, Stamp).purge({ deletedBefore: '2020-01-01' });
+    expect(report).toMatchObject({ purged: { Stamp: 1 }, skippedIds: [{ id: 7 }] });
   });
 
   test('a number that is too small for a time is deleted, and never old', async () => {

@@ -316,6 +316,17 @@ test('it needs a marker on the parent, and the key on the child', async () => {
   await refused(() => start(holder, KINDS.date.columns), 'INVALID_DECLARATION', 'other side');
 });
 
+test('a second entity for the table, which would write past it, is refused', () => {
+  const twin = new EntitySchema({
+    name: 'twin',
+    tableName: 'fine',
+    synchronize: false,
+    columns: { id },
+  });
+  const source = new DataSource({ ...db.options, entities: [...db.options.entities, twin] });
+  return refused(() => source.initialize(), 'INVALID_DECLARATION', 'twin maps it too');
+});
+
 describe.skipIf(database === 'sqlite')('on two connections', () => {
   const DELETIONS = {
     softDelete: (m) => m.softDelete(Member, 2),

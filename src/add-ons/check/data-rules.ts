@@ -204,9 +204,16 @@ function liveUnderDeleted(parent: EntityMetadata): DataRule[] {
           const isDeleted = theirs.isDeleted(
             escapedColumn(writer.host, 'scope_parent', theirs.column),
           );
+          // Another tenant may have a parent with the same id.
+          const isSame = levelsOf(parent).flatMap(({ name, through, column }) => {
+            const level = levelsOf(down.entity).find((one) => one.name === name && !one.through);
+            if (through || !level) return [];
+            const held = escapedColumn(writer.host, 'scope_parent', column);
+            return `(${held} IS NULL OR ${held} = ${escapedColumn(writer.host, ROW, level.column)})`;
+          });
           return allOf([
             own?.isLive(escapedColumn(writer.host, ROW, own.column)),
-            along([across(writer, up, 'scope_parent')], [isDeleted]),
+            along([across(writer, up, 'scope_parent')], [isDeleted, ...isSame]),
           ]);
         },
         problem: `live under a deleted ${parent.name}, though ${parent.name}.${relation.propertyPath} ${cascades.includes(relation) ? 'cascades' : 'restricts'}`,

@@ -5,6 +5,7 @@ import {
   liesIn,
   type StoredForeignKey,
 } from '../../dialects/catalog/foreign-keys.js';
+import { markerOf } from '../../scopes/declare/index.js';
 import { allOf } from '../../sql/conditions.js';
 import { referencedBy } from '../../typeorm/members.js';
 import { familyOf } from '../../typeorm/metadata/inheritance.js';
@@ -173,7 +174,7 @@ function addReferencesTo(
     if (keys.length === 0) found.unenforced.push(edge);
     if (keys.length === 0 || !keys.every((key) => key.restricts))
       found.undefended.push(referrerOf(sql, edge));
-    if (to.table.deleteDateColumn && sure.length > 0)
+    if (markerOf(to.table)?.time && sure.length > 0)
       found.belonging.push({
         name,
         from,

@@ -1,5 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { type Guards, tenantAt } from '../../boundaries/index.js';
+import { levelsBesideKey } from '../../boundaries/tenant/index.js';
 import { exactKey } from '../../dialects/values/key-literals.js';
 import { markerOf } from '../../scopes/declare/index.js';
 import { allOf } from '../../sql/conditions.js';
@@ -45,6 +46,14 @@ export function mayMark(given: Given, state: 'live' | 'deleted'): boolean {
 export function setsLink({ guards, columns }: Given, { to }: Edge): boolean {
   return columns.some(
     (column) => to.columns.includes(column.databaseName) && !tenantAt(guards.tenants, column),
+  );
+}
+
+/** Where ids repeat between tenants, a row that admin code moves gets another parent by the same id. */
+export function setsTenant({ guards, columns }: Given): boolean {
+  return levelsBesideKey(guards.entity).some(
+    ({ column }) =>
+      !tenantAt(guards.tenants, column) && namesOf(columns).includes(column.databaseName),
   );
 }
 

@@ -10,12 +10,20 @@ import { type Builder, tableRootOf } from '../../typeorm/members.js';
 import { realRunner } from '../../typeorm/stand-ins.js';
 import { criteriaOf, insertedColumns, orderClauseOf, valueSetsOf } from '../../typeorm/writes.js';
 import { type Edge, restrictionsOf, reversed, tablesOf } from '../graph.js';
+import { namesOf } from '../held-keys.js';
 import { RowSet } from '../row-set.js';
 import { Statements } from '../statements.js';
 import { across } from '../walk.js';
 import { assertLiveParents, assertNoLiveChildren, isDeleted } from './checks.js';
 import { cannotRestrict } from './errors.js';
-import { assertPlainInsert, type Given, mayMark, parentsNamed, setsLink } from './given-links.js';
+import {
+  assertPlainInsert,
+  type Given,
+  mayMark,
+  parentsNamed,
+  setsLink,
+  setsTenant,
+} from './given-links.js';
 
 type Check = () => Promise<void>;
 
@@ -55,7 +63,7 @@ function concerned(builder: Builder, given: Given): Edge[] {
     else if (edge.from.table === table && mayMark(given, 'deleted')) return true;
     return (
       edge.to.table === table &&
-      (isInsert(builder) || setsLink(given, edge) || mayMark(given, 'live'))
+      (isInsert(builder) || setsLink(given, edge) || setsTenant(given) || mayMark(given, 'live'))
     );
   });
 }
@@ -116,8 +124,8 @@ async function checksOf(
     const named = isLinked ? parentsNamed(sql, edge, given, isInsert(builder)) : undefined;
     if (named) {
       checks.push(...named.map((parents) => () => assertLiveParents(sql, edge, parents)));
-    } else if (isInsert(builder) || (isLinked && movesKey(given, edge))) {
-      const what = 'its parent comes from SQL or from a default';
+    } else if (isInsert(builder) || (isLinked && movesKey(sql, given, edge))) {
+      const what = 'its parent is given in part, or comes from SQL or a default';
       throw cannotRestrict(edge, entity, what, 'Pass the whole key of the parent.');
     } else if (isLinked || mayMark(given, 'live')) {
       const rows = await reached(edge);
@@ -128,8 +136,10 @@ async function checksOf(
 }
 
 /** The rows could not be found again by their keys. */
-const movesKey = ({ columns }: Given, { to }: Edge): boolean =>
-  columns.some(({ isPrimary, databaseName }) => isPrimary && to.columns.includes(databaseName));
+function movesKey(sql: Statements, { columns }: Given, { to }: Edge): boolean {
+  const key = namesOf(sql.tenants.keyOf(to.table));
+  return namesOf(columns).some((name) => key.includes(name) && to.columns.includes(name));
+}
 
 async function lockReached(
   sql: Statements,

@@ -1,5 +1,11 @@
 import { EntitySchema, In } from 'typeorm';
-import { runWithContext, scopeRepository, TenantScope, withoutScopes } from 'typeorm-scopekit';
+import {
+  RestrictSoftDelete,
+  runWithContext,
+  scopeRepository,
+  TenantScope,
+  withoutScopes,
+} from 'typeorm-scopekit';
 import { checkScopes } from 'typeorm-scopekit/check';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
@@ -118,6 +124,33 @@ describe.each([
     expect(
       await withoutScopes(['tenant'], () => boards.save({ org: 2, id: 7, name: 'x' })),
     ).toMatchObject({ version: 2 });
+  });
+});
+
+describe('where ids repeat, and a parent restricts', () => {
+  const entities = shardedEntities(false);
+  RestrictSoftDelete()(entities[0], 'cards');
+  const db = useDatabase(entities, { before: createTables, seed: seedSharded });
+
+  test("one tenant's deleted parent is not taken for another's", async () => {
+    const { manager } = db.source;
+    await runWithContext({ org: 1 }, () => manager.softDelete('board', { id: 1 }));
+    await withoutScopes(['tenant'], async () => {
+      const card = { id: 5000, board_id: 1 };
+      await refused(() => manager.insert('card', { ...card, org: 1 }), 'PARENT_DELETED');
+      await manager.insert('card', { ...card, org: 2 });
+      await refused(
+        () => manager.update('card', { id: 5000 }, { org: 1 }),
+        'UNSUPPORTED_QUERY',
+        'in part',
+      );
+      await refused(
+        () => manager.update('card', { id: 5000 }, { ...card, org: 1 }),
+        'PARENT_DELETED',
+      );
+    });
+    const { findings } = await checkScopes(db.owner, { data: true });
+    expect(findings.map(({ code }) => code)).not.toContain('LIVE_UNDER_DELETED');
   });
 });
 
