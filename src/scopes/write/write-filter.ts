@@ -107,7 +107,10 @@ export function writeFilter(builder: Builder, entity: EntityMetadata, also = '')
     .join(', ');
   // DISTINCT keeps MySQL from merging the derived table into the statement again.
   const passing = `SELECT DISTINCT ${keys} FROM ${escapedTable(builder, entity)} WHERE ${filter}`;
-  // Another tenant may have rows with the same keys.
+  // Another tenant may have rows with the same keys. A junction table's filter is all subqueries.
   const own = filterUnder(builder, entity, entity.tableName, choices, { ownRowOnly: true });
-  return allOf([own, `(${keys}) IN (SELECT * FROM (${passing}) scope_rows)`]);
+  return allOf([
+    SUBQUERY.test(own) ? '' : own,
+    `(${keys}) IN (SELECT * FROM (${passing}) scope_rows)`,
+  ]);
 }

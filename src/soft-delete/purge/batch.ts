@@ -36,7 +36,8 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
   if (kept.filled().length > 0) {
     const stay = kept.of(roots.table);
     const free = new RowSets(sql);
-    await skipped.add(() => allOf([roots.has(), stay.has()]));
+    const order = ` ORDER BY ${skipped.keyColumns().join(', ')}`;
+    await skipped.add(() => allOf([roots.has(), stay.has()]), { order });
     await free.of(roots.table).add(() => allOf([roots.has(), stay.lacks()]));
     doomed = await withOldReferrers(batch, free, kept);
   }
