@@ -9,6 +9,13 @@ const source = fileURLToPath(new URL('src', import.meta.url));
 const bundle = process.argv.includes('run') && BUNDLE;
 const databases = ['postgres', 'sqlite', ...(process.env.TEST_MYSQL_URL ? ['mysql'] : [])];
 
+// They build and compile.
+const patience = { testTimeout: 180_000, hookTimeout: 300_000 };
+
+const SLOW = 'test/package/{two-copies,large-schema,nest-example}.test.ts';
+
+const slow = [{ name: 'slow', include: [SLOW], ...patience }];
+
 const everyDay = [
   ...databases.map((name) => ({
     name,
@@ -23,9 +30,8 @@ const everyDay = [
   {
     name: 'package',
     include: ['test/package/*.test.ts'],
-    // They build and compile.
-    testTimeout: 180_000,
-    hookTimeout: 300_000,
+    exclude: [SLOW],
+    ...patience,
     typecheck: { enabled: true, include: ['test/types/*.test-d.ts'] },
   },
 ];
@@ -87,7 +93,7 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 30_000,
     hookTimeout: 60_000,
     setupFiles: 'test/support/typeorm-version.ts',
-    projects: ({ deployment, secured }[mode] ?? everyDay).map((test) => ({
+    projects: ({ deployment, secured, slow }[mode] ?? everyDay).map((test) => ({
       extends: true,
       test: { globalSetup: [], ...test },
     })),
