@@ -3,7 +3,7 @@ import { typedParameter } from '../dialects/values/column-kinds.js';
 import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { scopedSelect } from '../scopes/select/index.js';
 import { reworded } from '../statement-origins.js';
-import { workingCopy } from '../typeorm/builder-copies.js';
+import { withLastColumns } from '../typeorm/builder-copies.js';
 import type { Column, Select } from '../typeorm/members.js';
 import { assertOwnTenant, type Written } from './foreign-keys.js';
 import { type Guards, isGuardedColumn } from './guards.js';
@@ -13,13 +13,9 @@ const STAMP = `${PARAMETER_PREFIX}stamp`;
 
 /** The select of an insert, with the tenants as its last columns. */
 export function stampedSelect(select: Select, tenants: readonly Tenant[]): Select {
-  const query = workingCopy(scopedSelect(select, 'rows', 'paste'));
-  const map = query.expressionMap;
-  map.selects = map.selects.length > 0 ? [...map.selects] : [{ selection: '*' }];
-  tenants.forEach(({ column, stored }, index) => {
-    map.selects.push({ selection: typedParameter(column, `${STAMP}${index}`) });
-    query.setParameter(`${STAMP}${index}`, stored);
-  });
+  const stamps = tenants.map(({ column }, index) => typedParameter(column, `${STAMP}${index}`));
+  const query = withLastColumns(scopedSelect(select, 'rows', 'paste'), stamps);
+  tenants.forEach(({ stored }, index) => query.setParameter(`${STAMP}${index}`, stored));
   return query;
 }
 

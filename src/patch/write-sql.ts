@@ -63,9 +63,11 @@ export function hookWriteSql(): void {
           return original.call(builder);
         };
         const entity = mainEntityOf(this);
-        if (entity) noteLiftsOfWrite(this, entity);
-        else refuseUnresolvedTable(this, this.expressionMap.mainAlias);
-        if (!entity) return render(this);
+        if (!entity) {
+          refuseUnresolvedTable(this, this.expressionMap.mainAlias);
+          return render(this);
+        }
+        noteLiftsOfWrite(this, entity);
         refuseRestrictedInCommonTable(this, entity);
         return guardedInsertSql(this, entity, (builder) => liveInsertSql(builder, entity, render));
       },

@@ -15,17 +15,8 @@ import type { Roots } from './cascade/operation.js';
 import { runCascade } from './cascade/run-cascade.js';
 import { listingCascadeOf } from './changed-rows.js';
 import type { Cascade } from './graph.js';
-import type { Statements } from './statements.js';
+import { chunksOf, type Statements } from './statements.js';
 import { hasLiveUniques, namingConflicts } from './unique-among-live.js';
-
-/** Few enough for the parameters and the depth of expression that every database takes. */
-const KEYS_PER_STATEMENT = 500;
-
-function* chunksOf<T>(items: readonly T[]): Generator<T[]> {
-  for (let start = 0; start < items.length; start += KEYS_PER_STATEMENT) {
-    yield items.slice(start, start + KEYS_PER_STATEMENT);
-  }
-}
 
 /**
  * The entities of one `softRemove` or `recover` that take part in a cascade go as one deletion, with

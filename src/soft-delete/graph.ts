@@ -114,7 +114,9 @@ function edgesFrom(table: EntityMetadata, kind: Kind): Edge[] {
 
 const graphBeside = perEntity((first): Record<Kind, Edge[]> => {
   const edges = (kind: Kind): Edge[] => tablesBeside(first).flatMap((one) => edgesFrom(one, kind));
-  return { cascades: edges('cascades'), restrictions: edges('restrictions') };
+  const graph = { cascades: edges('cascades'), restrictions: edges('restrictions') };
+  graph.restrictions.forEach(validateRestriction);
+  return graph;
 });
 
 const graphOf = (entity: EntityMetadata): Record<Kind, Edge[]> =>
@@ -191,7 +193,6 @@ export const cascadeOf = perEntity((entity): Cascade | undefined => {
 
   const decorator = DECORATORS[edges.length > 0 ? 'cascades' : 'restrictions'];
   requireDialect(dataSourceOf(entity), `${decorator} on ${first.name}`);
-  restrictions.forEach(validateRestriction);
   const digits = edges.flatMap((edge) => [
     digitsAt(edge.from.table, edge),
     digitsAt(edge.to.table, edge),

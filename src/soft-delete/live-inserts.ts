@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { markerOf } from '../scopes/declare/index.js';
 import { scopedSelect } from '../scopes/select/index.js';
-import { workingCopy } from '../typeorm/builder-copies.js';
+import { withLastColumns } from '../typeorm/builder-copies.js';
 import type { Builder, Column } from '../typeorm/members.js';
 import { standIn } from '../typeorm/stand-ins.js';
 import { insertedColumns, insertedSelectOf, withChanges } from '../typeorm/writes.js';
@@ -35,11 +35,6 @@ export function liveInsertSql(
 
   const select = insertedSelectOf(builder);
   if (!select || isGiven) return run();
-  const wider = workingCopy(scopedSelect(select, 'rows', 'paste'));
-  const { selects } = wider.expressionMap;
-  wider.expressionMap.selects = [
-    ...(selects.length > 0 ? selects : [{ selection: '*' }]),
-    { selection: liveValue },
-  ];
+  const wider = withLastColumns(scopedSelect(select, 'rows', 'paste'), [liveValue]);
   return withChanges(builder.expressionMap, { insertFromSelect: wider }, run);
 }

@@ -24,6 +24,7 @@ import { type Bound, type Lifts, madeWith } from '../statement-origins.js';
 import { boundQuery } from '../typeorm/driver.js';
 import { dataSourceOf, escapedTable, type Select } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
+import { type Direction, isDue } from './assignments.js';
 import type { End } from './graph.js';
 import { TenantKeys } from './tenant-keys.js';
 
@@ -34,6 +35,15 @@ export type Sql = () => string;
 export type Match = { readonly columns: readonly string[]; readonly only?: string } & (
   { readonly keys: readonly Key[] } | { readonly source: string }
 );
+
+/** Few enough for the parameters and the depth of expression that every database takes. */
+const KEYS_PER_STATEMENT = 500;
+
+export function* chunksOf<T>(items: readonly T[]): Generator<T[]> {
+  for (let start = 0; start < items.length; start += KEYS_PER_STATEMENT) {
+    yield items.slice(start, start + KEYS_PER_STATEMENT);
+  }
+}
 
 export interface Task {
   /** As an error names it. */
@@ -78,6 +88,13 @@ export class Statements {
 
   column(alias: string, name: string): string {
     return `${this.host.escape(alias)}.${this.host.escape(name)}`;
+  }
+
+  /** True for a row that has yet to be deleted, or restored. */
+  isDue(table: EntityMetadata, direction: Direction): string {
+    return isDue(table, direction, ({ databaseName }) =>
+      this.column(table.tableName, databaseName),
+    );
   }
 
   lock(lock: Lock): string {

@@ -43,6 +43,15 @@ export function withHints(
   });
 }
 
+/** A working copy that selects these after all that the builder does. */
+export function withLastColumns(builder: Select, selections: readonly string[]): Select {
+  const copy = workingCopy(builder);
+  const map = copy.expressionMap;
+  const own = map.selects.length > 0 ? map.selects : [{ selection: '*' }];
+  map.selects = [...own, ...selections.map((selection) => ({ selection }))];
+  return copy;
+}
+
 /** A copy of a join that asks `map` whether it is selected. */
 export function copyJoin<T extends Join>(join: T, map: ExpressionMap): T {
   return Object.assign(shallowCopy<Join>(join), {

@@ -2,7 +2,7 @@ import type { EntityMetadata, QueryResult } from 'typeorm';
 import type { Sight } from '../../dialects/catalog/stored-tables.js';
 import type { Choices } from '../../scopes/choose/index.js';
 import { allOf } from '../../sql/conditions.js';
-import { deleterValues, type Direction, isDue, markAssignments } from '../assignments.js';
+import { deleterValues, type Direction, markAssignments } from '../assignments.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import { unchangeableRows } from '../errors.js';
 import {
@@ -55,9 +55,7 @@ export class Operation {
 
   /** True for a row that this operation would change. */
   isDue(table: EntityMetadata): string {
-    return isDue(table, this.direction, ({ databaseName }) =>
-      this.sql.column(table.tableName, databaseName),
-    );
+    return this.sql.isDue(table, this.direction);
   }
 
   /** What a row must meet to be taken across an edge, beside belonging to its parent. */

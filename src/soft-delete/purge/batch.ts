@@ -44,11 +44,12 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
   // The database's own count may lack rows: those of an ON DELETE CASCADE, and on Spider all.
   const purged = new Map<EntityMetadata, number>();
   for (const set of doomed.filled().reverse()) purged.set(set.table, await set.count());
-  for (const set of sql.task.onlyReads ? doomed.filled() : []) {
-    await gone.of(set.table).absorb(set);
-    await gone.of(set.table).index();
-  }
-  if (!sql.task.onlyReads) {
+  if (sql.task.onlyReads) {
+    for (const set of doomed.filled()) {
+      await gone.of(set.table).absorb(set);
+      await gone.of(set.table).index();
+    }
+  } else {
     // A foreign key looks past the snapshot by itself.
     const unenforced = { edges: references.unenforced, reach: referringTo };
     if (sight.hasSnapshot) await failOnNewerRows(sql, unenforced, doomed, sight);

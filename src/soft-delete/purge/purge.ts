@@ -12,8 +12,7 @@ import { allOf } from '../../sql/conditions.js';
 import type { Key } from '../../sql/keys.js';
 import { momentOf } from '../../sql/moments.js';
 import { onRunner } from '../../sql/on-runner.js';
-import { type Builder, type Column, tableRootOf } from '../../typeorm/members.js';
-import { isDue } from '../assignments.js';
+import { type Builder, tableRootOf } from '../../typeorm/members.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import { purgeStopped } from '../errors.js';
 import { timeOf } from '../graph.js';
@@ -145,10 +144,9 @@ async function purgeNext(
 
   await sql.tenants.learn(runner, references.mapped, true);
   const isOverdue = (other: EntityMetadata): string => {
-    const name = ({ databaseName }: Column): string => sql.column(other.tableName, databaseName);
     const time = timeOf(other);
-    const moment = { sql: name(time.column), limit: cutoff };
-    return allOf([isDue(other, 'restore', name), isBefore(sql.dialect, time, moment, sql.bind)]);
+    const moment = { sql: sql.column(other.tableName, time.column.databaseName), limit: cutoff };
+    return allOf([sql.isDue(other, 'restore'), isBefore(sql.dialect, time, moment, sql.bind)]);
   };
   const boundaries = new Map<EntityMetadata, string>();
   const isOld = (other: EntityMetadata): string => {

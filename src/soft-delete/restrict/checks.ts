@@ -7,7 +7,6 @@ import { noChoices } from '../../scopes/choose/index.js';
 import { markerOf } from '../../scopes/declare/index.js';
 import { allOf } from '../../sql/conditions.js';
 import { isBlank } from '../../values.js';
-import { isDue } from '../assignments.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import type { Edge } from '../graph.js';
 import { failOnNewerRows } from '../newer-rows.js';
@@ -19,15 +18,10 @@ import { cannotRestrict, hasLiveChildren, parentDeleted } from './errors.js';
 // Both checks follow their write, in its transaction. A deletion has locked the parent for an update before
 // it counts, and a child's write locks the parent as a foreign key does, so the later of the two sees the other.
 
-export function isDeleted(sql: Statements, table: EntityMetadata): string {
-  return isDue(table, 'restore', ({ databaseName }) => sql.column(table.tableName, databaseName));
-}
-
 /** A child without a marker is always live. */
 function countLive(sql: Statements, edge: Edge, parents: RowSet, only = ''): Promise<number> {
   const { table } = edge.to;
-  const marker = markerOf(table);
-  const isLive = marker?.isLive(sql.column(table.tableName, marker.column.databaseName));
+  const isLive = markerOf(table) && sql.isDue(table, 'soft-delete');
   const where = allOf([sql.condition(referringTo(sql, edge, parents)), isLive, only]);
   return sql.count(`FROM ${sql.table(table)} WHERE ${where}${sql.lock('current')}`);
 }
@@ -68,7 +62,7 @@ export async function lockParents(
   { from: { table } }: Edge,
   parents: () => Match,
 ): Promise<boolean> {
-  const states = `SELECT CASE WHEN ${isDeleted(sql, table)} THEN 1 ELSE 0 END AS scope_deleted FROM ${sql.table(table)} WHERE ${sql.condition(parents())}${sql.lock('parent')}`;
+  const states = `SELECT CASE WHEN ${sql.isDue(table, 'restore')} THEN 1 ELSE 0 END AS scope_deleted FROM ${sql.table(table)} WHERE ${sql.condition(parents())}${sql.lock('parent')}`;
   const [row] = await sql.rows(`SELECT SUM(scope_deleted) AS total FROM (${states}) scope_states`);
   return Number(row?.total) > 0;
 }
@@ -81,6 +75,6 @@ export async function assertLiveParents(
 ): Promise<void> {
   if (!(await lockParents(sql, edge, parents))) return;
   const deleted = new RowSet(sql, edge.from.table);
-  await deleted.add(() => allOf([sql.condition(parents()), isDeleted(sql, deleted.table)]));
+  await deleted.add(() => allOf([sql.condition(parents()), sql.isDue(deleted.table, 'restore')]));
   if (deleted.size > 0 && (await countLive(sql, edge, deleted)) > 0) throw parentDeleted(edge);
 }

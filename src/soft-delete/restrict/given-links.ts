@@ -10,7 +10,7 @@ import type { Builder, Column } from '../../typeorm/members.js';
 import { type InsertMap, insertedSelectOf } from '../../typeorm/writes.js';
 import type { Edge } from '../graph.js';
 import { namesOf } from '../held-keys.js';
-import type { Match, Statements } from '../statements.js';
+import { chunksOf, type Match, type Statements } from '../statements.js';
 import { cannotRestrict } from './errors.js';
 
 /** What an insert or an update sets. */
@@ -19,9 +19,6 @@ export interface Given {
   readonly columns: readonly Column[];
   readonly rows: readonly ObjectLiteral[];
 }
-
-/** Few enough for the parameters and the depth of expression that every database takes. */
-const KEYS_PER_STATEMENT = 500;
 
 /** As it goes to the driver. An entity may map one column to several properties. */
 function valueOf({ guards, columns }: Given, row: ObjectLiteral, name: string): unknown {
@@ -80,9 +77,9 @@ export function parentsNamed(
     (name) => from.table.findColumnWithDatabaseName(name) ?? [],
   );
   const exact = distinctKeys(referenced, keys).map((key) => exactKey(sql.dialect, referenced, key));
-  return Array.from({ length: Math.ceil(exact.length / KEYS_PER_STATEMENT) }, (_, index) => () => ({
+  return [...chunksOf(exact)].map((chunk) => () => ({
     columns: from.columns.map((name) => sql.column(tableName, name)),
-    keys: exact.slice(index * KEYS_PER_STATEMENT, (index + 1) * KEYS_PER_STATEMENT),
+    keys: chunk,
     only: allOf([sql.isAt(from, tableName), sql.tenants.condition(from.table, tableName)]),
   }));
 }

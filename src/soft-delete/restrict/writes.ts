@@ -14,7 +14,7 @@ import { namesOf } from '../held-keys.js';
 import { RowSet } from '../row-set.js';
 import { Statements } from '../statements.js';
 import { across } from '../walk.js';
-import { assertLiveParents, assertNoLiveChildren, isDeleted } from './checks.js';
+import { assertLiveParents, assertNoLiveChildren } from './checks.js';
 import { cannotRestrict } from './errors.js';
 import {
   assertPlainInsert,
@@ -161,7 +161,7 @@ async function lockReached(
 
 async function assertChildless(sql: Statements, edge: Edge, rows: RowSet): Promise<void> {
   const deleted = new RowSet(sql, rows.table);
-  await deleted.add(() => allOf([rows.has(), isDeleted(sql, rows.table)]));
+  await deleted.add(() => allOf([rows.has(), sql.isDue(rows.table, 'restore')]));
   const sight = await sightOf(sql.runner, sql.dialect, [sql.table(edge.to.table)]);
   await assertNoLiveChildren(sql, edge, deleted, sight);
 }
