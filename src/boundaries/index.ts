@@ -13,7 +13,15 @@ export {
 } from './guards.js';
 export { refuseForMembers } from './members.js';
 export { guardedInsert, guardedInsertSql } from './inserts.js';
+export { ambiguousKey, levelsSpanned } from './repeated/ambiguous-keys.js';
+export { checkOfOwners, loadUnmixed } from './repeated/loads.js';
 export { mayShareLinks, refuseSharedLinks } from './repeated/shared-links.js';
+export {
+  hasTablesToSurvey,
+  surveyBefore,
+  surveyKeys,
+  surveyOnNextRead,
+} from './repeated/survey.js';
 export { mayRefuseLate, writtenWith } from './saves/late-refusals.js';
 export { allWithinBoundary } from './look-ups.js';
 export {

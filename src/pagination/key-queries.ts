@@ -4,6 +4,7 @@ import { orderTerms } from '../dialects/ordering.js';
 import { typeNameOf } from '../dialects/values/column-kinds.js';
 import { exactValue } from '../dialects/values/dates.js';
 import { type KeyCodec, keyCodecOf } from '../dialects/values/key-codecs.js';
+import { keyTenantsOf } from '../scopes/filter/index.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import {
   type Column,
@@ -12,7 +13,7 @@ import {
   type Join,
   type Select,
 } from '../typeorm/members.js';
-import { runnerOf } from '../typeorm/writes.js';
+import { mainEntityOf, runnerOf } from '../typeorm/writes.js';
 import {
   hasSeveralRoots,
   joinsUsedBy,
@@ -102,8 +103,10 @@ const plainKeys = (query: Select, columns: readonly Column[]): Selection[] =>
 /** One row for each entity that the query finds. `isPlain` says that its rows can be counted in place. */
 export function entityRows(
   query: Select,
-  columns: readonly Column[],
+  key: readonly Column[],
 ): { rows: Select; isPlain: boolean } {
+  const entity = summarizes(query) ? undefined : mainEntityOf(query);
+  const columns = [...key, ...(entity ? keyTenantsOf(entity) : []).map(({ column }) => column)];
   const { inner, repeats } = selecting(
     query,
     columns.length > 0 ? plainKeys(query, columns) : [{ selection: '1' }],

@@ -16,6 +16,7 @@ import { hookLiveRows } from './live-rows.js';
 import { hookLoadEntities } from './load-entities.js';
 import { hookMerge } from './merge.js';
 import { hookMetadata } from './metadata.js';
+import { hookMixedRows } from './mixed-rows.js';
 import { assertOneCopy, watchDataSources } from './other-copies.js';
 import { hookPersist } from './persist.js';
 import { hookRawStatements } from './raw-statements.js';
@@ -28,10 +29,10 @@ import { hookSelectRun } from './select-run.js';
 import { hookSelectSql } from './select-sql.js';
 import { applySettings, type Settings } from './settings.js';
 import { hookSoftDelete } from './soft-delete.js';
+import { watchSchemas } from './stored-schema.js';
 import { hookTakenSql } from './taken-sql.js';
 import { hookTreeQueries } from './tree-queries.js';
 import { hookUnlockedJoins } from './unlocked-joins.js';
-import { watchViews } from './view-types.js';
 import { hookWithRepository } from './with-repository.js';
 import { hookWriteCallers } from './write-callers.js';
 import { hookWriteRun } from './write-run.js';
@@ -68,6 +69,7 @@ const hooks = [
   hookMetadata,
   hookRawStatements,
   // These go around hooks above.
+  hookMixedRows,
   hookTakenSql,
   hookWriteCallers,
 ];
@@ -97,4 +99,4 @@ export function patchSelectQueryBuilder(settings?: Settings): void {
 
 // On loading, since a data source may be initialized before the first declaration is made.
 watchDataSources(patchSelectQueryBuilder);
-watchViews();
+watchSchemas();

@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import { checkOfOwners } from '../boundaries/index.js';
 import { choicesOfHeld } from '../boundaries/tenant/index.js';
 import {
   type Choices,
@@ -41,7 +42,8 @@ export function hookRelationLoaders(): void {
           noteLiftsOf(query, relation.entityMetadata, owner);
         };
         if (builder) mark(builder);
-        const loading = original.call(
+        const check = checkOfOwners(runner, relation.entityMetadata, [owners].flat(), owner);
+        const started = original.call(
           markingLoader(this, mark),
           relation,
           owners,
@@ -49,6 +51,7 @@ export function hookRelationLoaders(): void {
           builder,
           ...rest,
         );
+        const loading = check ? started.then((rows) => check().then(() => rows)) : started;
         if (owner || !relation.isLazy || Array.isArray(owners)) return loading;
         return loading.then((rows) => {
           rememberSeen(owners, relation, {

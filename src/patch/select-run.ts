@@ -1,6 +1,8 @@
+import { surveyBefore } from '../boundaries/index.js';
 import { reportingOnce } from '../boundaries/tenant/index.js';
 import { outsideHandleCalls } from '../scopes/handles/index.js';
 import { type Purpose, scopedSelect } from '../scopes/select/index.js';
+import { workingCopy } from '../typeorm/builder-copies.js';
 import { type HookPoint, hookPoints, type Runs } from '../typeorm/hook-points.js';
 import type { Select } from '../typeorm/members.js';
 import { replace } from './replace.js';
@@ -18,19 +20,23 @@ export function hookSelectRun(): void {
 }
 
 function hook(point: HookPoint<Runs>, purpose: Purpose): void {
-  replace(
-    point,
-    (original) =>
-      function (...args) {
-        return reportingOnce(() => {
-          let query: Select;
-          try {
-            query = scopedSelect(this, purpose, 'run');
-          } catch (error) {
-            return Promise.reject(error as Error);
-          }
-          return outsideHandleCalls(() => original.apply(query, args));
-        });
-      },
-  );
+  replace(point, (original) => {
+    const run = (builder: Select, args: unknown[]): Promise<unknown> =>
+      reportingOnce(() => {
+        let query: Select;
+        try {
+          query = scopedSelect(builder, purpose, 'run');
+        } catch (error) {
+          return Promise.reject(error as Error);
+        }
+        return outsideHandleCalls(() => original.apply(query, args));
+      });
+
+    return function (...args) {
+      const survey = surveyBefore(this);
+      if (!survey) return run(this, args);
+      const asked = workingCopy(this);
+      return survey.then(async () => await run(asked, args));
+    };
+  });
 }

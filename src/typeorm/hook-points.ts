@@ -138,7 +138,7 @@ export const hookPoints = {
   getCount: select<Runs>('getCount'),
   getExists: select<Runs>('getExists'),
   loadEntities: select<
-    (this: Select, runner: QueryRunner) => Promise<{ entities: ObjectLiteral[] }>
+    (this: Select, runner: QueryRunner) => Promise<Record<'entities' | 'raw', ObjectLiteral[]>>
   >('executeEntitiesAndRawResults'),
   countEntities:
     select<(this: Select, runner: QueryRunner) => Promise<number>>('executeCountQuery'),

@@ -21,6 +21,7 @@ import {
 } from './asked-row.js';
 import { Change } from './change.js';
 import { isRecorded } from './periods.js';
+import { ofOneRow } from './repeated-keys.js';
 import { withholdContexts } from './unrecorded-levels.js';
 
 type HistoryOptions = Pick<
@@ -40,7 +41,7 @@ export async function historyOf<Entity extends ObjectLiteral>(
   id: Id<Entity>,
   { first, after, last, before, maxLimit, cursorSecret }: HistoryOptions = {},
 ): Promise<CursorPage<Change>> {
-  const subject = await subjectOf('historyOf()', manager, entity, id);
+  const subject = await ofOneRow(manager, await subjectOf('historyOf()', manager, entity, id), id);
   const dataSource = dataSourceOf(manager);
   if (!dataSource.hasMetadata(Change))
     throw missingSetup('historyOf() needs Change among the "entities" of the data source.');

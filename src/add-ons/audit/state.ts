@@ -20,6 +20,7 @@ import {
 import { periodsSql } from './periods.js';
 import { entityFrom } from './recorded-entity.js';
 import { tenantIn } from './recorded-rows.js';
+import { ofOneRow } from './repeated-keys.js';
 import { storageOf, tableOf } from './storage.js';
 
 /** In place of an image that the reader may not see. To skip its change would give an older state. */
@@ -107,7 +108,7 @@ export async function stateAt<Entity extends ObjectLiteral>(
   date: Date | string,
 ): Promise<Entity | null> {
   const moment = momentOf('stateAt()', 'date', date);
-  const subject = await subjectOf('stateAt()', manager, entity, id);
+  const subject = await ofOneRow(manager, await subjectOf('stateAt()', manager, entity, id), id);
   const { table } = subject;
   const evidence = await evidenceAt(manager, subject, moment).catch((error: unknown) => {
     throw explained(table, error);

@@ -1,6 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import { checkOfOwners } from '../../boundaries/index.js';
 import { ScopekitError, show } from '../../errors.js';
 import { type Choices, forAccess, setRootChoices, updateState } from '../../scopes/choose/index.js';
+import { assertReadable } from '../../scopes/filter/index.js';
 import { filterUnder } from '../../scopes/write/index.js';
 import { allOf, hasKeyAmong, keyMatches } from '../../sql/conditions.js';
 import { type Key, keyText, storedValue } from '../../sql/keys.js';
@@ -64,6 +66,7 @@ function joinOwners(
   let [alias, own, theirs] = [OWNER, relation.joinColumns, referencedBy(relation.joinColumns)];
   if (relation.isManyToMany) {
     const { entity: junction, toOwner, toRelated } = junctionOf(relation);
+    assertReadable(junction);
     from += ` JOIN ${escapedTable(query, junction)} ${query.escape(JUNCTION)} ON ${keyMatches(query, JUNCTION, toOwner, OWNER)}`;
     [alias, own, theirs] = [JUNCTION, toRelated, referencedBy(toRelated)];
   } else if (!relation.isWithJoinColumn) {
@@ -122,6 +125,7 @@ export async function relatedRows(
       ),
     );
 
+  await checkOfOwners(owners.manager.queryRunner, entity, owners.rows, owners.choices)?.();
   const byOwner = new Map<string, ObjectLiteral[]>();
   for (const keys of keyChunks(owners)) {
     const query = queryOf(owners, target, choices, columns);

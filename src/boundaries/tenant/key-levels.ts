@@ -1,6 +1,8 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { type KeyPart, storedKeys } from '../../dialects/catalog/stored-keys.js';
+import { type KeyPart, type StoredKeys, storedKeys } from '../../dialects/catalog/stored-keys.js';
 import { dialectOf } from '../../dialects/dialect.js';
+import { noteKeyTenants } from '../../scopes/filter/index.js';
+import { shared } from '../../shared-state.js';
 import { dataSourceOf, escapedTable, tableRootOf } from '../../typeorm/members.js';
 import { perEntity } from '../../typeorm/metadata/registry.js';
 import { type Level, levelsOf, outermostLevel } from './levels.js';
@@ -14,7 +16,10 @@ export interface KeyLevel {
 /** A migration may change a key while the app runs. */
 export const TRUSTED_FOR_MS = 60_000;
 
-const known = new WeakMap<EntityMetadata, { until: number; levels: readonly KeyLevel[] }>();
+const known = shared(
+  'keyLevels',
+  () => new WeakMap<EntityMetadata, { until: number; levels: readonly KeyLevel[] }>(),
+);
 
 /** The levels that could be in the table's key without being in the entity's. */
 export const levelsBesideKey = perEntity((entity): readonly Level[] => {
@@ -26,16 +31,19 @@ export const levelsBesideKey = perEntity((entity): readonly Level[] => {
   );
 });
 
-async function read(runner: QueryRunner, table: EntityMetadata): Promise<KeyLevel[]> {
-  const dataSource = dataSourceOf(table);
+/** An entry for each table, or none on a database whose catalog is not known. */
+export async function storedKeysOf(
+  runner: QueryRunner,
+  tables: readonly EntityMetadata[],
+): Promise<StoredKeys[]> {
+  const dataSource = dataSourceOf(runner);
   const dialect = dialectOf(dataSource);
-  if (!dialect) return [];
-  const place = {
-    entity: table,
-    escapedTable: escapedTable(dataSource.createQueryBuilder(), table),
-  };
-  const { unique, splitBy } = await storedKeys(runner, dialect, place);
+  const host = dataSource.createQueryBuilder();
+  const places = tables.map((entity) => ({ entity, escapedTable: escapedTable(host, entity) }));
+  return dialect ? storedKeys(runner, dialect, places) : [];
+}
 
+function levelsIn(table: EntityMetadata, { unique, splitBy }: StoredKeys): KeyLevel[] {
   const candidates = levelsBesideKey(table);
   const levelAt = ({ name }: KeyPart): Level | undefined =>
     candidates.find(({ column }) => column.databaseName === name);
@@ -53,6 +61,25 @@ async function read(runner: QueryRunner, table: EntityMetadata): Promise<KeyLeve
   }));
 }
 
+export function noteKeyLevels(
+  table: EntityMetadata,
+  stored: StoredKeys | undefined,
+  trustedFor = TRUSTED_FOR_MS,
+): readonly KeyLevel[] {
+  const levels = stored ? levelsIn(table, stored) : [];
+  known.set(table, { until: performance.now() + trustedFor, levels });
+  noteKeyTenants(
+    table,
+    levels.map(({ level: { name, column }, isNullable }) => ({ name, column, isNullable })),
+  );
+  return levels;
+}
+
+/** As last read. */
+export function knownKeyLevels(entity: EntityMetadata): readonly KeyLevel[] {
+  return known.get(tableRootOf(entity))?.levels ?? [];
+}
+
 export async function keyLevelsOf(
   runner: QueryRunner,
   entity: EntityMetadata,
@@ -61,7 +88,6 @@ export async function keyLevelsOf(
   if (levelsBesideKey(table).length === 0) return [];
   const kept = known.get(table);
   if (kept && kept.until > performance.now()) return kept.levels;
-  const levels = await read(runner, table);
-  known.set(table, { until: performance.now() + TRUSTED_FOR_MS, levels });
-  return levels;
+  const [stored] = await storedKeysOf(runner, [table]);
+  return noteKeyLevels(table, stored);
 }

@@ -14,3 +14,4 @@ export { assertSameContext } from './pasted-context.js';
 export { relationCountsIn } from './relation-counts.js';
 export { lacksScopeValues, mayNeedScopeValues, withValueCount } from './unbound-values.js';
 export { refuseUnresolvedTable } from './unresolved-tables.js';
+export { assertReadable, keyTenantsOf, noteKeyTenants, noteRefusal } from './wider-keys.js';

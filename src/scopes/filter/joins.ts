@@ -6,6 +6,7 @@ import { stateOf } from '../choose/builder-state.js';
 import { type Choices, noChoices, relationChoices } from '../choose/choices.js';
 import type { NotedJoin } from './builder-notes.js';
 import { deletionTest, type Rendering } from './rendering.js';
+import { assertReadable, restOfLink } from './wider-keys.js';
 
 /**
  * Puts each joined entity's row filter into its ON. `choicesByAlias` starts with the roots and
@@ -26,6 +27,7 @@ export function scopeJoins(
     const alias = join.alias.name;
     if (!entity || join.alias.subQuery) return join;
 
+    assertReadable(entity);
     const choices = choicesOfJoin(builder, join, choicesByAlias);
     if (choices) choicesByAlias.set(alias, choices);
 
@@ -38,7 +40,13 @@ export function scopeJoins(
     });
     const otherwise =
       join.scopekitCondition === undefined || rendering.seesDeleted ? 'any' : 'live';
-    const filter = allOf([...conditions, deletionTest(entity, alias, deleted, otherwise)]);
+    const filter = allOf([
+      ...conditions,
+      ...(relation && join.parentAlias
+        ? restOfLink(builder, relation, join.parentAlias, alias)
+        : []),
+      deletionTest(entity, alias, deleted, otherwise),
+    ]);
     const own = join.scopekitCondition ?? join.condition;
     if (own) join.scopekitNarrowed = true;
     join.condition = own && filter ? `(${own}) AND ${filter}` : own || filter;

@@ -15,6 +15,7 @@ import { scopesOf } from '../declare/entity-scopes.js';
 import type { CountClause, RelationCount } from './builder-notes.js';
 import { deletionTest, type Rendering } from './rendering.js';
 import { nestingDepth } from './scope-builder.js';
+import { restOfLink } from './wider-keys.js';
 
 const COMPARISONS = ['moreThan', 'moreThanOrEqual', 'lessThan', 'lessThanOrEqual'];
 
@@ -90,7 +91,14 @@ function countSql(
     belongs = keyMatches(query, alias, relation.inverseRelation?.joinColumns ?? [], owner);
   }
   const { conditions, deleted } = rendering.rowFilter(rendering, { entity, alias, choices, place });
-  query.where(allOf([belongs, ...conditions, deletionTest(entity, alias, deleted, 'live')]));
+  query.where(
+    allOf([
+      belongs,
+      ...restOfLink(query, relation, owner, alias),
+      ...conditions,
+      deletionTest(entity, alias, deleted, 'live'),
+    ]),
+  );
   // A subclass in a shared table has a parameter for its discriminator.
   const rename = rendering.parameters.adopt(
     query.getParameters(),

@@ -17,6 +17,7 @@ import { deletionTest, type Rendering } from '../filter/rendering.js';
 import { rowFilter } from '../filter/row-filter.js';
 import { runScopes } from '../filter/scope-runs.js';
 import { refuseUnresolvedTable } from '../filter/unresolved-tables.js';
+import { assertReadable } from '../filter/wider-keys.js';
 import { keepLock } from './added-joins.js';
 import { mergeRootScopes } from './root-scopes.js';
 import type { Purpose } from './selection-and-order.js';
@@ -99,6 +100,7 @@ function writeScopesIn(
   const map = query.expressionMap;
   const roots = map.aliases.filter((alias) => alias.type === 'from' && alias.hasMetadata);
   for (const alias of roots) {
+    assertReadable(alias.metadata);
     const choices = choicesOfAlias(query, alias);
     if (choices) choicesByAlias.set(alias.name, choices);
   }

@@ -1,7 +1,8 @@
-import { runWithContext } from 'typeorm-scopekit';
+import { In } from 'typeorm';
+import { runWithContext, withoutScopes } from 'typeorm-scopekit';
 import { Audited, Change, historyOf, installAudit, stateAt } from 'typeorm-scopekit/audit';
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../../support/database.js';
+import { refused, useDatabase } from '../../support/database.js';
 import { columnsOf, shardedEntities, TABLES } from '../../support/schemas/sharded.js';
 
 describe.each([
@@ -30,13 +31,27 @@ describe.each([
       await asOrg(org, () => manager.insert('board', { id: 1, name: `of ${org}` }));
     await asOrg(2, () => manager.delete('board', { id: 1 }));
 
-    const story = async () => [
-      (await historyOf(manager, 'board', 1)).items.map(
+    const story = async (id = 1) => [
+      (await historyOf(manager, 'board', id)).items.map(
         ({ operation, before, after }) => `${operation} ${(after ?? before).name}`,
       ),
-      (await stateAt(manager, 'board', 1, new Date(Date.now() + 1000)))?.name,
+      (await stateAt(manager, 'board', id, new Date(Date.now() + 1000)))?.name,
     ];
     expect(await asOrg(1, story)).toEqual([['CREATE of 1'], 'of 1']);
     expect(await asOrg(2, story)).toEqual([['DELETE of 2', 'CREATE of 2'], undefined]);
+
+    for (const within of [
+      (body) => withoutScopes(['tenant'], body),
+      (body) => asOrg(In([1, 2]), body),
+    ]) {
+      expect(await within(() => story({ org: 1, id: 1 }))).toEqual([['CREATE of 1'], 'of 1']);
+      expect((await within(() => story({ org: 2, id: 1 })))[0]).toEqual([
+        'DELETE of 2',
+        'CREATE of 2',
+      ]);
+      const code = hasWholeKey ? 'INVALID_ARGUMENT' : 'UNSUPPORTED_QUERY';
+      await refused(() => within(() => historyOf(manager, 'board', 1)), code);
+      await refused(() => within(() => stateAt(manager, 'board', 1, new Date())), code);
+    }
   });
 });

@@ -212,7 +212,9 @@ test("a cascade's criteria obey the policies, also once its rows are in a tempor
 });
 
 test("a tenant's raw read uses the index that begins with the tenant, and its order", async () => {
+  // After an update of the table, a new index goes unused while any older transaction is open on the server.
   await db.owner.query(`
+    TRUNCATE board CASCADE;
     INSERT INTO board SELECT n, 0, n % 20, 1 FROM generate_series(10, 10000) n;
     CREATE INDEX by_org ON board ("orgId", id); ANALYZE board`);
   for (const name of ['one tenant', 'the team lifted']) {

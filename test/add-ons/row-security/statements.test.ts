@@ -314,7 +314,9 @@ test("only: 'raw' leaves builders out, so that they keep an index that a policy 
     }),
   );
 
+  // After an update of the table, a new index goes unused while any older transaction is open on the server.
   await db.owner.query(`
+    TRUNCATE note;
     INSERT INTO note SELECT n, 'a', n FROM generate_series(10, 5000) n;
     CREATE INDEX folded ON note (lower(text)); ANALYZE note`);
   const usesIndex = (app) =>

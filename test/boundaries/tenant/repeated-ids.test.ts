@@ -1,5 +1,6 @@
-import { EntitySchema, In } from 'typeorm';
+import { EntitySchema, In, LessThan } from 'typeorm';
 import {
+  paginate,
   RestrictSoftDelete,
   runWithContext,
   scopeRepository,
@@ -7,6 +8,8 @@ import {
   withoutScopes,
 } from 'typeorm-scopekit';
 import { checkScopes } from 'typeorm-scopekit/check';
+import { paginateQuery } from 'typeorm-scopekit/query';
+import { loadRelations } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
 import { database, insertRows, refused, tableRows, useDatabase } from '../../support/database.js';
 import {
@@ -102,6 +105,71 @@ describe.each([
   });
 
   if (hasWholeKey) return;
+
+  describe.each([
+    ['admin code', (body) => withoutScopes(['tenant'], body)],
+    ['code for several tenants', (body) => runWithContext({ org: In([1, 2]) }, body)],
+  ])('%s', (_, within) => {
+    const names = (rows) => rows.map(({ name }) => name).sort();
+
+    test('joins each row to its own relatives, and counts each', () =>
+      within(async () => {
+        const [boards, cards] = ['board', 'card'].map((name) => scopeRepository(db.source, name));
+        const board = await boards.findOne({
+          where: { org: 1, id: 1 },
+          relations: { cards: true },
+        });
+        expect(names(board.cards)).toEqual(['1-1']);
+        const card = await cards.findOne({ where: { org: 2, id: 1 }, relations: { board: true } });
+        expect(card.board.name).toBe('2-2');
+        expect(names(await boards.scoped('withCard', { name: '1-1' }).find())).toEqual(['1-1']);
+        expect(names(await boards.findBy({ cards: LessThan(2) }))).toEqual(['1-1', '2-2']);
+
+        const where = { cards: { version: 1 } };
+        expect(await boards.countBy(where)).toBe(4);
+        const joined = () => boards.createQueryBuilder('b').innerJoin('b.cards', 'c');
+        expect(await joined().select('c.name', 'name').where('c.id = 1').getRawMany()).toHaveLength(
+          2,
+        );
+        await db.source.query(`INSERT INTO board (org, id, name) VALUES (2, 7, 'alone')`);
+        await db.source.query(`INSERT INTO card (org, id, board_id) VALUES (2, 7000, 7)`);
+        const page = await paginate(joined().orderBy('b.id', 'DESC'), { limit: 1 });
+        expect([names(page.items), page.meta.totalItems]).toEqual([['alone'], 5]);
+        const { raw } = await boards
+          .createQueryBuilder('b')
+          .select('b.id')
+          .where('b.id = 7')
+          .getRawAndEntities();
+        expect(raw).toEqual([{ b_id: 7 }]);
+        const alone = await boards.findOne({
+          where: { id: 7 },
+          relations: { cards: true },
+          relationLoadStrategy: 'query',
+        });
+        expect(alone.cards).toMatchObject([{ id: 7000 }]);
+      }));
+
+    test('is refused what would make one entity of two rows, or load by an id that two have', () =>
+      within(async () => {
+        const [boards, cards] = ['board', 'card'].map((name) => scopeRepository(db.source, name));
+        const own = { where: { org: 1, id: 1 } };
+        for (const read of [
+          () => boards.find(),
+          () => boards.find({ select: { name: true, id: true } }),
+          () => boards.findAndCount({ relations: { cards: true }, take: 1 }),
+          () => boards.paginate({ limit: 1, relations: { cards: true } }),
+          () => boards.cursorPaginate({ first: 1 }),
+          () =>
+            boards.findOne({ ...own, relations: { cards: true }, relationLoadStrategy: 'query' }),
+          () =>
+            cards.findOne({ ...own, relations: { board: true }, relationLoadStrategy: 'query' }),
+          () => boards.findOne({ ...own, loadRelationIds: true }),
+          () => boards.createQueryBuilder().relation('cards').of(1).loadMany(),
+          async () => loadRelations(boards, await boards.find(own), { cards: true }),
+        ])
+          await refused(read, 'UNSUPPORTED_QUERY', 'also names a row of another tenant');
+      }));
+  });
 
   test('admin code cannot write an entity whose key names the rows of two tenants', async () => {
     await db.source.query(`INSERT INTO board (org, id, name) VALUES (2, 7, 'theirs')`);
@@ -250,6 +318,24 @@ describe('where a junction table has a tenant that TypeORM does not map, and ids
         await source.query(sql);
     },
   });
+
+  test("no read shows another tenant's links", () =>
+    runWithContext({ org: 1 }, async () => {
+      const badges = scopeRepository(db.source, 'badge');
+      const relations = { peers: true };
+      for (const read of [
+        () => badges.find({ relations }),
+        () => badges.find({ relations, relationLoadStrategy: 'query' }),
+        () => badges.find({ loadRelationIds: true }),
+        () => badges.countBy({ peers: { id: 2 } }),
+        () => badges.findBy({ peers: LessThan(1) }),
+        () => badges.createQueryBuilder().relation('peers').of(1).loadMany(),
+        () => paginateQuery(badges, { 'filter[peers.id]': '2' }, { filters: ['peers.id'] }),
+        () => loadRelations(badges, [{ id: 1 }], relations),
+      ])
+        await refused(read, 'UNSUPPORTED_QUERY', /does not map its own "org"/);
+      expect(await badges.count()).toBe(2);
+    }));
 
   test("no write reaches another tenant's links, and the check reports the ids", async () => {
     const badges = scopeRepository(db.source, 'badge');

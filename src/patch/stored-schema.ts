@@ -1,4 +1,5 @@
 import { DataSource } from 'typeorm';
+import { hasTablesToSurvey, surveyKeys, surveyOnNextRead } from '../boundaries/index.js';
 import { hasTypes, needsTypes, readTypes } from '../dialects/values/view-types.js';
 import { shared } from '../shared-state.js';
 import { hookPoints } from '../typeorm/hook-points.js';
@@ -6,19 +7,21 @@ import { replace } from './replace.js';
 
 const watched = shared('watchedForViews', () => new WeakSet<object>());
 
-async function readViews(dataSource: DataSource, mayHaveChanged: boolean): Promise<void> {
+async function readSchema(dataSource: DataSource, mayHaveChanged: boolean): Promise<void> {
   const views = dataSource.entityMetadatas.filter(
     (entity) => needsTypes(entity) && (mayHaveChanged || !hasTypes(entity)),
   );
-  if (views.length === 0) return;
+  const hasTenants = hasTablesToSurvey(dataSource);
+  if (views.length === 0 && !hasTenants) return;
   const runner = dataSource.createQueryRunner('master');
   // A failure must not stop an app that may never need a type. One that does is told so then.
   for (const view of views) await readTypes(runner, view).catch(() => undefined);
+  if (hasTenants) await surveyKeys(runner, 'start').catch(() => surveyOnNextRead(dataSource));
   await runner.release();
 }
 
-/** `applyQuery` cannot wait for the database, so the types of views are read whenever TypeORM may have made one. */
-export function watchViews(): void {
+/** Building SQL cannot wait for the database, so the types of views and the keys of tables are read whenever TypeORM may have made one. */
+export function watchSchemas(): void {
   if (watched.has(DataSource)) return;
   watched.add(DataSource);
   const { initialize, synchronize, runMigrations, undoLastMigration } = hookPoints;
@@ -28,7 +31,7 @@ export function watchViews(): void {
       (original) =>
         async function (...args) {
           const result = await original.apply(this, args);
-          await readViews(this, point !== initialize);
+          await readSchema(this, point !== initialize);
           return result;
         },
     );
