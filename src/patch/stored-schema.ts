@@ -16,7 +16,7 @@ async function readSchema(dataSource: DataSource, mayHaveChanged: boolean): Prom
   const runner = dataSource.createQueryRunner('master');
   // A failure must not stop an app that may never need a type. One that does is told so then.
   for (const view of views) await readTypes(runner, view).catch(() => undefined);
-  if (hasTenants) await surveyKeys(runner, 'start').catch(() => surveyOnNextRead(dataSource));
+  if (hasTenants) await surveyKeys(runner, 'start').catch(() => { surveyOnNextRead(dataSource); });
   await runner.release();
 }
 

@@ -1,13 +1,13 @@
 import type { EntityManager } from 'typeorm';
-import { ambiguousKey, levelsSpanned } from '../../boundaries/index.js';
-import { identifier } from '../../dialects/postgres-text.js';
-import { keyOf } from '../../sql/keys.js';
-import { ownStatement } from '../../statement-origins.js';
-import { dataSourceOf } from '../../typeorm/members.js';
-import { isRecord, isScalar } from '../../values.js';
+import { ambiguousKey, levelsSpanned } from '../../../boundaries/index.js';
+import { identifier } from '../../../dialects/postgres-text.js';
+import { keyOf } from '../../../sql/keys.js';
+import { ownStatement } from '../../../statement-origins.js';
+import { dataSourceOf } from '../../../typeorm/members.js';
+import { isRecord, isScalar } from '../../../values.js';
 import { changesSql, explained, isAmongSql, type Subject } from './asked-row.js';
-import { tenantIn } from './recorded-rows.js';
-import { storageOf, tableOf } from './storage.js';
+import { tenantIn } from '../recorded-rows.js';
+import { storageOf, tableOf } from '../storage.js';
 
 /** The tenants in which a row with the subject's key was deleted, or is now. A row that was moved counts once. */
 async function holdersOf(manager: EntityManager, subject: Subject): Promise<(string | null)[]> {

@@ -1,14 +1,14 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { missingSetup } from '../../errors.js';
+import { missingSetup } from '../../../errors.js';
 import {
   type CursorPage,
   cursorPaginate,
   type CursorPaginateOptions,
-} from '../../pagination/cursor/index.js';
-import { steps, takeStep } from '../../scopes/choose/index.js';
-import { liftPolicies } from '../../scopes/filter/index.js';
-import { binderOn } from '../../sql/binders.js';
-import { dataSourceOf } from '../../typeorm/members.js';
+} from '../../../pagination/cursor/index.js';
+import { steps, takeStep } from '../../../scopes/choose/index.js';
+import { liftPolicies } from '../../../scopes/filter/index.js';
+import { binderOn } from '../../../sql/binders.js';
+import { dataSourceOf } from '../../../typeorm/members.js';
 import {
   changesSql,
   disclosedSql,
@@ -19,10 +19,10 @@ import {
   subjectOf,
   unreadableDates,
 } from './asked-row.js';
-import { Change } from './change.js';
-import { isRecorded } from './periods.js';
+import { Change } from '../change.js';
+import { isRecorded } from '../periods.js';
 import { ofOneRow } from './repeated-keys.js';
-import { withholdContexts } from './unrecorded-levels.js';
+import { withholdContexts } from '../unrecorded-levels.js';
 
 type HistoryOptions = Pick<
   CursorPaginateOptions<Change>,

@@ -1,12 +1,12 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
-import { type Column, dataSourceOf } from '../../typeorm/members.js';
-import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
-import { clearColumns } from '../../typeorm/metadata/initializers.js';
-import { fillRelation } from '../../typeorm/relation-values.js';
+import { type Column, dataSourceOf } from '../../../typeorm/members.js';
+import { subclassesInTable } from '../../../typeorm/metadata/inheritance.js';
+import { clearColumns } from '../../../typeorm/metadata/initializers.js';
+import { fillRelation } from '../../../typeorm/relation-values.js';
 import { unreadableDates } from './asked-row.js';
-import { without } from './recorded-rows.js';
-import { tableOf } from './storage.js';
-import type { AuditedTable } from './tables.js';
+import { without } from '../recorded-rows.js';
+import { tableOf } from '../storage.js';
+import type { AuditedTable } from '../tables.js';
 
 const quoted = (text: unknown): string =>
   text === null ? 'NULL' : `"${(text as string).replace(/["\\]/g, '\\$&')}"`;

@@ -1,11 +1,11 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { type Current, tenantsOf } from '../../boundaries/tenant/index.js';
-import { identifier } from '../../dialects/postgres-text.js';
-import { ScopekitError } from '../../errors.js';
-import type { Bind } from '../../sql/binders.js';
-import { momentOf } from '../../sql/moments.js';
-import { ownStatement } from '../../statement-origins.js';
-import { dataSourceOf } from '../../typeorm/members.js';
+import { type Current, tenantsOf } from '../../../boundaries/tenant/index.js';
+import { identifier } from '../../../dialects/postgres-text.js';
+import { ScopekitError } from '../../../errors.js';
+import type { Bind } from '../../../sql/binders.js';
+import { momentOf } from '../../../sql/moments.js';
+import { ownStatement } from '../../../statement-origins.js';
+import { dataSourceOf } from '../../../typeorm/members.js';
 import {
   changesSql,
   disclosedSql,
@@ -17,11 +17,11 @@ import {
   type Subject,
   subjectOf,
 } from './asked-row.js';
-import { periodsSql } from './periods.js';
+import { periodsSql } from '../periods.js';
 import { entityFrom } from './recorded-entity.js';
-import { tenantIn } from './recorded-rows.js';
+import { tenantIn } from '../recorded-rows.js';
 import { ofOneRow } from './repeated-keys.js';
-import { storageOf, tableOf } from './storage.js';
+import { storageOf, tableOf } from '../storage.js';
 
 /** In place of an image that the reader may not see. To skip its change would give an older state. */
 const WITHHELD = 'withheld';
