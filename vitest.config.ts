@@ -86,8 +86,14 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     globalSetup: ['test/support/servers.ts', ...(bundle ? ['test/support/bundle.ts'] : [])],
-    // So that they get the version of TypeORM that is under test.
-    server: { deps: { inline: ['@nestjs/typeorm'] } },
+    server: {
+      deps: {
+        // So that it gets the version of TypeORM that is under test.
+        inline: ['@nestjs/typeorm'],
+        // Node loads the bundle itself, which is quicker, but for the entry that imports that package.
+        external: [/\.test-build\/\d+\/(?!nestjs\.js)/],
+      },
+    },
     // The tests wait for their databases much of the time, so no core is kept free for Vitest itself.
     maxWorkers: '100%',
     testTimeout: 30_000,

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
 import {
-  currentFrame,
   type Frame,
   OUTERMOST,
+  ownFrame,
   type RequestContext,
   runInFrame,
   runWithContext,
@@ -36,7 +36,7 @@ export function runInRequest<T>(
   const before = frames.get(request);
   return runInFrame(before ?? OUTERMOST, () =>
     runWithContext(values ?? {}, () => {
-      frames.set(request, currentFrame());
+      frames.set(request, ownFrame());
       if (!before) for (const emitter of [request, response]) emitInContext(emitter, request);
       return body();
     }),

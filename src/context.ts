@@ -1,6 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { isDeepStrictEqual } from 'node:util';
 import { invalidArgument } from './errors.js';
+import { hasOtherStore, storedValues } from './other-store.js';
 import { nextId, shared } from './shared-state.js';
+import { isBlank } from './values.js';
 
 /**
  * What {@link runWithContext} holds. Add your own keys to have them checked.
@@ -15,7 +18,7 @@ export interface RequestContext {
   readonly [key: string]: any;
 }
 
-/** All that the calls around a query decided for it. Frames never change. */
+/** All that the calls around a query decided for it. Frames never change, but for a {@link LateFrame}. */
 export interface Frame {
   readonly id: number;
   readonly context: RequestContext;
@@ -23,6 +26,10 @@ export interface Frame {
   readonly lifts: 'none' | 'ordinary' | 'all';
   /** Scopes lifted by name, each with the context keys that were set since. */
   readonly lifted: ReadonlyMap<string, readonly string[]>;
+  /** The keys of the other store that do not count. */
+  readonly hidden: readonly string[] | 'all';
+  /** What the other store held when each scope was lifted. */
+  readonly storedAtLift: ReadonlyMap<string, RequestContext>;
 }
 
 export const OUTERMOST: Frame = {
@@ -30,16 +37,53 @@ export const OUTERMOST: Frame = {
   context: Object.freeze({}),
   lifts: 'none',
   lifted: new Map(),
+  hidden: [],
+  storedAtLift: new Map(),
 };
 
 const frames = shared('frames', () => new AsyncLocalStorage<Frame>());
 
-export function currentFrame(): Frame {
+/** Without the other store. Code that later runs in it reads that store as it is then. */
+export function ownFrame(): Frame {
   return frames.getStore() ?? OUTERMOST;
 }
 
+/** With what the other store holds now. Code that later runs in it keeps those values. */
+export function currentFrame(): Frame {
+  const own = ownFrame();
+  if (!hasOtherStore() || own.hidden === 'all') return own;
+
+  const stored = storedValues(own.hidden);
+  const setSince = (name: string): string[] =>
+    Object.keys(stored).filter(
+      (key) =>
+        !Object.hasOwn(own.context, key) &&
+        !isBlank(stored[key]) &&
+        !isDeepStrictEqual(stored[key], own.storedAtLift.get(name)?.[key]),
+    );
+  const lifted =
+    own.lifted.size === 0
+      ? own.lifted
+      : new Map([...own.lifted].map(([name, keys]) => [name, [...keys, ...setSince(name)]]));
+  return { ...own, context: Object.freeze({ ...stored, ...own.context }), lifted, hidden: 'all' };
+}
+
 export function runInFrame<T>(changes: Partial<Frame>, body: () => T): T {
-  return frames.run({ ...currentFrame(), ...changes, id: nextId() }, body);
+  return frames.run({ ...ownFrame(), ...changes, id: nextId() }, body);
+}
+
+/** For code that starts before its frame is known. Until `settle` is called, that frame is empty. */
+export interface LateFrame {
+  readonly run: <T>(body: () => T) => T;
+  readonly settle: (frame: Frame) => void;
+}
+
+export function lateFrame(): LateFrame {
+  const late: Frame = { ...OUTERMOST, id: nextId() };
+  return {
+    run: (body) => frames.run(late, body),
+    settle: (frame) => Object.assign(late, frame),
+  };
 }
 
 /**
@@ -55,7 +99,7 @@ export function runWithContext<T>(values: RequestContext, body: () => T): T {
   }
   if (typeof body !== 'function') throw invalidArgument('runWithContext()', 'a function', body);
 
-  const outer = currentFrame();
+  const outer = ownFrame();
   const context = Object.freeze({ ...outer.context, ...values });
   if (outer.lifted.size === 0) return runInFrame({ context }, body);
 
@@ -66,7 +110,8 @@ export function runWithContext<T>(values: RequestContext, body: () => T): T {
 }
 
 /**
- * The current request context: frozen, and empty outside {@link runWithContext}.
+ * The current request context: frozen, and empty outside {@link runWithContext}. It includes what the
+ * setting `context` gives.
  *
  * @example
  * const { orgId } = getContext();

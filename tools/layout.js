@@ -16,7 +16,7 @@ const LAYERS = [
   ['sql'],
   ['dialects'],
   ['typeorm'],
-  ['context.ts', 'options.ts', 'statement-origins.ts', 'violations.ts'],
+  ['context.ts', 'options.ts', 'other-store.ts', 'statement-origins.ts', 'violations.ts'],
   ['errors.ts', 'nearest-name.ts', 'shared-state.ts', 'stack-traces.ts', 'values.ts'],
 ];
 

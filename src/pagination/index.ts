@@ -10,5 +10,5 @@ export { CursorRefusal, invalidPagination } from './errors.js';
 export { isManyValued } from './key-queries.js';
 export { pageNumber, type PageNumber, pageSize, selectPage, wholeNumber } from './page-numbers.js';
 export { sortKeysOf } from './sort-keys.js';
-export { hasChosenOrder, pagedEntities, type PageSource } from './source.js';
+export { builderOfRepository, hasChosenOrder, pagedEntities, type PageSource } from './source.js';
 export { takeEntities } from './take.js';

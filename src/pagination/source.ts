@@ -6,7 +6,7 @@ import {
   Repository,
   type SelectQueryBuilder,
 } from 'typeorm';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument, ScopekitError } from '../errors.js';
 import {
   markApplied,
   noteAddedJoins,
@@ -27,6 +27,7 @@ import { multiplies, neededJoins, repeatsEntities, summarizes } from '../sql/joi
 import { withFindOptions, workingCopy } from '../typeorm/builder-copies.js';
 import { lockOf } from '../typeorm/locks.js';
 import type { Select } from '../typeorm/members.js';
+import { isMockFunction, isStubbed } from '../typeorm/test-doubles.js';
 import { mainEntityOf } from '../typeorm/writes.js';
 import { cannotPage } from './errors.js';
 import { sortKeyOf, sortKeysOf } from './sort-keys.js';
@@ -75,20 +76,39 @@ const FIND_OPTIONS = [
   'take',
 ];
 
-function builderOf(source: unknown, given: Options, omitted?: keyof Options): Select {
+export function findOptionsIn(given: object, omitted?: keyof Options): Record<string, unknown> {
   const options: Record<string, unknown> = {};
   for (const name of FIND_OPTIONS) {
     const value: unknown = Reflect.get(given, name);
     if (value !== undefined && name !== omitted) options[name] = value;
   }
-  if (source instanceof Repository) {
-    const builder = (source as Repository<ObjectLiteral>).createQueryBuilder();
+  return options;
+}
+
+/** A new builder of a repository, or of a mock that hands out real ones. Nothing for a builder. */
+export function builderOfRepository(call: string, source: unknown): Select | undefined {
+  if (InstanceChecker.isSelectQueryBuilder(source)) return undefined;
+  const repository = source as Partial<Repository<ObjectLiteral>> | undefined;
+  const makesBuilders =
+    source instanceof Repository
+      ? !isStubbed(source)
+      : isMockFunction(repository?.createQueryBuilder);
+  const builder: unknown = makesBuilders && repository?.createQueryBuilder?.();
+  if (InstanceChecker.isSelectQueryBuilder(builder)) return builder as Select;
+  const { message } = invalidArgument(call, 'a repository or a select builder', source);
+  throw new ScopekitError(
+    'INVALID_ARGUMENT',
+    `${message} In a unit test, a mock of findAndCount() gives a numbered page, and cursors need a database.`,
+  );
+}
+
+function builderOf(source: unknown, given: Options, omitted?: keyof Options): Select {
+  const options = findOptionsIn(given, omitted);
+  const builder = builderOfRepository('Pagination', source);
+  if (builder) {
     return given.lock
       ? withOptions(builder, { loadEagerRelations: true, ...options })
       : builder.setFindOptions(options);
-  }
-  if (!InstanceChecker.isSelectQueryBuilder(source)) {
-    throw invalidArgument('Pagination', 'a repository or a select builder', source);
   }
   return Object.keys(options).length > 0
     ? withOptions(source as Select, options)

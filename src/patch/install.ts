@@ -2,6 +2,7 @@ import { SelectQueryBuilder } from 'typeorm';
 import { ScopekitError } from '../errors.js';
 import { INSTALLED } from '../typeorm/enforcement.js';
 import { missingMembers } from '../typeorm/hook-points.js';
+import { isTypeormMocked } from '../typeorm/test-doubles.js';
 import { addBuilderMethods } from './builder-methods.js';
 import { hookClear } from './clear.js';
 import { hookClone } from './clone.js';
@@ -83,7 +84,7 @@ const hooks = [
  */
 export function patchSelectQueryBuilder(settings?: Settings): void {
   if (settings !== undefined) applySettings(settings);
-  if (INSTALLED in SelectQueryBuilder) return;
+  if (isTypeormMocked || INSTALLED in SelectQueryBuilder) return;
 
   assertOneCopy();
   const missing = missingMembers();

@@ -1,4 +1,4 @@
-import { DataSource, InstanceChecker } from 'typeorm';
+import { type DataSource, InstanceChecker } from 'typeorm';
 import { staticScopesOf } from '../scopes/declare/index.js';
 import { shared } from '../shared-state.js';
 import { INSTALL, requirePatch, twoCopies } from '../typeorm/enforcement.js';
@@ -16,6 +16,7 @@ import {
   revealingAsker,
   type Storage,
 } from '../typeorm/metadata/storage.js';
+import { isTypeormMocked, RealDataSource } from '../typeorm/test-doubles.js';
 import { addMethod, replace } from './replace.js';
 
 const watched = shared('watchedStorages', () => new WeakSet<Storage>());
@@ -25,8 +26,8 @@ const watched = shared('watchedStorages', () => new WeakSet<Storage>());
  * All copies read their entities from one global storage, so each data source is met there.
  */
 export function watchDataSources(install: () => void): void {
-  if (INSTALL in DataSource.prototype) return;
-  addMethod(DataSource.prototype, INSTALL, install);
+  if (RealDataSource && INSTALL in RealDataSource.prototype) return;
+  if (RealDataSource && !isTypeormMocked) addMethod(RealDataSource.prototype, INSTALL, install);
   onEachStorage((storage) => {
     if (watched.has(storage)) return;
     watched.add(storage);
@@ -51,7 +52,7 @@ function meet(dataSource: DataSource, entities: readonly unknown[], storage: Sto
   const declared = declaredTargets();
   // A base class may well outlive the data source.
   const held = new WeakRef(dataSource);
-  const isOwn = dataSource instanceof DataSource;
+  const isOwn = RealDataSource !== undefined && dataSource instanceof RealDataSource;
   for (const entity of entities) {
     for (const part of partsOf(entity, storage)) {
       if (declared.has(part) || staticScopesOf(part).length > 0) {

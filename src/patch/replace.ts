@@ -5,6 +5,8 @@ export function replace<M extends Method>(
   { owner, name }: HookPoint<M>,
   wrap: (original: M) => NoInfer<M>,
 ): void {
+  // Only a class that a test has mocked away gets past the check at start-up.
+  if (!owner) return;
   const holder = owner as Record<string, M>;
   const parent = Object.getPrototypeOf(holder) as Record<string, M>;
   // An inherited method is looked up at each call, in case another package replaces it later.

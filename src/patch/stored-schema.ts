@@ -1,8 +1,9 @@
-import { DataSource } from 'typeorm';
+import type { DataSource } from 'typeorm';
 import { hasTablesToSurvey, surveyKeys, surveyOnNextRead } from '../boundaries/index.js';
 import { hasTypes, needsTypes, readTypes } from '../dialects/values/view-types.js';
 import { shared } from '../shared-state.js';
 import { hookPoints } from '../typeorm/hook-points.js';
+import { RealDataSource } from '../typeorm/test-doubles.js';
 import { replace } from './replace.js';
 
 const watched = shared('watchedForViews', () => new WeakSet<object>());
@@ -16,14 +17,17 @@ async function readSchema(dataSource: DataSource, mayHaveChanged: boolean): Prom
   const runner = dataSource.createQueryRunner('master');
   // A failure must not stop an app that may never need a type. One that does is told so then.
   for (const view of views) await readTypes(runner, view).catch(() => undefined);
-  if (hasTenants) await surveyKeys(runner, 'start').catch(() => { surveyOnNextRead(dataSource); });
+  if (hasTenants)
+    await surveyKeys(runner, 'start').catch(() => {
+      surveyOnNextRead(dataSource);
+    });
   await runner.release();
 }
 
 /** Building SQL cannot wait for the database, so the types of views and the keys of tables are read whenever TypeORM may have made one. */
 export function watchSchemas(): void {
-  if (watched.has(DataSource)) return;
-  watched.add(DataSource);
+  if (!RealDataSource || watched.has(RealDataSource)) return;
+  watched.add(RealDataSource);
   const { initialize, synchronize, runMigrations, undoLastMigration } = hookPoints;
   for (const point of [initialize, synchronize, runMigrations, undoLastMigration]) {
     replace(

@@ -13,5 +13,5 @@ export type {
   ScopeTypes,
   Typed,
 } from './types.js';
-export { withoutContext } from './without-context.js';
+export { outsideRequests, withoutContext } from './without-context.js';
 export { withoutScopes } from './without-scopes.js';

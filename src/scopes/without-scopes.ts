@@ -1,5 +1,6 @@
-import { currentFrame, runInFrame } from '../context.js';
+import { ownFrame, runInFrame } from '../context.js';
 import { invalidArgument } from '../errors.js';
+import { hasOtherStore, storedValues } from '../other-store.js';
 import { unknownScope } from './choose/errors.js';
 import { checkedNames } from './choose/scope-calls.js';
 import { scopeRegistry } from './declare/definitions.js';
@@ -18,7 +19,7 @@ const BUILT_IN_NAMES = ['tenant', 'default'];
 export function withoutScopes<T>(body: () => T): T;
 export function withoutScopes<T>(names: readonly string[], body: () => T): T;
 export function withoutScopes<T>(first: readonly string[] | (() => T), body?: () => T): T {
-  const frame = currentFrame();
+  const frame = ownFrame();
   if (typeof first === 'function') {
     return runInFrame({ lifts: frame.lifts === 'all' ? 'all' : 'ordinary' }, first);
   }
@@ -26,11 +27,13 @@ export function withoutScopes<T>(first: readonly string[] | (() => T), body?: ()
   if (typeof body !== 'function') throw invalidArgument('withoutScopes()', 'a function', body);
 
   const lifted = new Map(frame.lifted);
+  const storedAtLift = new Map(frame.storedAtLift);
   for (const name of checkedNames('withoutScopes()', first)) {
     if (!BUILT_IN_NAMES.includes(name)) assertDeclared(name);
     lifted.set(name, []);
+    if (hasOtherStore()) storedAtLift.set(name, storedValues());
   }
-  return runInFrame({ lifted }, body);
+  return runInFrame({ lifted, storedAtLift }, body);
 }
 
 function assertDeclared(name: string): void {

@@ -11,8 +11,9 @@ export function boundaryFilter(
   lifted: Choices['lifted'],
   access: 'read' | 'delete' = 'delete',
 ): string {
-  const names = [...currentFrame().lifted, ...lifted.map((name): [string, string[]] => [name, []])];
-  const filter = runInFrame({ lifts: 'ordinary', lifted: new Map(names) }, () =>
+  const frame = currentFrame();
+  const names = [...frame.lifted, ...lifted.map((name): [string, string[]] => [name, []])];
+  const filter = runInFrame({ ...frame, lifts: 'ordinary', lifted: new Map(names) }, () =>
     filterUnder(
       sql.host,
       table,

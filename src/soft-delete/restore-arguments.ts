@@ -1,8 +1,9 @@
 import { type FindOptionsWhere, type ObjectLiteral, Repository } from 'typeorm';
+import { isStubbed } from '../typeorm/test-doubles.js';
 
 /** TypeORM's `restore` takes criteria only, and would match an entity by each of its values. */
 export function restore(repository: Repository<ObjectLiteral>, given: unknown): Promise<unknown> {
-  const { target } = repository.metadata;
+  const { target } = isStubbed(repository) ? repository : repository.metadata;
   const items = [given].flat();
   const areEntities =
     typeof target === 'function' &&

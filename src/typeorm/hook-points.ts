@@ -1,5 +1,5 @@
 import {
-  DataSource,
+  type DataSource,
   DeleteQueryBuilder,
   EntityManager,
   type EntityMetadata,
@@ -42,6 +42,7 @@ import {
   type Select,
 } from './members.js';
 import type { PersistExecutor, Subject, SubjectLoader, SubjectWriter } from './subjects.js';
+import { RealDataSource } from './test-doubles.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the bound of all method types
 export type Method = (this: any, ...args: any[]) => unknown;
@@ -58,7 +59,7 @@ type Class = { readonly prototype: object } | undefined;
 
 const classes = {
   ClosureSubjectExecutor: closure.ClosureSubjectExecutor,
-  DataSource,
+  DataSource: RealDataSource,
   DeleteQueryBuilder,
   EntityManager,
   EntityMetadataValidator: validator.EntityMetadataValidator,
@@ -310,6 +311,7 @@ export function choosesInnerJoins(): boolean {
 /** The methods that we replace or call and that the installed TypeORM lacks. */
 export function missingMembers(): string[] {
   return [...Object.values(hookPoints), ...treeUpkeep, ...called]
+    .filter(({ label }) => RealDataSource ?? !label.startsWith('DataSource.'))
     .filter(({ owner, name }) => !owner || typeof Reflect.get(owner, name) !== 'function')
     .map(({ label }) => label);
 }

@@ -4,6 +4,16 @@ import { resolve } from 'node:path';
 /** Each run has its own, so that several can go side by side. */
 export const BUNDLE = resolve('.test-build', String(process.pid));
 
+const typeormUnderTest = {
+  name: 'typeorm-under-test',
+  setup(build) {
+    build.onResolve({ filter: /^typeorm($|\/)/ }, ({ path }) => ({
+      path: path.replace('typeorm', process.env.TEST_TYPEORM || 'typeorm'),
+      external: true,
+    }));
+  },
+};
+
 /**
  * Joins the source into a few files. Each test file loads the package anew, and Vitest takes longer
  * over hundreds of modules than most of those files take over their tests.
@@ -22,6 +32,9 @@ export async function setup() {
     format: 'esm',
     target: 'node20',
     sourcemap: true,
+    esbuildPlugins: [typeormUnderTest],
+    // Else tsup marks the package as external before the plugin sees it.
+    noExternal: [/^typeorm(?=$|\/)/],
   });
   return () => rmSync(BUNDLE, { recursive: true, force: true });
 }

@@ -1,58 +1,19 @@
-import { Readable } from 'node:stream';
-import {
-  type CallHandler,
-  type ExecutionContext,
-  type NestInterceptor,
-  StreamableFile,
-} from '@nestjs/common';
-import { catchError, defer, mergeMap, Observable, tap, throwError } from 'rxjs';
-import { type ContextValues, runInRequest } from '../../context-middleware.js';
-import { asHttpException } from './http-errors.js';
-
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- the request of Express or of Fastify, with what guards added
-export type ContextOfRequest = (request: any) => ContextValues | PromiseLike<ContextValues>;
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import type { Observable } from 'rxjs';
+import { interceptGraphql } from './graphql/root-fields.js';
+import { interceptHttp } from './http.js';
+import { interceptMessage } from './messages.js';
+import type { ScopeModuleOptions } from './options.js';
 
 /** An interceptor and no middleware, as only that runs after the guards, which set `req.user`. */
 export class ContextInterceptor implements NestInterceptor {
-  constructor(private readonly contextOf: ContextOfRequest | undefined) {}
+  constructor(private readonly options: ScopeModuleOptions) {}
 
   intercept(host: ExecutionContext, next: CallHandler): Observable<unknown> {
-    if (host.getType() !== 'http') return next.handle();
-    const { contextOf } = this;
-    return (contextOf ? inContext(host, next, contextOf) : next.handle()).pipe(
-      // Here, so that an app's own filter for all errors finds an HttpException.
-      catchError((error: unknown) => throwError(() => asHttpException(error))),
-    );
+    const type = host.getType<string>();
+    if (type === 'http') return interceptHttp(host, next, this.options.context);
+    if (type === 'graphql') return interceptGraphql(host, next, this.options);
+    if (type === 'rpc' || type === 'ws') return interceptMessage(host, next, type, this.options);
+    return next.handle();
   }
-}
-
-function inContext(
-  host: ExecutionContext,
-  next: CallHandler,
-  contextOf: ContextOfRequest,
-): Observable<unknown> {
-  const http = host.switchToHttp();
-  const request = http.getRequest<{ raw?: object }>();
-  const response = http.getResponse<{ raw?: object }>();
-  // Fastify wraps Node's own objects, which are what a middleware gets.
-  const run = <T>(values: ContextValues, body: () => T): T =>
-    runInRequest(request.raw ?? request, response.raw ?? response, values, body);
-
-  return defer(async () => run(undefined, () => contextOf(request))).pipe(
-    mergeMap(
-      (values) =>
-        new Observable((subscriber) => run(values, () => next.handle().subscribe(subscriber))),
-    ),
-    // Nest sends a returned stream after the interceptors, and so outside the context.
-    tap((result) => {
-      const stream = result instanceof StreamableFile ? result.getStream() : result;
-      if (!(stream instanceof Readable)) return;
-      const read = stream._read.bind(stream);
-      stream._read = (size) => {
-        run(undefined, () => {
-          read(size);
-        });
-      };
-    }),
-  );
 }

@@ -6,20 +6,22 @@ import {
   type Provider,
   type Type,
 } from '@nestjs/common';
-import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
+import {
+  APP_FILTER,
+  APP_INTERCEPTOR,
+  ApplicationConfig,
+  HttpAdapterHost,
+  ModulesContainer,
+} from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { invalidArgument } from '../../errors.js';
-import { checkOptions } from '../../options.js';
-import { isPlainObject } from '../../values.js';
-import { ContextInterceptor, type ContextOfRequest } from './context-interceptor.js';
+import { ContextInterceptor } from './context-interceptor.js';
 import { EmptyStart } from './empty-start.js';
-import { ScopekitErrorFilter } from './http-errors.js';
+import { ScopekitErrorFilter } from './error-filter.js';
+import { GraphqlSchemas } from './graphql/schemas.js';
+import { MessageClasses } from './message-classes.js';
+import { checkedOptions, type ScopeModuleOptions } from './options.js';
 import { type EntityClassOrSchema, repositoryProvider } from './repositories.js';
-
-export interface ScopeModuleOptions {
-  /** Gives the context of a request, after its guards have run. It may be async. */
-  context?: ContextOfRequest;
-}
 
 /** With one of `useFactory`, `useClass` and `useExisting`. An instance of the class is the options. */
 export interface ScopeModuleAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
@@ -29,17 +31,16 @@ export interface ScopeModuleAsyncOptions extends Pick<ModuleMetadata, 'imports'>
   useExisting?: Type<ScopeModuleOptions>;
 }
 
-const OPTIONS = Symbol('ScopeModuleOptions');
+const GIVEN = Symbol('ScopeModuleOptions');
+const OPTIONS = Symbol('CheckedScopeModuleOptions');
 
-function interceptorFor(options: ScopeModuleOptions | undefined): ContextInterceptor {
-  const context: unknown = options?.context;
-  // An instance of a class holds what was injected, too.
-  if (isPlainObject(options))
-    checkOptions(options, { owner: 'ScopeModule', names: ['context'], code: 'INVALID_ARGUMENT' });
-  if (options && context === undefined) return new ContextInterceptor(undefined);
-  if (typeof context === 'function')
-    return new ContextInterceptor((context as ContextOfRequest).bind(options));
-  throw invalidArgument('ScopeModule', 'options whose "context" is a function', context);
+/** The package is built without decorator metadata, so a provider lists what its constructor takes. */
+function made(
+  Class: new (...args: never[]) => object,
+  inject: FactoryProvider['inject'],
+  provide: FactoryProvider['provide'] = Class,
+): Provider {
+  return { provide, inject, useFactory: (...args: never[]) => new Class(...args) };
 }
 
 function optionsProvider({
@@ -48,9 +49,9 @@ function optionsProvider({
   useClass,
   useExisting,
 }: ScopeModuleAsyncOptions): Provider {
-  if (useFactory) return { provide: OPTIONS, useFactory, inject };
-  if (useClass) return { provide: OPTIONS, useClass };
-  if (useExisting) return { provide: OPTIONS, useExisting };
+  if (useFactory) return { provide: GIVEN, useFactory, inject };
+  if (useClass) return { provide: GIVEN, useClass };
+  if (useExisting) return { provide: GIVEN, useExisting };
   throw invalidArgument(
     'ScopeModule.forRootAsync()',
     'useFactory, useClass or useExisting',
@@ -59,7 +60,7 @@ function optionsProvider({
 }
 
 /**
- * Runs each request in its own context, answers with the status of our errors, and provides repositories.
+ * Runs each request and message in its own context, answers with the status of our errors, and provides repositories.
  *
  * @example
  * imports: [ScopeModule.forRoot({ context: (req) => ({ orgId: req.user?.orgId }) }), ScopeModule.forFeature([Post])]
@@ -77,13 +78,12 @@ export class ScopeModule {
       imports: options.imports ?? [],
       providers: [
         optionsProvider(options),
-        { provide: APP_INTERCEPTOR, inject: [OPTIONS], useFactory: interceptorFor },
+        { provide: OPTIONS, inject: [GIVEN], useFactory: checkedOptions },
+        made(ContextInterceptor, [OPTIONS], APP_INTERCEPTOR),
         { provide: APP_FILTER, useClass: ScopekitErrorFilter },
-        {
-          provide: EmptyStart,
-          inject: [HttpAdapterHost],
-          useFactory: (host: HttpAdapterHost) => new EmptyStart(host),
-        },
+        made(EmptyStart, [HttpAdapterHost]),
+        made(GraphqlSchemas, [ModulesContainer, OPTIONS]),
+        made(MessageClasses, [ModulesContainer, ApplicationConfig, OPTIONS]),
       ],
     };
   }

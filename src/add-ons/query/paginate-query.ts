@@ -1,14 +1,19 @@
-import { InstanceChecker, type ObjectLiteral, Repository } from 'typeorm';
-import { invalidArgument } from '../../errors.js';
+import type { ObjectLiteral } from 'typeorm';
 import { cursorOrderOf, type CursorPage, cursorPage } from '../../pagination/cursor/index.js';
 import {
+  builderOfRepository,
   CursorRefusal,
   pagedEntities,
   type PageSource,
   secretsOf,
   sortKeysOf,
 } from '../../pagination/index.js';
-import { type Page, pageOfEntities } from '../../pagination/numbered/index.js';
+import {
+  answerOfMock,
+  mockedPage,
+  type Page,
+  pageOfEntities,
+} from '../../pagination/numbered/index.js';
 import { patchSelectQueryBuilder } from '../../patch/index.js';
 import { readMissingViews } from '../../sql/missing-views.js';
 import { withFindOptions } from '../../typeorm/builder-copies.js';
@@ -19,7 +24,7 @@ import { listedColumns } from './fields.js';
 import type { QueryInput } from './input.js';
 import { pathsByAlias } from './joins.js';
 import type { Paging } from './paging.js';
-import { applyRequest, readRequest } from './request.js';
+import { applyRequest, readPaging, readRequest } from './request.js';
 import type { RulesFor } from './rules.js';
 
 /** Has `pageInfo` if the request paged by cursor, and `meta` if not. */
@@ -27,14 +32,12 @@ export type QueryPage<Entity> =
   (Page<Entity> & { pageInfo?: undefined }) | (CursorPage<Entity> & { meta?: undefined });
 
 function ownBuilder(source: unknown): Select {
-  if (InstanceChecker.isSelectQueryBuilder(source)) return withFindOptions(source as Select, {});
-  if (!(source instanceof Repository)) {
-    throw invalidArgument('paginateQuery()', 'a repository or a select builder', source);
-  }
   // Eager relations are joined, so that `fields` and `sort` can reach them.
-  return (source as Repository<ObjectLiteral>)
-    .createQueryBuilder()
-    .setFindOptions({ relationLoadStrategy: 'join' });
+  return (
+    builderOfRepository('paginateQuery()', source)?.setFindOptions({
+      relationLoadStrategy: 'join',
+    }) ?? withFindOptions(source as Select, {})
+  );
 }
 
 /** Anyone can read the values in a cursor that has no secret. */
@@ -93,6 +96,12 @@ export async function paginateQuery<Entity extends ObjectLiteral>(
   rules: RulesFor<Entity>,
 ): Promise<QueryPage<Entity>> {
   patchSelectQueryBuilder();
+  const answer = answerOfMock(source);
+  const asked = answer && readPaging(input, rules);
+  if (answer && asked?.kind === 'offset') {
+    const options = { limit: asked.size, maxLimit: asked.size };
+    return (await mockedPage(answer, options, asked.offset)) as QueryPage<Entity>;
+  }
   const builder = ownBuilder(source);
   const reading = readMissingViews(builder);
   if (reading) await reading;

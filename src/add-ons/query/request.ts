@@ -1,6 +1,6 @@
 import { type EntityMetadata, InstanceChecker } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
-import { hasChosenOrder } from '../../pagination/index.js';
+import { hasChosenOrder, maxLimitOf } from '../../pagination/index.js';
 import { steps, takeStep } from '../../scopes/choose/index.js';
 import type { Relation, Select } from '../../typeorm/members.js';
 import { separatelyLoadedRelations } from '../../typeorm/separate-loads.js';
@@ -14,6 +14,7 @@ import { assertShortText } from './filters/items.js';
 import { gathered, LIMITS, namesIn, type Parameter, valuesOf } from './input.js';
 import { joinPath } from './joins.js';
 import { type Paging, pagingIn } from './paging.js';
+import { listedIn } from './rules.js';
 import { sortBy, sortIn, type SortTerm } from './sort.js';
 
 /** What a request asks for, with every name allowed and every value converted. */
@@ -122,6 +123,12 @@ export function readRequest(
     sort: valuesAbout('sort').flatMap((each) => termsIn(each, allowed)),
     paging: pagingIn(about('page'), allowed.maxLimit),
   };
+}
+
+/** All that can be read without an entity. */
+export function readPaging(input: unknown, rules: unknown): Paging {
+  const values = valuesOf(input).filter(({ path: [first = ''] }) => TOPICS.get(first) === 'page');
+  return pagingIn(gathered(values), maxLimitOf(listedIn(rules, 'the mock')));
 }
 
 /** Applies all but the page. */

@@ -46,20 +46,33 @@ export interface Pageable<Item> {
   readonly countable: () => Countable;
 }
 
+/** Which page is asked for. */
+interface Place {
+  readonly limit: number;
+  readonly start: number;
+  readonly count: CountMode;
+  readonly linkTo: ReturnType<typeof linkMaker>;
+}
+
 /** With an `offset` the page starts at that item, and has the number of the page that holds it. */
-export async function numberedPage<Item>(
-  { window, load, countable }: Pageable<Item>,
-  options: PageOptions<CountMode>,
-  offset?: number,
-): Promise<Page<Item, CountMode>> {
+export function placeOf(options: PageOptions<CountMode>, offset?: number): Place {
   const limit = pageSize('limit', options.limit, maxLimitOf(options));
   const start = offset ?? (pageNumber('page', options.page, limit) - 1) * limit;
-  const page = Math.floor(start / limit) + 1;
   const linkTo = linkMaker(options, limit);
   const count = options.count ?? 'exact';
   if (!['exact', 'estimate', 'none'].includes(count)) {
     throw invalidArgument('count', '"exact", "estimate" or "none"', count);
   }
+  return { limit, start, count, linkTo };
+}
+
+export async function numberedPage<Item>(
+  { window, load, countable }: Pageable<Item>,
+  options: PageOptions<CountMode>,
+  offset?: number,
+): Promise<Page<Item, CountMode>> {
+  const place = placeOf(options, offset);
+  const { limit, start, count } = place;
 
   // One more than the page holds shows whether it is the last, and then no count is needed.
   const size = Math.min(limit + 1, window.size - start);
@@ -83,7 +96,19 @@ export async function numberedPage<Item>(
     guess = count === 'estimate' ? await estimatedTotal(countable()) : undefined;
     totalItems = agreeing(guess ?? (await exactTotal(countable())));
   }
+  return pageAround(items, place, { totalItems, hasNextPage, isGuess: guess !== undefined });
+}
 
+export function pageAround<Item>(
+  items: Item[],
+  { limit, start, linkTo }: Place,
+  {
+    totalItems,
+    hasNextPage,
+    isGuess,
+  }: { totalItems: number | undefined; hasNextPage: boolean; isGuess?: boolean },
+): Page<Item, CountMode> {
+  const page = Math.floor(start / limit) + 1;
   const totalPages = totalItems === undefined ? undefined : Math.ceil(totalItems / limit);
   const hasPreviousPage = start > 0;
   return {
@@ -96,7 +121,7 @@ export async function numberedPage<Item>(
       currentPage: page,
       hasNextPage,
       hasPreviousPage,
-      ...(guess !== undefined && { estimated: true }),
+      ...(isGuess && { estimated: true }),
     },
     ...(linkTo && {
       links: {

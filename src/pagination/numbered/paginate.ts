@@ -3,6 +3,7 @@ import { entityRows } from '../key-queries.js';
 import { loadSlice } from '../slices.js';
 import { completed, sortKeysOf, tieBreakers } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
+import { answerOfMock, mockedPage } from './mocked-pages.js';
 import {
   type CountMode,
   numberedPage,
@@ -32,6 +33,8 @@ export async function pageOfEntities<Entity extends ObjectLiteral, Count extends
   options: PaginateOptions<Entity, Count>,
   offset?: number,
 ): Promise<Page<Entity, Count>> {
+  const answer = answerOfMock(source);
+  if (answer) return (await mockedPage(answer, options, offset)) as Page<Entity, Count>;
   const paged = pagedEntities(source, options);
   const { query, entity, window } = paged;
   const keys = completed(sortKeysOf(query), (ordering) => tieBreakers(query, entity, ordering));

@@ -1,6 +1,7 @@
 import { type EntityManager, type EntityTarget, type ObjectLiteral, Repository } from 'typeorm';
 import { dataSourceOf, type Select } from '../../typeorm/members.js';
 import { markingManager, repositoryOn, standIn, withDataSource } from '../../typeorm/stand-ins.js';
+import { isStubbed } from '../../typeorm/test-doubles.js';
 import { setRootChoices, updateState } from '../choose/builder-state.js';
 import { type Choices, choicesAbout, noChoices } from '../choose/choices.js';
 import { handOver } from '../choose/pending-choices.js';
@@ -51,7 +52,7 @@ function choosingManager(manager: EntityManager, choices: Choices): EntityManage
 }
 
 export function chosenRepository<R extends AnyRepository>(receiver: R, step: Step): R {
-  const isKnown = dataSourceOf(receiver.manager).entityMetadatas.length > 0;
+  const isKnown = !isStubbed(receiver) && dataSourceOf(receiver.manager).entityMetadatas.length > 0;
   return chosenHandle(receiver, step, isKnown ? receiver.metadata : undefined);
 }
 
@@ -62,6 +63,8 @@ const SOFT_DELETION = ['softDelete', 'restore', 'softRemove', 'recover'];
 export function repositoryFor(receiver: AnyRepository, method: string): AnyRepository {
   const binding = bindingOf(receiver);
   if (!binding?.steps.length && !SOFT_DELETION.includes(method)) return receiver;
+  // A unit test's manager has no rows to choose from.
+  if (isStubbed(receiver)) return receiver;
   const { metadata } = receiver;
   const manager = choosingManager(
     receiver.manager,
