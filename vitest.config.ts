@@ -23,7 +23,9 @@ const everyDay = [
     exclude: [
       'test/package/**',
       'test/deployment/**',
-      ...(name === 'postgres' ? [] : ['test/add-ons/{audit,row-security}/**']),
+      ...(name === 'postgres'
+        ? []
+        : ['test/add-ons/{audit,row-security}/**', 'test/add-ons/nestjs/!(module).test.ts']),
     ],
     provide: { database: name },
   })),

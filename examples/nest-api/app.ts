@@ -1,5 +1,7 @@
+import { ApolloDriver } from '@nestjs/apollo';
 import { type INestApplication, Module, type Type } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
+import { GraphQLModule } from '@nestjs/graphql';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { DataSource } from 'typeorm';
 import { Change, installAudit } from 'typeorm-scopekit/audit';
@@ -7,6 +9,7 @@ import { ScopeModule } from 'typeorm-scopekit/nestjs';
 import { AuthGuard, type SignedRequest } from './auth.guard.js';
 import { Project, Task } from './entities.js';
 import { ProjectsController } from './projects.controller.js';
+import { ProjectsResolver, typeDefs } from './projects.resolver.js';
 
 interface AppOptions {
   /** The tables are there already. */
@@ -33,9 +36,10 @@ export async function createApp(
         context: (request: SignedRequest) => ({ orgId: request.user?.orgId, ip: request.ip }),
       }),
       ScopeModule.forFeature([Project, Task]),
+      GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs }),
     ],
     controllers: [ProjectsController, ...moreControllers],
-    providers: [{ provide: APP_GUARD, useClass: AuthGuard }],
+    providers: [ProjectsResolver, { provide: APP_GUARD, useClass: AuthGuard }],
   })
   class AppModule {}
 

@@ -11,7 +11,8 @@ await app.listen(process.env.PORT ?? 3000, '127.0.0.1');
 
 process.once('SIGINT', () => void app.close());
 
-const url = `${await app.getUrl()}/projects`;
+const origin = await app.getUrl();
+const url = `${origin}/projects`;
 const curl = `curl -g -H 'Authorization: Bearer org-1'`;
 console.log(`Serving ${url} for org-1 and org-2. Ctrl-C stops it. Try:
 
@@ -20,4 +21,5 @@ ${curl} -X DELETE ${url}/1
 ${curl} ${url}/trash
 ${curl} -X POST ${url}/1/restore
 ${curl} ${url}/1/history
-${curl} '${url}/export.csv?scope=active'`);
+${curl} '${url}/export.csv?scope=active'
+${curl} ${origin}/graphql -H 'Content-Type: application/json' -d '{"query": "{ projects(first: 2) { edges { cursor node { name openTasks } } } }"}'`);

@@ -14,6 +14,7 @@ import { scopesOf } from '../scopes/declare/index.js';
 import { noteLiftsOf } from '../scopes/filter/index.js';
 import { frameOfLoad, lazyChoices, mayHideRows, rememberSeen } from '../scopes/select/index.js';
 import { hookPoints } from '../typeorm/hook-points.js';
+import { survivable } from '../typeorm/lazy-loads.js';
 import type { Relation, Select } from '../typeorm/members.js';
 import { markingLoader } from '../typeorm/stand-ins.js';
 import { replace } from './replace.js';
@@ -53,13 +54,14 @@ export function hookRelationLoaders(): void {
         );
         const loading = check ? started.then((rows) => check().then(() => rows)) : started;
         if (owner || !relation.isLazy || Array.isArray(owners)) return loading;
-        return loading.then((rows) => {
+        const remembered = loading.then((rows) => {
           rememberSeen(owners, relation, {
             rows: [...rows],
             frame: frameOfLoad(relation, choices),
           });
           return rows;
         });
+        return survivable(remembered, relation, owners);
       },
   );
 

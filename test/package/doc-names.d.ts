@@ -66,3 +66,5 @@ export const where: { status: string }, relations: { author: true }, order: { id
 export function index(post: Post): Promise<void>;
 export function sendReport(): Promise<void>;
 export function onProgress(report: unknown): void;
+export function asTenant<T>(orgId: number | undefined, body: () => T): T;
+export function orgOfToken(token: unknown): Promise<number | undefined>;

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
-import { examplesIn } from '../support/docs.js';
+import { examplesIn, fileNameOf } from '../support/docs.js';
 
 const pages = [
   'README.md',
@@ -49,7 +49,7 @@ test('the examples in the docs compile, but for the lines that say they do not',
     );
 
   const examples = pages.flatMap((page) =>
-    examplesIn(page).map((example) => ({ page, ...example })),
+    examplesIn(page).flatMap((example) => (fileNameOf(example) ? [] : { page, ...example })),
   );
   const withImports = ({ code }) => {
     const declared = [

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { clientOf } from '../support/http.js';
 
 let server;
-let client;
+let client, graphql;
 const as = (org, path, method) =>
   client(path, { method, headers: { authorization: `Bearer org-${org}` } });
 const names = async (org, path) => (await as(org, path)).body.items.map(({ name }) => name);
@@ -25,6 +25,7 @@ beforeAll(async () => {
     });
   });
   client = clientOf(url);
+  graphql = clientOf(new URL('/graphql', url).href);
 });
 afterAll(async () => {
   process.kill(-server.pid, 'SIGINT');
@@ -73,4 +74,22 @@ test('the export has all the pages of the list, and its text stays text', async 
     '',
   ]);
   expect((await as(2, '/export.csv?sort=orgId')).status).toBe(400);
+});
+
+test("GraphQL pages an organisation's projects as a Relay connection", async () => {
+  const query = `query ($after: String) { projects(first: 3, after: $after) {
+    edges { node { id openTasks } } pageInfo { hasNextPage endCursor } } }`;
+  const ask = async (after) => {
+    const json = { query, variables: { after } };
+    const headers = { authorization: 'Bearer org-2' };
+    return (await graphql('', { method: 'POST', json, headers })).body;
+  };
+  const first = (await ask(null)).data.projects;
+  const second = (await ask(first.pageInfo.endCursor)).data.projects;
+  const nodes = [...first.edges, ...second.edges].map(({ node }) => node);
+  expect(nodes.sort((a, b) => a.id - b.id)).toEqual(
+    [5, 6, 7, 8].map((id) => ({ id, openTasks: 1 })),
+  );
+  expect([first, second].map(({ pageInfo }) => pageInfo.hasNextPage)).toEqual([true, false]);
+  expect((await ask('nonsense')).errors[0].extensions.code).toBe('INVALID_CURSOR');
 });

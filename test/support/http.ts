@@ -2,6 +2,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { onTestFinished } from 'vitest';
 
+export { freePort } from '../../examples/free-port.js';
+
 /** A `fetch` for paths under `url` that gives the status and the parsed body. */
 export function clientOf(url) {
   return async (path, { org, json, ...options } = {}) => {

@@ -5,7 +5,7 @@ import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { createConnection } from 'mysql2/promise';
 import { vi } from 'vitest';
-import { freePort } from '../../examples/embedded-postgres.js';
+import { freePort } from '../../examples/free-port.js';
 import { run } from './programs.js';
 
 /** A throwaway server of the installed MariaDB, with an empty database `app`. */

@@ -13,7 +13,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { vi } from 'vitest';
-import { freePort } from '../../examples/embedded-postgres.js';
+import { freePort } from '../../examples/free-port.js';
 import { run, writeFiles } from './programs.js';
 
 export async function connect(url) {

@@ -1,5 +1,7 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
+import { Observable } from 'rxjs';
 
 export type Run = <T>(body: () => T) => T;
 
@@ -23,4 +25,20 @@ export function boundSteps(iterator: object, run: Run): Record<string, unknown> 
     return [[name, (...args: unknown[]) => run((): unknown => step.apply(iterator, args))]];
   });
   return Object.fromEntries(steps);
+}
+
+/** Subscribes by `run`, and tells each listener in the async context in which it subscribed. */
+export function heardByListener<T>(
+  source: Observable<T>,
+  run: Run = (body) => body(),
+): Observable<T> {
+  return new Observable((subscriber) => {
+    const listener = new AsyncResource('typeorm-scopekit');
+    const observer = {
+      next: listener.bind(subscriber.next.bind(subscriber)),
+      error: listener.bind(subscriber.error.bind(subscriber)),
+      complete: listener.bind(subscriber.complete.bind(subscriber)),
+    };
+    return run(() => source.subscribe(observer));
+  });
 }

@@ -7,6 +7,7 @@ import type {
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Observable } from 'rxjs';
 import { isRecord } from '../../values.js';
+import { bindClientAnswers } from './client-answers.js';
 import { startGatewaysEmpty, startMicroservicesEmpty } from './empty-start.js';
 import { MessageErrorFilter } from './error-filter.js';
 import { interceptMessage, ArrivalGuard } from './messages.js';
@@ -43,6 +44,7 @@ export class MessageClasses implements OnModuleDestroy {
     const gateways = classesIn('providers').filter((one) =>
       Reflect.hasMetadata('websockets:is_gateway', one),
     );
+    bindClientAnswers();
     if (controllers.length > 0) startMicroservicesEmpty();
     if (gateways.length > 0) startGatewaysEmpty(config);
 

@@ -1,10 +1,10 @@
 import { types } from 'node:util';
-import { isObservable, Observable } from 'rxjs';
+import { isObservable } from 'rxjs';
 import { currentFrame, type Frame, ownFrame, runInFrame } from '../../context.js';
 import { invalidArgument, ScopekitError } from '../../errors.js';
 import { withoutScopes } from '../../scopes/index.js';
 import { isRecord } from '../../values.js';
-import { bindStream, boundSteps, type Run } from './lazy-results.js';
+import { bindStream, boundSteps, heardByListener, type Run } from './lazy-results.js';
 import { type Method, methodsOf } from './methods.js';
 
 /** What the method returned may start its work later. Whoever listens to it stays in their own context. */
@@ -14,29 +14,7 @@ function boundResult(result: unknown, run: Run): unknown {
   bindStream(result, run);
   // A subject runs nothing for its subscribers, and must stay what it is.
   if (!isObservable(result) || 'next' in result) return result;
-  return new Observable((subscriber) => {
-    const listener = ownFrame();
-    const outside: Run = (body) => runInFrame(listener, body);
-    return run(() =>
-      result.subscribe({
-        next: (value) => {
-          outside(() => {
-            subscriber.next(value);
-          });
-        },
-        error: (error: unknown) => {
-          outside(() => {
-            subscriber.error(error);
-          });
-        },
-        complete: () => {
-          outside(() => {
-            subscriber.complete();
-          });
-        },
-      }),
-    );
-  });
+  return heardByListener(result, run);
 }
 
 /** A middleware's `next` and an interceptor's `handle` run the rest of the request, for which nothing is lifted. */

@@ -61,10 +61,10 @@ const SOFT_DELETION = ['softDelete', 'restore', 'softRemove', 'recover'];
 
 /** What TypeORM's own repository method of this name runs on for this receiver. */
 export function repositoryFor(receiver: AnyRepository, method: string): AnyRepository {
+  // A unit test's manager has no rows to choose from, and TypeORM would ask its data source for the target.
+  if (isStubbed(receiver)) return standIn(receiver, { metadata: { target: receiver.target } });
   const binding = bindingOf(receiver);
   if (!binding?.steps.length && !SOFT_DELETION.includes(method)) return receiver;
-  // A unit test's manager has no rows to choose from.
-  if (isStubbed(receiver)) return receiver;
   const { metadata } = receiver;
   const manager = choosingManager(
     receiver.manager,
