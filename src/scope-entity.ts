@@ -11,6 +11,7 @@ import type {
   IterateOptions,
 } from './pagination/cursor/index.js';
 import type { CountMode, Page, PaginateOptions } from './pagination/numbered/index.js';
+import type { Mapping } from './pagination/index.js';
 import { patchSelectQueryBuilder } from './patch/index.js';
 import { ScopeRepository } from './scope-repository.js';
 import { steps } from './scopes/choose/index.js';
@@ -85,26 +86,41 @@ export class ScopeEntity extends BaseEntity {
   }
 
   /** Loads one numbered page. */
+  static paginate<Entity extends ScopeEntity, Item, Count extends CountMode = 'exact'>(
+    this: ClassOf<Entity>,
+    options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
+  ): Promise<Page<Awaited<Item>, Count>>;
   static paginate<Entity extends ScopeEntity, Count extends CountMode = 'exact'>(
     this: ClassOf<Entity>,
     options?: PaginateOptions<Entity, Count>,
-  ): Promise<Page<Entity, Count>> {
+  ): Promise<Page<Entity, Count>>;
+  static paginate(this: ClassOf<ScopeEntity>, options?: object): unknown {
     return repositoryOf(this).paginate(options);
   }
 
   /** Loads the entities after or before a cursor. */
+  static cursorPaginate<Entity extends ScopeEntity, Item>(
+    this: ClassOf<Entity>,
+    options: CursorPaginateOptions<Entity> & Mapping<Entity, Item>,
+  ): Promise<CursorPage<Awaited<Item>>>;
   static cursorPaginate<Entity extends ScopeEntity>(
     this: ClassOf<Entity>,
     options?: CursorPaginateOptions<Entity>,
-  ): Promise<CursorPage<Entity>> {
+  ): Promise<CursorPage<Entity>>;
+  static cursorPaginate(this: ClassOf<ScopeEntity>, options?: object): unknown {
     return repositoryOf(this).cursorPaginate(options);
   }
 
   /** Walks over all the entities, a batch at a time. */
+  static iterate<Entity extends ScopeEntity, Item>(
+    this: ClassOf<Entity>,
+    options: IterateOptions<Entity> & Mapping<Entity, Item>,
+  ): AsyncGenerator<Awaited<Item>, void, undefined>;
   static iterate<Entity extends ScopeEntity>(
     this: ClassOf<Entity>,
     options?: IterateOptions<Entity>,
-  ): AsyncGenerator<Entity, void, undefined> {
+  ): AsyncGenerator<Entity, void, undefined>;
+  static iterate(this: ClassOf<ScopeEntity>, options?: object): unknown {
     return repositoryOf(this).iterate(options);
   }
 

@@ -22,6 +22,7 @@ import {
   paginate,
   type PaginateOptions,
 } from './pagination/numbered/index.js';
+import type { Mapping } from './pagination/index.js';
 import { patchSelectQueryBuilder } from './patch/index.js';
 import { rootChoices, steps } from './scopes/choose/index.js';
 import {
@@ -125,9 +126,13 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * const { items, meta } = await posts.paginate({ page: 2, limit: 20 });
    */
+  paginate<Item, Count extends CountMode = 'exact'>(
+    options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
+  ): Promise<Page<Awaited<Item>, Count>>;
   paginate<Count extends CountMode = 'exact'>(
     options?: PaginateOptions<Entity, Count>,
-  ): Promise<Page<Entity, Count>> {
+  ): Promise<Page<Entity, Count>>;
+  paginate(options?: PaginateOptions<Entity, CountMode>): Promise<unknown> {
     return paginate(this, options);
   }
 
@@ -137,7 +142,11 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * const { items, pageInfo } = await posts.cursorPaginate({ order: { id: 'DESC' }, first: 20, after });
    */
-  cursorPaginate(options?: CursorPaginateOptions<Entity>): Promise<CursorPage<Entity>> {
+  cursorPaginate<Item>(
+    options: CursorPaginateOptions<Entity> & Mapping<Entity, Item>,
+  ): Promise<CursorPage<Awaited<Item>>>;
+  cursorPaginate(options?: CursorPaginateOptions<Entity>): Promise<CursorPage<Entity>>;
+  cursorPaginate(options?: CursorPaginateOptions<Entity>): Promise<unknown> {
     return cursorPaginate(this, options);
   }
 
@@ -147,7 +156,11 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * for await (const post of posts.iterate()) await index(post);
    */
-  iterate(options?: IterateOptions<Entity>): AsyncGenerator<Entity, void, undefined> {
+  iterate<Item>(
+    options: IterateOptions<Entity> & Mapping<Entity, Item>,
+  ): AsyncGenerator<Awaited<Item>, void, undefined>;
+  iterate(options?: IterateOptions<Entity>): AsyncGenerator<Entity, void, undefined>;
+  iterate(options?: IterateOptions<Entity>): AsyncGenerator<unknown, void, undefined> {
     // The walk starts later, when a method with private members that called this has returned.
     return iterate(deriveHandle(this, {}), options);
   }

@@ -43,6 +43,11 @@ export function scansRangesAtOnce(dialect: Dialect): boolean {
   return dialect === 'mysql';
 }
 
+/** SQLite starts no scan at `(a, b) > (x, y)` in an index that begins with an expression. */
+export function seeksExpressionsInRows(dialect: Dialect): boolean {
+  return dialect === 'postgres';
+}
+
 /** Matches no row. Without it MariaDB takes `a IS NULL AND b > x` for a look-up of `a`, and sorts. */
 export function emptyRange(column: string): string {
   return `${column} < NULL`;

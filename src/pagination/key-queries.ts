@@ -137,7 +137,7 @@ export function isManyValued(query: Select, { sql, source }: SortKey): boolean {
  * do not, as `RANDOM()` does.
  */
 export function variesByRow(query: Select, key: SortKey, repeats: boolean): boolean {
-  return (repeats && !key.source) || isManyValued(query, key);
+  return (repeats && !key.source && !key.computed) || isManyValued(query, key);
 }
 
 /** Of other types PostgreSQL has no MIN, and MySQL's takes an enum for text. */

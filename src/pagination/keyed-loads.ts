@@ -11,6 +11,7 @@ import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js'
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { cannotPage } from './errors.js';
 import { decodingCodecOf, keySelections } from './key-queries.js';
+import type { Loaded } from './mapping.js';
 import { type Condition, narrowed } from './narrowing.js';
 import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
 import type { Sorting } from './sort-lengths.js';
@@ -68,8 +69,8 @@ export async function loadByKeys(
   paged: Loading,
   rows: readonly ObjectLiteral[],
   sorting: Sorting,
-): Promise<{ byKey: Map<string, ObjectLiteral>; raw: ObjectLiteral[] }> {
-  const byKey = new Map<string, ObjectLiteral>();
+): Promise<{ byKey: Map<string, Loaded>; raw: ObjectLiteral[] }> {
+  const byKey = new Map<string, Loaded>();
   let all: ObjectLiteral[] = [];
   if (rows.length === 0) return { byKey, raw: all };
   const source = loadingQuery(paged.loading?.() ?? paged.query);
@@ -80,9 +81,15 @@ export async function loadByKeys(
   for (const query of statementsByKeys(paged, source, rows)) {
     const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
     // TypeORM makes the entities in the order in which their rows first appear.
-    const texts = [...new Set(raw.map((row) => keyTextOfRow(paged, row)))];
-    assertEachIsEntity(paged, entities, texts.length);
-    entities.forEach((entity, index) => byKey.set(texts[index] ?? '', entity));
+    const firstRows = new Map<string, ObjectLiteral>();
+    for (const row of raw) {
+      const text = keyTextOfRow(paged, row);
+      if (!firstRows.has(text)) firstRows.set(text, row);
+    }
+    assertEachIsEntity(paged, entities, firstRows.size);
+    [...firstRows].forEach(([text, firstRow], index) => {
+      byKey.set(text, { entity: entities[index], firstRow });
+    });
     all = all.concat(raw);
   }
   return { byKey, raw: all };

@@ -1,7 +1,7 @@
 import type { ObjectLiteral } from 'typeorm';
+import type { Loaded } from './mapping.js';
 
-interface Entry {
-  readonly entity: ObjectLiteral | undefined;
+interface Entry extends Loaded {
   readonly row: ObjectLiteral;
 }
 

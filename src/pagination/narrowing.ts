@@ -36,7 +36,7 @@ export function narrowed(query: Select, condition: Condition | undefined): Selec
 const WINDOW = /\bover\s*(?:\(\s*partition\s+by\s(.*?)(?:\border\s+by\b|\)))?/gis;
 
 /** A window function that reaches over several entities would see only those of one page. */
-export function assertNarrowable(query: Select): void {
+export function assertNarrowable(query: Select, showsRows = false): void {
   const { selects, aliases, mainAlias } = query.expressionMap;
   for (const { selection, aliasName } of selects) {
     if (
@@ -56,7 +56,7 @@ export function assertNarrowable(query: Select): void {
     const spansEntities = [...selection.matchAll(WINDOW)].some(
       ([, keys = '']) => !holdKeyOf(query, [keys], mainAlias),
     );
-    if (isLoaded && spansEntities)
+    if ((isLoaded || showsRows) && spansEntities)
       throw cannotPage(
         mainAlias.metadata.name,
         `this way while it loads "${aliasName}" from a window over several entities. Compute that in a subquery, and join it.`,

@@ -12,6 +12,7 @@ import {
 } from './keyed-loads.js';
 import { orderedKeys } from './key-queries.js';
 import { lockedEntries } from './locked-slices.js';
+import type { Loaded } from './mapping.js';
 import { assertNarrowable, type Condition, narrowed } from './narrowing.js';
 import { inFullOrder, type Sorting } from './sort-lengths.js';
 import { setOrder, type SortKey } from './sort-keys.js';
@@ -25,11 +26,12 @@ export interface SliceRequest {
   readonly condition?: Condition | undefined;
   /** Is selected for each entity, into its `row`. The entity's own columns may hold it already. */
   readonly more?: { selection: string; aliasName: string; isLoaded: boolean }[];
+  /** The caller hands on what else the query selects. */
+  readonly showsRows?: boolean;
 }
 
 export interface Slice {
-  /** The entity is missing if its row went away between two statements. */
-  readonly entries: { readonly entity: ObjectLiteral | undefined; readonly row: ObjectLiteral }[];
+  readonly entries: (Loaded & { readonly row: ObjectLiteral })[];
   readonly found: number;
   /** How many entities up to its end match, but could not be locked. */
   readonly skipped?: number;
@@ -54,7 +56,7 @@ export function loadSlice(paged: Loading, request: SliceRequest): Promise<Slice>
   // One statement would also lock the row that only shows that more follow, and read the other tables before its wait.
   const locksApart = lock && (!lock.waits || lockTables !== undefined);
   const findsKeysFirst = hasKey && (repeats || summarizes(query) || selectDistinct || locksApart);
-  if (findsKeysFirst || request.more) assertNarrowable(query);
+  if (findsKeysFirst || request.more) assertNarrowable(query, request.showsRows);
   return inFullOrder(request.keys, (sorting) =>
     (findsKeysFirst ? sliceByKeys : sliceAtOnce)(paged, request, sorting),
   );
@@ -80,7 +82,9 @@ async function sliceAtOnce(
   const entities = hasKey || made.length === raw.length ? made : await entityPerRow(query, raw);
   if (more.length > 0 || !hasKey) assertEachIsEntity(paged, entities, raw.length);
   return {
-    entries: raw.slice(0, loaded).map((row, index) => ({ entity: entities[index], row })),
+    entries: raw
+      .slice(0, loaded)
+      .map((row, index) => ({ entity: entities[index], firstRow: row, row })),
     found: raw.length,
     raw,
   };
@@ -104,7 +108,10 @@ async function sliceByKeys(
   const load = async (rows: readonly ObjectLiteral[]): Promise<Slice['entries']> => {
     const result = await loadByKeys(paged, rows, sorting);
     raw = raw.concat(result.raw);
-    return rows.map((row) => ({ entity: result.byKey.get(keyTextOfRow(paged, row)), row }));
+    return rows.map((row) => {
+      const { entity, firstRow } = result.byKey.get(keyTextOfRow(paged, row)) ?? {};
+      return { entity, firstRow, row };
+    });
   };
 
   const lock = lockOf(query);

@@ -11,7 +11,7 @@ import {
   withSelections,
 } from '../sql/column-references.js';
 import { loadsColumn } from '../sql/selections.js';
-import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
+import { type Column, dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
 
 export interface SortKey extends Ordering {
   /** As the caller wrote it. */
@@ -21,6 +21,8 @@ export interface SortKey extends Ordering {
   readonly term: string;
   /** Set if it is a stored column and no expression. */
   readonly source: ColumnReference | undefined;
+  /** Set for an expression that is known to have one value for each entity: a stand-in with its type. */
+  readonly computed?: Column;
 }
 
 function keyOfColumn(

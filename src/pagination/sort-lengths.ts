@@ -28,8 +28,8 @@ export async function inFullOrder<Result extends { readonly raw: readonly Object
   keys: readonly SortKey[],
   load: (sorting: Sorting) => Promise<Result>,
 ): Promise<Result & { readonly isCut?: boolean }> {
-  const texts = keys.flatMap(({ sql, source }) =>
-    source && sortsByPrefix(source.column) ? sql : [],
+  const texts = keys.flatMap(({ sql, source, computed: column = source?.column }) =>
+    column && sortsByPrefix(column) ? sql : [],
   );
   if (texts.length === 0) return load(AS_IT_IS);
 

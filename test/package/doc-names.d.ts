@@ -29,6 +29,7 @@ export class Post extends ScopeEntity {
   status: string;
   views: number;
   pinned: boolean;
+  meta: { color: string; size: number };
   createdAt: Date;
   authorId: number;
   author: Member;

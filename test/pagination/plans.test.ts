@@ -25,6 +25,8 @@ const db = useDatabase([Score], {
     const indexes = ['points, id', 'points DESC, id', 'bonus, id', 'seen, id'];
     // MySQL reads no range backwards in an index with a descending column.
     if (source.options.type === 'mysql') indexes.push('points, id DESC');
+    // MariaDB has no index on an expression.
+    if (source.options.type !== 'mariadb') indexes.push('(ABS(points - 2)), id');
     for (const [index, columns] of indexes.entries()) {
       await source.query(`CREATE INDEX score_${index} ON score (${columns})`);
     }
@@ -80,14 +82,28 @@ test.each([
 ])('a deep page seeks in the index with %s', async (_, order, id) => {
   const scores = db.source.getRepository(Score);
   const cursor = (await cursorPaginate(scores, { order, where: { id } })).pageInfo.endCursor;
+  await assertPagesSeek(scores, { order }, cursor);
+});
+
+test('so it does in an index on an expression', async ({ skip }) => {
+  skip(db.source.options.type === 'mariadb');
+  const scores = db.source.manager.createQueryBuilder(Score, 's').orderBy('ABS(s.points - 2)');
+  const cursor = (await cursorPaginate(scores, { where: { id: 5001 } })).pageInfo.endCursor;
+  await assertPagesSeek(scores, {}, cursor);
+});
+
+async function assertPagesSeek(source, options, cursor) {
   const statements = [];
   db.source.subscribers.push({
-    beforeQuery: ({ query, parameters }) => void statements.push([query, parameters]),
+    beforeQuery({ query, parameters }) {
+      // The look at an expression's type reads none of the table.
+      if (!query.includes('probed')) statements.push([query, parameters]);
+    },
   });
-  await cursorPaginate(scores, { order, after: cursor });
-  await cursorPaginate(scores, { order, before: cursor });
+  await cursorPaginate(source, { ...options, after: cursor });
+  await cursorPaginate(source, { ...options, before: cursor });
   db.source.subscribers.pop();
 
   expect(statements.length).toBeGreaterThan(1);
   for (const statement of statements) await assertSeeks(...statement);
-});
+}

@@ -1,5 +1,12 @@
 import type { Repository } from 'typeorm';
-import type { ScopeTypes } from 'typeorm-scopekit';
+import {
+  cursorPaginate,
+  iterate,
+  paginate,
+  type Page,
+  type ScopeRepository,
+  type ScopeTypes,
+} from 'typeorm-scopekit';
 import {
   applyQuery,
   openApiParameters,
@@ -18,6 +25,9 @@ declare class Member {
   name: string | null;
   joinedAt: Date;
   labels: string[];
+  meta: { color: string; box?: { size: number } };
+  loose: Record<string, unknown>;
+  opaque: object;
   team?: Team;
   mentor: Promise<Member>;
   greet(): string;
@@ -51,4 +61,43 @@ test('the paths of the rules are checked against the entity', async () => {
   applyQuery(members.createQueryBuilder(), '', { scopes: ['junior'] });
   // @ts-expect-error -- no such property
   openApiParameters(Member, { defaultSort: '-age' });
+});
+
+test('a path may go into a JSON column, and have options', async () => {
+  await paginateQuery(members, '', {
+    filters: [
+      'meta.color',
+      'loose.a.b',
+      'opaque.a',
+      { size: { path: 'meta.box.size', type: 'number', operators: ['gte'] } },
+    ],
+    sort: { size: { path: 'meta.box.size', type: 'number' } },
+    nulls: 'last',
+  });
+  // @ts-expect-error -- no such key
+  await paginateQuery(members, '', { filters: ['meta.colour'] });
+  // @ts-expect-error -- no such operator
+  await paginateQuery(members, '', { filters: { a: { path: 'id', operators: ['like'] } } });
+});
+
+declare const scoped: ScopeRepository<Member>;
+
+test('map types the items', async () => {
+  const counted = await paginate(members, {
+    count: 'none',
+    map: (one, raw) => ({ id: one.id, rank: Number(raw.rank) }),
+  });
+  expectTypeOf(counted).toEqualTypeOf<Page<{ id: number; rank: number }, 'none'>>();
+  expectTypeOf((await cursorPaginate(members, { map: async ({ id }) => id })).items).toEqualTypeOf<
+    number[]
+  >();
+  expectTypeOf((await scoped.paginate({ map: ({ id }) => id })).items).toEqualTypeOf<number[]>();
+  expectTypeOf((await scoped.cursorPaginate({ first: 1 })).items).toEqualTypeOf<Member[]>();
+  expectTypeOf((await paginateQuery(members, '', {}, { map: ({ id }) => id })).items).toEqualTypeOf<
+    number[]
+  >();
+  for await (const id of iterate(members, { map: (one) => one.id })) expectTypeOf(id).toBeNumber();
+  // @ts-expect-error -- nothing maps them
+  const page: Page<string> = await paginate(members, {});
+  expectTypeOf(page).toBeObject();
 });

@@ -5,9 +5,10 @@ import { steps, takeStep, updateState } from '../../scopes/choose/index.js';
 import type { Select } from '../../typeorm/members.js';
 import { invalidQuery } from './errors.js';
 import type { QueryInput } from './input.js';
+import { isToMany } from './paths.js';
 import { applyRequest, readRequest } from './request.js';
 import type { RulesFor } from './rules.js';
-import { breakTies, cannotTake, isToMany } from './sort.js';
+import { breakTies, cannotTake } from './sort.js';
 
 /**
  * Applies what a request asks for to a builder, and returns that. It sets `skip` and `take` only if

@@ -2,21 +2,20 @@ import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { maxLimitOf, wholeNumber } from '../../pagination/index.js';
 import { noteAddedJoins } from '../../scopes/choose/index.js';
 import { isRecord } from '../../values.js';
-import { sortFieldAt } from './allowed.js';
+import { sortable } from './allowed.js';
 import { invalidQuery } from './errors.js';
 import { signedFilters, type SignedValue } from './extension-filters.js';
 import { type AppliedRelation, type ApplyOptions, namesFor } from './extension-names.js';
 import { loadedColumns, loadOnly } from './fields.js';
-import { addFilters } from './filters/conditions.js';
+import { addFilters } from './filters/narrowing.js';
 import { gathered, namesIn, valuesOf } from './input.js';
 import { refreshJoins } from './joins.js';
-import { fieldAt, pathOf, relationsAt, stepsOf, typedFieldAt } from './paths.js';
+import { fieldAt, isToMany, pathOf, relationsAt, stepsOf, typedFieldAt } from './paths.js';
 import {
   addSortKey,
   breakTies,
   cannotTake,
   clearOrder,
-  isToMany,
   sortsByList,
   writtenTerms,
 } from './sort.js';
@@ -118,7 +117,18 @@ export function applyQuerySort<Entity extends ObjectLiteral>(
     .flatMap(({ name, descending }) => {
       const found = resolve(name);
       return found
-        ? [{ ...found, field: sortFieldAt(entity, 'allowed', found.path), descending }]
+        ? [
+            {
+              ...found,
+              field: sortable(
+                entity,
+                'allowed',
+                found.path,
+                typedFieldAt(entity, 'allowed', found.path),
+              ),
+              descending,
+            },
+          ]
         : [];
     })
     .filter(({ path }, index, all) => all.findIndex((other) => other.path === path) === index);
@@ -126,7 +136,8 @@ export function applyQuerySort<Entity extends ObjectLiteral>(
   if (terms.length === 0) return [];
   if (builder.expressionMap.take && terms.some(({ field }) => isToMany(field))) throw cannotTake();
   clearOrder(builder);
-  for (const { alias, field, descending } of terms) addSortKey(builder, alias, field, descending);
+  for (const { alias, field, descending } of terms)
+    addSortKey(builder, alias, field, { descending, nulls: undefined });
   breakTies(builder);
   return terms.map(({ alias, key, descending }) => ({
     alias,

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { show } from '../../errors.js';
 import { invalidQuery } from './errors.js';
 import { nameOf, pathOfParts } from './parsing/keys.js';
-import { holdsProperties, leavesOf } from './parsing/leaves.js';
+import { holdsProperties, type Leaf, leavesOf } from './parsing/leaves.js';
 import { LIMITS, tooLong } from './parsing/limits.js';
 import { placed, type PlacedLeaf } from './parsing/lists.js';
 import { assertWellFormed, BARE } from './parsing/query-string.js';
@@ -67,19 +67,27 @@ function parameterOf(leaf: PlacedLeaf): Parameter {
   return { name, path, values, isList: isItem || Array.isArray(value), notes };
 }
 
-/** A parameter for each single value, in the order that the client gave them. */
-export function valuesOf(
-  input: unknown,
-  isWanted: (path: readonly string[]) => boolean = () => true,
-): Parameter[] {
+/** All that was sent, if it is within the limits. */
+export function sentIn(input: unknown): Leaf[] {
   const leaves = leavesOf(input);
   let length = 0;
   for (const { parts, value } of leaves) {
     length += nameOf(pathOfParts(parts)).length + (typeof value === 'string' ? value.length : 0);
     if (length > LIMITS.length) throw tooLong();
   }
-  const wanted = leaves.filter(({ parts }) => isWanted(pathOfParts(parts)));
-  return placed(wanted).map(parameterOf);
+  return leaves;
+}
+
+/** A parameter for each single value, in the order that the client gave them. */
+export function parametersOf(leaves: readonly Leaf[]): Parameter[] {
+  return placed(leaves).map(parameterOf);
+}
+
+export function valuesOf(
+  input: unknown,
+  isWanted: (path: readonly string[]) => boolean = () => true,
+): Parameter[] {
+  return parametersOf(sentIn(input).filter(({ parts }) => isWanted(pathOfParts(parts))));
 }
 
 /** Gathers the values of each name. */

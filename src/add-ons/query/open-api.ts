@@ -1,12 +1,23 @@
 import { type EntitySchema, InstanceChecker, type ObjectType } from 'typeorm';
-import { type ValueKind, valueKindOf } from '../../dialects/values/value-kinds.js';
+import {
+  isJson,
+  itemDeclarationOf,
+  type ValueKind,
+  valueKindOf,
+} from '../../dialects/values/value-kinds.js';
 import { invalidArgument } from '../../errors.js';
 import { maxLimitOf } from '../../pagination/index.js';
 import { declaredMember, enumMembers } from '../../typeorm/metadata/declared-members.js';
 import { invalidRule } from './errors.js';
-import { isTextOperator, type Operator, operatorsFor } from './filters/operators.js';
+import {
+  isTextOperator,
+  type Operator,
+  operatorsFor,
+  takesList,
+  type Traits,
+} from './filters/operators.js';
 import { LIMITS } from './input.js';
-import { type Listed, listedIn, type RulesFor } from './rules.js';
+import { type Listed, listedIn, type ListedPath, type RulesFor } from './rules.js';
 
 interface Schema {
   type: 'string' | 'integer' | 'number' | 'boolean' | 'array' | 'object';
@@ -19,6 +30,7 @@ interface Schema {
   minimum?: number;
   maximum?: number;
   maxLength?: number;
+  default?: number;
 }
 
 /** A Parameter Object of OpenAPI 3.0 and 3.1. */
@@ -63,25 +75,56 @@ function operatorSchema(operator: Operator, value: Schema): Schema {
       type: 'string',
       description: 'The least and the greatest value, with a comma between.',
     };
-  if (operator === 'in' || operator === 'notin')
-    return { type: 'string', description: 'Values with commas between.' };
+  if (takesList(operator)) return { type: 'string', description: 'Values with commas between.' };
   return isTextOperator(operator) ? { type: 'string' } : { ...value };
 }
 
-function filter(entity: unknown, entityName: string, name: string, path: string): OpenApiParameter {
-  const member = declaredMember(entity, path);
+/** What a path names, read without a data source. */
+function describe(
+  entity: unknown,
+  entityName: string,
+  { path, type }: ListedPath,
+): [Traits, Schema] {
+  const way = path
+    .split('.')
+    .map((_, index, names) => declaredMember(entity, names.slice(0, index + 1).join('.')));
+  const isToMany = way.some((step) => step && 'kind' in step && step.kind?.endsWith('-many'));
+  const json = way.find(
+    (step) =>
+      step && 'column' in step && isJson({ type: step.column.type, isArray: step.column.array }),
+  );
+  const member = way.at(-1);
+  if (json && !member) {
+    const kind = type === 'number' ? 'decimal' : (type ?? 'text');
+    return [{ kind, hasItems: true, isToMany }, SCHEMAS[kind]];
+  }
   if (!member || ('target' in member && member.target !== undefined)) {
     throw invalidRule(entityName, 'filters', `lists "${path}", which is no column.`);
   }
   const column = 'column' in member ? member.column : { type: String };
   const members = enumMembers(column.enum);
   // Only the database knows the type of a `@ViewColumn`.
-  const kind = valueKindOf({ type: column.type ?? String, enum: members, isArray: column.array });
+  const declared = { type: column.type ?? String, enum: members, isArray: column.array };
+  const [kind, item] = [valueKindOf(declared), itemDeclarationOf(declared)];
+  const hasItems = !column.transformer && (item ? valueKindOf(item) !== 'other' : isJson(declared));
   const value: Schema = column.transformer
     ? { type: 'string' }
     : { ...SCHEMAS[kind], ...(kind === 'enum' && { enum: members?.map(String) }) };
+  return [{ kind, hasItems, isToMany }, value];
+}
+
+function filter(
+  entity: unknown,
+  entityName: string,
+  name: string,
+  listed: ListedPath,
+): OpenApiParameter {
+  const [traits, value] = describe(entity, entityName, listed);
   const properties = Object.fromEntries(
-    operatorsFor(kind).map((operator) => [operator, operatorSchema(operator, value)]),
+    (listed.operators ?? operatorsFor(traits)).map((operator) => [
+      operator,
+      operatorSchema(operator, value),
+    ]),
   );
   const schema: Schema = { type: 'object', properties, additionalProperties: false };
   return {
@@ -91,9 +134,27 @@ function filter(entity: unknown, entityName: string, name: string, path: string)
   };
 }
 
+const GROUPS = {
+  or: 'One of several branches must hold, as filter[or][0][name]=a&filter[or][1][name]=b.',
+  and: 'Each of several branches must hold, as filter[and][0][name]=a. A branch may hold a group.',
+  not: 'These filters must not all hold, as filter[not][name]=a.',
+};
+
+function groups({ filters }: Listed): OpenApiParameter[] {
+  const taken = [...filters.keys()].map((name) => name.split('.')[0]);
+  return Object.entries(filters.size > 0 ? GROUPS : {})
+    .filter(([word]) => !taken.includes(word))
+    .map(([word, description]) => ({
+      ...parameter(`filter[${word}]`, description, { type: 'object', additionalProperties: true }),
+      style: 'deepObject',
+      explode: true,
+    }));
+}
+
 function choices({
   sort,
   defaultSort,
+  nulls,
   fields,
   include,
   scopes,
@@ -109,7 +170,7 @@ function choices({
     ...list('scope', 'Narrows the list.', scopes),
     ...list(
       'sort',
-      `The order. A "-" makes a key descending.${unlessGiven}`,
+      `The order. A "-" makes a key descending.${unlessGiven}${nulls ? ` Nulls come ${nulls}.` : ''}`,
       [...sort.keys()].flatMap((name) => [name, `-${name}`]),
     ),
     ...list('include', 'The relations to load.', include),
@@ -138,9 +199,11 @@ export function openApiParameters<Entity>(
     type: 'integer',
     minimum: 1,
     ...(maxLimit < Infinity && { maximum: maxLimit }),
+    ...(listed.defaultLimit && { default: Math.min(listed.defaultLimit, maxLimit) }),
   };
   return [
     ...[...listed.filters].map(([publicName, path]) => filter(entity, name, publicName, path)),
+    ...groups(listed),
     ...choices(listed),
     parameter('page[size]', 'How many items a page has.', size),
     parameter('page[number]', 'The page, counted from 1.', { type: 'integer', minimum: 1 }),

@@ -1,35 +1,40 @@
 import type { ObjectLiteral } from 'typeorm';
-import { cursorOrderOf, type CursorPage, cursorPage } from '../../pagination/cursor/index.js';
+import { checkOptions } from '../../options.js';
+import { type CursorPage, cursorPage } from '../../pagination/cursor/index.js';
 import {
   builderOfRepository,
   CursorRefusal,
-  pagedEntities,
+  type Mapping,
   type PageSource,
   secretsOf,
-  sortKeysOf,
 } from '../../pagination/index.js';
 import {
   answerOfMock,
-  mockedPage,
+  type CountMode,
   type Page,
+  type PageLinks,
   pageOfEntities,
+  type PageOptions,
 } from '../../pagination/numbered/index.js';
 import { patchSelectQueryBuilder } from '../../patch/index.js';
 import { readMissingViews } from '../../sql/missing-views.js';
 import { withFindOptions } from '../../typeorm/builder-copies.js';
 import type { Select } from '../../typeorm/members.js';
 import type { Allowed } from './allowed.js';
+import { assertRevealsNothing } from './cursor-secrecy.js';
 import { invalidQuery } from './errors.js';
-import { listedColumns } from './fields.js';
 import type { QueryInput } from './input.js';
-import { pathsByAlias } from './joins.js';
+import { type AnyPage, linksFor } from './links.js';
 import type { Paging } from './paging.js';
 import { applyRequest, readPaging, readRequest } from './request.js';
 import type { RulesFor } from './rules.js';
 
 /** Has `pageInfo` if the request paged by cursor, and `meta` if not. */
-export type QueryPage<Entity> =
-  (Page<Entity> & { pageInfo?: undefined }) | (CursorPage<Entity> & { meta?: undefined });
+export type QueryPage<Entity, Count extends CountMode = 'exact'> =
+  | (Page<Entity, Count> & { pageInfo?: undefined })
+  | (CursorPage<Entity> & { meta?: undefined; links?: PageLinks });
+
+type QueryPageOptions<Count extends CountMode> = Pick<PageOptions<Count>, 'route' | 'count'>;
 
 function ownBuilder(source: unknown): Select {
   // Eager relations are joined, so that `fields` and `sort` can reach them.
@@ -40,35 +45,15 @@ function ownBuilder(source: unknown): Select {
   );
 }
 
-/** Anyone can read the values in a cursor that has no secret. */
-function assertRevealsNothing(builder: Select, { entity, fields }: Allowed): void {
-  const paged = pagedEntities(builder, {});
-  const { query } = paged;
-  const paths = pathsByAlias(query);
-  const hidden = cursorOrderOf(paged, sortKeysOf(query)).keys.find(({ source }) => {
-    if (!source || (source.column.isPrimary && source.column.isSelect)) return false;
-    const { alias, column } = source;
-    const { metadata } = query.expressionMap.findAliasByName(alias);
-    const listed = listedColumns([...fields.values()], metadata, paths.get(alias));
-    return listed
-      ? !listed.some(({ propertyPath }) => propertyPath === column.propertyPath)
-      : !column.isSelect;
-  });
-  if (hidden)
-    throw new CursorRefusal(
-      entity.name,
-      `on "${hidden.name}", which is select: false or not among the fields. Set a cursorSecret.`,
-    );
-}
-
 async function pageByCursor(
   builder: Select,
   { size, after, before, name }: Paging & { kind: 'cursor' },
   allowed: Allowed,
-): Promise<CursorPage<ObjectLiteral>> {
+  own: object,
+): Promise<CursorPage<unknown>> {
   const { cursorSecret } = allowed;
   const end = name === 'page[before]' ? 'last' : 'first';
-  const options = { after, before, cursorSecret, maxLimit: size, [end]: size };
+  const options = { ...own, after, before, cursorSecret, maxLimit: size, [end]: size };
   try {
     if (secretsOf(options).length === 0) assertRevealsNothing(builder, allowed);
     return await cursorPage(builder, options, (option) => `page[${option}]`);
@@ -90,27 +75,56 @@ async function pageByCursor(
  *   res.json(await paginateQuery(posts, req.query, { filters: ['status'], sort: ['createdAt'] }));
  * });
  */
-export async function paginateQuery<Entity extends ObjectLiteral>(
+export function paginateQuery<
+  Entity extends ObjectLiteral,
+  Item,
+  Count extends CountMode = 'exact',
+>(
   source: PageSource<Entity>,
   input: QueryInput,
   rules: RulesFor<Entity>,
-): Promise<QueryPage<Entity>> {
+  options: QueryPageOptions<Count> & Mapping<Entity, Item>,
+): Promise<QueryPage<Awaited<Item>, Count>>;
+export function paginateQuery<Entity extends ObjectLiteral, Count extends CountMode = 'exact'>(
+  source: PageSource<Entity>,
+  input: QueryInput,
+  rules: RulesFor<Entity>,
+  options?: QueryPageOptions<Count>,
+): Promise<QueryPage<Entity, Count>>;
+export async function paginateQuery(
+  source: unknown,
+  input: QueryInput,
+  rules: unknown,
+  options: QueryPageOptions<CountMode> = {},
+): Promise<object> {
   patchSelectQueryBuilder();
-  const answer = answerOfMock(source);
-  const asked = answer && readPaging(input, rules);
-  if (answer && asked?.kind === 'offset') {
-    const options = { limit: asked.size, maxLimit: asked.size };
-    return (await mockedPage(answer, options, asked.offset)) as QueryPage<Entity>;
-  }
+  const names = ['route', 'count', 'map'];
+  checkOptions(options, {
+    owner: 'paginateQuery()',
+    names,
+    code: 'INVALID_ARGUMENT',
+    others: 'refuse',
+  });
+  const { route, ...own } = options;
+  const linked = async (paging: Paging, load: () => Promise<AnyPage>): Promise<object> => {
+    const linksOf = linksFor(route, paging);
+    const page = await load();
+    return linksOf ? Object.assign(page, { links: linksOf(page) }) : page;
+  };
+  const numbered = (from: unknown, paging: Paging & { kind: 'offset' }): Promise<object> =>
+    linked(paging, () =>
+      pageOfEntities(from, { ...own, limit: paging.size, maxLimit: paging.size }, paging.offset),
+    );
+
+  const asked = answerOfMock(source) && readPaging(input, rules);
+  if (asked?.kind === 'offset') return numbered(source, asked);
   const builder = ownBuilder(source);
   const reading = readMissingViews(builder);
   if (reading) await reading;
   const request = readRequest('paginateQuery()', builder, input, rules);
   applyRequest(builder, request);
-  const { paging } = request;
-  const page =
-    paging.kind === 'cursor'
-      ? await pageByCursor(builder, paging, request.allowed)
-      : await pageOfEntities(builder, { limit: paging.size, maxLimit: paging.size }, paging.offset);
-  return page as QueryPage<Entity>;
+  const { paging, allowed } = request;
+  return paging.kind === 'cursor'
+    ? linked(paging, () => pageByCursor(builder, paging, allowed, own))
+    : numbered(builder, paging);
 }

@@ -49,7 +49,10 @@ function single(parameters: readonly Parameter[], spellings: readonly string[]):
   return first;
 }
 
-export function pagingIn(parameters: readonly Parameter[], maxLimit: number): Paging {
+export function pagingIn(
+  parameters: readonly Parameter[],
+  { maxLimit, defaultLimit }: { maxLimit: number; defaultLimit: number | undefined },
+): Paging {
   const known = Object.values(SPELLINGS).flat();
   const unknown = parameters.find(({ name }) => !known.includes(name));
   if (unknown) throw invalidQuery(unknown.name, `is no way to page. Use ${known.join(', ')}.`);
@@ -59,7 +62,7 @@ export function pagingIn(parameters: readonly Parameter[], maxLimit: number): Pa
   );
   const [start, other] = [number, offset, after ?? before].filter((given) => given !== undefined);
   if (start && other) throw conflict(start, other);
-  const size = pageSize(limit?.name ?? 'limit', limit?.value, maxLimit);
+  const size = pageSize(limit?.name ?? 'limit', limit?.value ?? defaultLimit, maxLimit);
 
   // An empty cursor starts a walk, from the first page or from the last.
   const empty = (name: string): Parameter | undefined =>

@@ -8,10 +8,19 @@ import { mainEntityOf } from '../../typeorm/writes.js';
 import { type Allowed, allowedBy } from './allowed.js';
 import { invalidQuery, notAllowed } from './errors.js';
 import { chooseFields, fieldsIn, type RequestedField } from './fields.js';
-import { addFilters, addSearch } from './filters/conditions.js';
-import { type Filter, filtersIn } from './filters/filters.js';
+import { type Condition, filtersIn } from './filters/filters.js';
+import { assertFewBranches, groupsIn, isInGroup } from './filters/groups.js';
 import { assertShortText } from './filters/items.js';
-import { gathered, LIMITS, namesIn, type Parameter, valuesOf } from './input.js';
+import { addFilters } from './filters/narrowing.js';
+import {
+  gathered,
+  LIMITS,
+  namesIn,
+  type Parameter,
+  parametersOf,
+  sentIn,
+  valuesOf,
+} from './input.js';
 import { joinPath } from './joins.js';
 import { type Paging, pagingIn } from './paging.js';
 import { listedIn } from './rules.js';
@@ -20,7 +29,7 @@ import { sortBy, sortIn, type SortTerm } from './sort.js';
 /** What a request asks for, with every name allowed and every value converted. */
 export interface Request {
   readonly allowed: Allowed;
-  readonly filters: readonly Filter[];
+  readonly filters: readonly Condition[];
   readonly words: readonly string[];
   readonly scopes: readonly string[];
   readonly include: readonly (readonly Relation[])[];
@@ -100,7 +109,9 @@ export function readRequest(
 ): Request {
   const allowed = allowedBy(rules, entityOf(call, builder));
   assertNoSeparateLoads(call, builder, allowed);
-  const values = valuesOf(input);
+  const sent = sentIn(input);
+  const grouped = sent.filter((leaf) => isInGroup(leaf, allowed.filters));
+  const values = parametersOf(sent.filter((leaf) => !grouped.includes(leaf)));
   const valuesAbout = (topic: string | undefined): Parameter[] =>
     values.filter(({ path: [first = ''] }) => TOPICS.get(first) === topic);
   const about = (topic: string | undefined): Parameter[] => gathered(valuesAbout(topic));
@@ -108,27 +119,31 @@ export function readRequest(
     ({ path, values }) => path.length > 1 || values.some(Boolean),
   );
   const scopes = new Map(allowed.scopes.map((name) => [name, name]));
+  const filters = [
+    ...bracketed.flatMap((each) => filtersIn(each, each.path.slice(1), allowed.filters)),
+    ...about(undefined).flatMap((each) => filtersIn(each, each.path, allowed.filters)),
+    ...groupsIn(grouped, allowed.filters),
+  ];
+  assertFewBranches(filters);
 
   return {
     allowed,
-    filters: [
-      ...bracketed.flatMap((each) => filtersIn(each, each.path.slice(1), allowed.filters)),
-      ...about(undefined).flatMap((each) => filtersIn(each, each.path, allowed.filters)),
-    ],
+    filters,
     words: about('search').flatMap((each) => wordsIn(each, allowed)),
     scopes: about('scope').flatMap((each) => chosenIn(each, scopes)),
     include: about('include').flatMap((each) => chosenIn(each, allowed.include)),
     fields: about('fields').flatMap((each) => fieldsIn(each, allowed, builder.alias)),
     // Gathered by name, `sort=a&sort[b]=desc&sort=c` would lose its order.
     sort: valuesAbout('sort').flatMap((each) => termsIn(each, allowed)),
-    paging: pagingIn(about('page'), allowed.maxLimit),
+    paging: pagingIn(about('page'), allowed),
   };
 }
 
 /** All that can be read without an entity. */
 export function readPaging(input: unknown, rules: unknown): Paging {
-  const values = valuesOf(input).filter(({ path: [first = ''] }) => TOPICS.get(first) === 'page');
-  return pagingIn(gathered(values), maxLimitOf(listedIn(rules, 'the mock')));
+  const listed = listedIn(rules, 'the mock');
+  const values = valuesOf(input, ([first = '']) => TOPICS.get(first) === 'page');
+  return pagingIn(gathered(values), { ...listed, maxLimit: maxLimitOf(listed) });
 }
 
 /** Applies all but the page. */
@@ -138,9 +153,9 @@ export function applyRequest(builder: Select, request: Request): void {
   const takesDefault =
     sort.length === 0 && allowed.defaultSort.length > 0 && !hasChosenOrder(builder);
 
-  addFilters(builder, request.filters);
-  addSearch(builder, request.words, allowed.search);
+  addFilters(builder, request.filters, { words: request.words, fields: allowed.search });
   for (const relations of request.include) joinPath(builder, relations, 'load');
   chooseFields(builder, [...allowed.fields.values()], request.fields);
-  if (takesDefault || sort.length > 0) sortBy(builder, takesDefault ? allowed.defaultSort : sort);
+  if (takesDefault || sort.length > 0)
+    sortBy(builder, takesDefault ? allowed.defaultSort : sort, allowed.nulls);
 }

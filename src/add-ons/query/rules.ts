@@ -1,8 +1,9 @@
 import { invalidArgument, show } from '../../errors.js';
 import type { PaginationDefaults } from '../../pagination/index.js';
 import type { Item, Keys, Leaf } from '../../typeorm/metadata/property-types.js';
-import { isRecord } from '../../values.js';
+import { isPlainObject, isRecord } from '../../values.js';
 import { invalidRule } from './errors.js';
+import { type Operator, OPERATORS } from './filters/operators.js';
 
 /** Checked for three steps. Listing longer paths would take the compiler too long on a large schema. */
 type Paths<Entity, Ends, Depth extends unknown[] = []> = Depth['length'] extends 3
@@ -15,14 +16,27 @@ type Paths<Entity, Ends, Depth extends unknown[] = []> = Depth['length'] extends
             ? Key
             : never
           : // An object may be a relation, or a column with JSON or a transformer.
-            Key | `${Key}.${Paths<Item<Entity[Key]>, Ends, [...Depth, 0]>}`;
+            | Key
+            | `${Key}.${[Keys<Item<Entity[Key]>>] extends [never] ? string : Paths<Item<Entity[Key]>, Ends, [...Depth, 0]>}`;
     }[Keys<Entity>];
 
 type ColumnPath<Entity> = Paths<Entity, 'column'>;
 
+/** A path with options. */
+interface PathRule<Path> {
+  readonly path: Path;
+  /** Of a JSON key, or of the items of a JSON array. Text unless given. */
+  readonly type?: 'text' | 'number' | 'boolean';
+}
+
+interface FilterRule<Path> extends PathRule<Path> {
+  /** Allows only these. */
+  readonly operators?: readonly Operator[];
+}
+
 /** Paths, any of which may have a public name: `['name', { city: 'profile.city' }]`. */
-type Named<Path> =
-  readonly (Path | Readonly<Record<string, Path>>)[] | Readonly<Record<string, Path>>;
+type Named<Path, Rule> =
+  readonly (Path | Readonly<Record<string, Path | Rule>>)[] | Readonly<Record<string, Path | Rule>>;
 
 type SortTerm<Path extends string> = Path | `-${Path}`;
 
@@ -39,8 +53,8 @@ type NamedScope<Entity> = 'scopeTypes' extends keyof Entity
  * const rules: QueryRules<Post> = { filters: ['status', { author: 'author.name' }], sort: ['createdAt'] };
  */
 export interface QueryRules<Entity> {
-  readonly filters?: Named<ColumnPath<Entity>>;
-  readonly sort?: Named<ColumnPath<Entity>>;
+  readonly filters?: Named<ColumnPath<Entity>, FilterRule<ColumnPath<Entity>>>;
+  readonly sort?: Named<ColumnPath<Entity>, PathRule<ColumnPath<Entity>>>;
   /** Of an entity that has columns listed here, only those and its primary key are loaded. */
   readonly fields?: readonly ColumnPath<Entity>[];
   /** A path also allows those that it begins with. */
@@ -51,6 +65,10 @@ export interface QueryRules<Entity> {
   readonly scopes?: readonly NamedScope<Entity>[];
   /** Holds unless the request, the builder or a named scope gives an order. `-` is descending. */
   readonly defaultSort?: SortTerm<ColumnPath<Entity>> | readonly SortTerm<ColumnPath<Entity>>[];
+  /** Where `sort` and `defaultSort` put NULLs, in either direction. Unless given, the database decides. */
+  readonly nulls?: 'first' | 'last';
+  /** The page size of a request that gives none. 20 unless given. */
+  readonly defaultLimit?: number;
   /** A greater page size is cut to this. */
   readonly maxLimit?: number;
   /** Encrypts cursors, which otherwise show the values that a page is sorted by. */
@@ -60,15 +78,19 @@ export interface QueryRules<Entity> {
 /** The entity is inferred from the other arguments alone. `NoInfer` would need TypeScript 5.4. */
 export type RulesFor<Entity> = QueryRules<[Entity][Entity extends unknown ? 0 : never]>;
 
+export type ListedPath = FilterRule<string>;
+
 /** The rules in one form, with their paths still unchecked. Maps go from public name to path. */
 export interface Listed {
-  readonly filters: ReadonlyMap<string, string>;
-  readonly sort: ReadonlyMap<string, string>;
+  readonly filters: ReadonlyMap<string, ListedPath>;
+  readonly sort: ReadonlyMap<string, ListedPath>;
   readonly fields: readonly string[];
   readonly include: readonly string[];
   readonly search: readonly string[];
   readonly scopes: readonly string[];
   readonly defaultSort: readonly string[];
+  readonly nulls: 'first' | 'last' | undefined;
+  readonly defaultLimit: number | undefined;
   readonly maxLimit: number | undefined;
   readonly cursorSecret: PaginationDefaults['cursorSecret'];
 }
@@ -82,13 +104,45 @@ export function listedIn(rules: unknown, entityName: string): Listed {
   };
   const items = (rule: string): unknown[] => [(rules[rule] as unknown) ?? []].flat();
   const list = (rule: string): string[] => items(rule).map((item) => text(rule, item));
-  const named = (rule: string): Map<string, string> =>
+  const oneOf = <T>(
+    rule: string,
+    what: string,
+    value: unknown,
+    known: readonly T[],
+  ): T | undefined => {
+    if (value === undefined || known.includes(value as T)) return value as T | undefined;
+    throw invalidRule(entityName, rule, `takes ${known.join(', ')}${what}, not ${show(value)}.`);
+  };
+  const pathRule = (rule: string, given: unknown): ListedPath => {
+    if (!isPlainObject(given)) return { path: text(rule, given) };
+    const names = ['path', 'type', ...(rule === 'filters' ? ['operators'] : [])];
+    for (const name of Object.keys(given)) oneOf(rule, ' under a public name', name, names);
+    const { path, type, operators } = given as Record<string, unknown>;
+    return {
+      path: text(rule, path),
+      type: oneOf(rule, ' as a type', type, ['text', 'number', 'boolean'] as const),
+      operators:
+        operators === undefined
+          ? undefined
+          : [operators]
+              .flat()
+              .flatMap((name) => oneOf(rule, ' as operators', name, OPERATORS) ?? []),
+    };
+  };
+  const named = (rule: string): Map<string, ListedPath> =>
     new Map(
-      items(rule).flatMap((item): [string, string][] =>
+      items(rule).flatMap((item): [string, ListedPath][] =>
         isRecord(item)
-          ? Object.entries(item).map(([name, path]) => [name, text(rule, path)])
-          : [[text(rule, item), text(rule, item)]],
+          ? Object.entries(item).map(([name, path]) => [name, pathRule(rule, path)])
+          : [[text(rule, item), pathRule(rule, item)]],
       ),
+    );
+  const defaultLimit = rules.defaultLimit as number | undefined;
+  if (defaultLimit !== undefined && !(Number.isSafeInteger(defaultLimit) && defaultLimit > 0))
+    throw invalidRule(
+      entityName,
+      'defaultLimit',
+      `takes a whole number from 1, not ${show(defaultLimit)}.`,
     );
 
   const listed: Listed = {
@@ -101,6 +155,8 @@ export function listedIn(rules: unknown, entityName: string): Listed {
     defaultSort: list('defaultSort').flatMap((terms) =>
       terms.split(',').map((term) => term.trim()),
     ),
+    nulls: oneOf('nulls', '', rules.nulls, ['first', 'last'] as const),
+    defaultLimit,
     maxLimit: rules.maxLimit as number | undefined,
     cursorSecret: rules.cursorSecret as PaginationDefaults['cursorSecret'],
   };

@@ -10,19 +10,19 @@ export interface StoredType {
   readonly unsigned?: boolean;
 }
 
-interface Row {
+export interface TypeRow {
   readonly name: string;
   readonly type: string;
   readonly members?: string[];
 }
 
-const QUERIES: Record<Dialect, string> = {
-  // A domain counts as its base type, but one over an enum has no operators. The name of an app's
-  // own type says nothing about its values, so it must not be taken for a known one.
-  postgres: `
+/**
+ * `seed` selects a name, the id of a type and false. A domain counts as its base type, but one over an enum has
+ * no operators. The name of an app's own type says nothing about its values, so it must not be taken for a known one.
+ */
+export const postgresTypesOf = (seed: string): string => `
     WITH RECURSIVE typed (name, id, is_domain) AS (
-      SELECT attname, atttypid, false FROM pg_attribute
-      WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped
+      ${seed}
       UNION ALL
       SELECT name, typbasetype, true FROM typed JOIN pg_type t ON t.oid = id WHERE typtype = 'd'
     )
@@ -33,7 +33,11 @@ const QUERIES: Record<Dialect, string> = {
         WHEN typnamespace = CAST('pg_catalog' AS regnamespace) THEN format_type(id, NULL)
         ELSE 'user-defined' END AS type,
       ARRAY(SELECT CAST(enumlabel AS text) FROM pg_enum WHERE enumtypid = id ORDER BY enumsortorder) AS members
-    FROM typed JOIN pg_type t ON t.oid = id WHERE typtype <> 'd'`,
+    FROM typed JOIN pg_type t ON t.oid = id WHERE typtype <> 'd'`;
+
+const QUERIES: Record<Dialect, string> = {
+  postgres: postgresTypesOf(`SELECT attname, atttypid, false FROM pg_attribute
+      WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped`),
   mysql: `
     SELECT COLUMN_NAME AS name, COLUMN_TYPE AS type FROM information_schema.COLUMNS
     WHERE TABLE_SCHEMA = COALESCE(?, DATABASE()) AND TABLE_NAME = ?`,
@@ -49,7 +53,7 @@ function mysqlMembers(type: string): string[] {
   );
 }
 
-const TYPES: Record<Dialect, (row: Row) => StoredType> = {
+const TYPES: Record<Dialect, (row: TypeRow) => StoredType> = {
   postgres: ({ type, members }) => ({
     type: type.replace('[]', ''),
     isArray: type.endsWith('[]'),
@@ -66,6 +70,8 @@ const TYPES: Record<Dialect, (row: Row) => StoredType> = {
   }),
 };
 
+export const typeInRow = (dialect: Dialect, row: TypeRow): StoredType => TYPES[dialect](row);
+
 /** Finds the type of a view's column by its name. Nothing if there is no such view. */
 export async function storedTypesOf(
   runner: QueryRunner,
@@ -77,8 +83,8 @@ export async function storedTypesOf(
     mysql: [view.database ?? null, view.tableName],
     sqlite: [view.tableName],
   }[dialect];
-  const rows = (await runner.query(QUERIES[dialect], parameters)) as Row[];
+  const rows = (await runner.query(QUERIES[dialect], parameters)) as TypeRow[];
   const folded = (name: string): string => (dialect === 'postgres' ? name : name.toLowerCase());
-  const types = new Map(rows.map((row) => [folded(row.name), TYPES[dialect](row)]));
+  const types = new Map(rows.map((row) => [folded(row.name), typeInRow(dialect, row)]));
   return types.size > 0 ? (name) => types.get(folded(name)) : undefined;
 }

@@ -44,3 +44,18 @@ export function valueKindOf({ type, enum: members, isArray }: ColumnDeclaration)
   const kind = TYPES.find(([, pattern]) => pattern.test(name))?.[0] ?? 'other';
   return kind === 'text' && members ? 'enum' : kind;
 }
+
+export function isJson({ type, isArray }: ColumnDeclaration): boolean {
+  return !isArray && typeof type === 'string' && /^(jsonb?|simple-json)$/.test(type);
+}
+
+/** That of one item, if the column holds a list that is not JSON. */
+export function itemDeclarationOf({
+  type,
+  enum: members,
+  isArray,
+}: ColumnDeclaration): ColumnDeclaration | undefined {
+  if (isArray) return { type, enum: members };
+  if (type === 'set') return { type: 'text', enum: members };
+  return type === 'simple-array' ? { type: 'text' } : undefined;
+}

@@ -45,6 +45,16 @@ export function withType(column: Column, storedType: StoredType): Column {
   return Object.assign(Object.create(column) as Column, storedType, { type, storedType });
 }
 
+/** A stand-in for values that are computed from a column, and share none of its options. */
+export function computedColumn(column: Column, storedType: StoredType): Column {
+  const plain = { enum: undefined, isArray: false, unsigned: false, ...storedType };
+  return Object.assign(withType(column, plain), {
+    transformer: undefined,
+    collation: undefined,
+    length: '',
+  });
+}
+
 /** The column or, for a `@ViewColumn`, a stand-in with the type that the database gives it. */
 export function typedColumn(column: Column): Column {
   if (!lacksType(column)) return column;

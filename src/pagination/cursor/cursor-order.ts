@@ -5,17 +5,21 @@ import { type KeyCodec, keyCodecOf } from '../../dialects/values/key-codecs.js';
 import { assertComparable, typedColumn } from '../../dialects/values/view-types.js';
 import { type Column, dataSourceOf, type Select } from '../../typeorm/members.js';
 import { CursorRefusal } from '../errors.js';
+import type { ColumnReference } from '../../sql/column-references.js';
 import { parentOfJoin, summarizes } from '../../sql/joins.js';
 import { isManyValued } from '../key-queries.js';
 import { completed, primaryKeysOf, type SortKey } from '../sort-keys.js';
 import type { PagedEntities } from '../source.js';
 import type { Position } from './cursor-format.js';
+import { assertStable, identityOfExpression, typedExpression } from './expression-keys.js';
 
 export interface CursorKey extends SortKey {
   readonly codec: KeyCodec;
   readonly nullable: boolean;
   /** The relations that lead from the entity to the column. */
   readonly path: string;
+  /** What stands for it in the order's identity. */
+  readonly label: string;
 }
 
 /** An order in which each entity has one place, which a cursor can hold. */
@@ -41,22 +45,21 @@ function mayBeNull({ isNullable, isPrimary, entityMetadata: entity }: Column): b
   );
 }
 
-export function cursorOrderOf(
-  { query, entity, window }: PagedEntities,
-  given: readonly SortKey[],
-): CursorOrder {
-  const dialect = requireDialect(dataSourceOf(query), 'Paging by cursor');
-  const refuse = (problem: string): Error =>
-    new CursorRefusal(entity.name, `${problem} Use numbered pages for it.`);
+const refusal = ({ entity }: PagedEntities, problem: string): Error =>
+  new CursorRefusal(entity.name, `${problem} Use numbered pages for it.`);
+
+/** The keys whose values a cursor holds. */
+export function cursorKeysOf(paged: PagedEntities, given: readonly SortKey[]): SortKey[] {
+  const { query, entity, window } = paged;
   if (entity.primaryColumns.length === 0) {
     throw new CursorRefusal(
       entity.name,
       'without a primary key. Declare what tells its rows apart with @PrimaryColumn(), or use numbered pages.',
     );
   }
-  if (summarizes(query)) throw refuse('with groupBy() or having().');
+  if (summarizes(query)) throw refusal(paged, 'with groupBy() or having().');
   if (window.start > 0 || window.size < Infinity)
-    throw refuse('with a limit or an offset of its own.');
+    throw refusal(paged, 'with a limit or an offset of its own.');
 
   const sortKeys = completed(given, (ordering) =>
     primaryKeysOf(query, query.alias, entity, ordering),
@@ -64,35 +67,77 @@ export function cursorOrderOf(
   // Keys behind the whole primary key decide nothing, but a change to them would move the row.
   const isKey = ({ source }: SortKey): boolean =>
     source?.alias === query.alias && source.column.isPrimary;
-  const keys = sortKeys.slice(0, sortKeys.findLastIndex(isKey) + 1).map((key): CursorKey => {
-    const { name } = key;
-    if (!key.source) throw refuse(`on "${name}", which is no stored column.`);
-    const source = { ...key.source, column: typedColumn(key.source.column) };
-    assertComparable(source.column);
+  const keys = sortKeys.slice(0, sortKeys.findLastIndex(isKey) + 1);
+  for (const key of keys) {
+    if (!key.source) assertStable(query, entity, key);
     if (isManyValued(query, key))
-      throw refuse(`on "${name}", of which it may have several values.`);
-    const codec = keyCodecOf(dialect, source.column);
-    if (!codec)
-      throw refuse(
-        `on "${name}", whose type is ${typeNameOf(source.column)}${source.column.isArray ? '[]' : ''}.`,
-      );
-    const nullable = mayBeNull(source.column) || source.alias !== query.alias;
-    const { sql, term, descending, nulls } = key;
-    return {
-      name,
-      sql,
-      term,
-      source,
-      descending,
-      nulls,
-      codec,
-      nullable,
-      path: pathTo(query, source.alias),
-    };
-  });
+      throw refusal(paged, `on "${key.name}", of which it may have several values.`);
+  }
+  return keys;
+}
+
+function codecOf(paged: PagedEntities, dialect: Dialect, name: string, column: Column): KeyCodec {
+  const codec = keyCodecOf(dialect, column);
+  if (codec) return codec;
+  const type = `${typeNameOf(column)}${column.isArray ? '[]' : ''}`;
+  throw refusal(paged, `on "${name}", whose type is ${type}.`);
+}
+
+function columnKey(
+  paged: PagedEntities,
+  dialect: Dialect,
+  key: SortKey,
+  { alias, column: declared }: ColumnReference,
+): CursorKey {
+  const column = typedColumn(declared);
+  assertComparable(column);
+  const path = pathTo(paged.query, alias);
+  return {
+    ...key,
+    source: { alias, column },
+    codec: codecOf(paged, dialect, key.name, column),
+    nullable: mayBeNull(column) || alias !== paged.query.alias,
+    path,
+    label: `${path}${column.databaseName}`,
+  };
+}
+
+async function expressionKey(
+  paged: PagedEntities,
+  dialect: Dialect,
+  key: SortKey,
+): Promise<CursorKey> {
+  const { query } = paged;
+  const { sql, column } = await typedExpression(paged, dialect, key);
+  return {
+    ...key,
+    sql,
+    term: sql,
+    computed: column,
+    codec: codecOf(paged, dialect, key.name, column),
+    nullable: true,
+    path: '',
+    label: identityOfExpression(query, key, (alias) => pathTo(query, alias)),
+  };
+}
+
+export async function cursorOrderOf(
+  paged: PagedEntities,
+  given: readonly SortKey[],
+): Promise<CursorOrder> {
+  const { query, entity } = paged;
+  const dialect = requireDialect(dataSourceOf(query), 'Paging by cursor');
+  const keys: CursorKey[] = [];
+  for (const key of cursorKeysOf(paged, given)) {
+    keys.push(
+      key.source
+        ? columnKey(paged, dialect, key, key.source)
+        : await expressionKey(paged, dialect, key),
+    );
+  }
 
   const places = keys.map((key) => [
-    `${key.path}${key.source?.column.databaseName ?? ''}`,
+    key.label,
     key.descending ? 'desc' : 'asc',
     nullsComeFirst(dialect, key) ? 'first' : 'last',
   ]);

@@ -2,6 +2,7 @@ import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { readMissingViews } from '../../sql/missing-views.js';
 import { maxLimitOf, type PaginationDefaults, secretsOf } from '../defaults.js';
 import { CursorRefusal, invalidCursor } from '../errors.js';
+import { itemsOf, mapperOf, type Mapping } from '../mapping.js';
 import { isAbsent, type PageNumber, pageSize } from '../page-numbers.js';
 import { sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
@@ -25,19 +26,30 @@ export interface CursorPaginateOptions<Entity> extends FindOneOptions<Entity>, P
  * @example
  * const { items, pageInfo } = await cursorPaginate(posts, { order: { createdAt: 'DESC' }, first: 20, after });
  */
+export function cursorPaginate<Entity extends ObjectLiteral, Item>(
+  source: PageSource<Entity>,
+  options: CursorPaginateOptions<Entity> & Mapping<Entity, Item>,
+): Promise<CursorPage<Awaited<Item>>>;
 export function cursorPaginate<Entity extends ObjectLiteral>(
   source: PageSource<Entity>,
-  options: CursorPaginateOptions<Entity> = {},
-): Promise<CursorPage<Entity>> {
+  options?: CursorPaginateOptions<Entity>,
+): Promise<CursorPage<Entity>>;
+export function cursorPaginate(
+  source: unknown,
+  options: CursorPaginateOptions<ObjectLiteral> = {},
+): Promise<CursorPage<unknown>> {
   return cursorPage(source, options, (option) => option);
 }
 
 /** `nameOf` says what to call a cursor in an error. */
-export async function cursorPage<Entity extends ObjectLiteral>(
-  source: PageSource<Entity>,
-  options: CursorPaginateOptions<Entity>,
+export async function cursorPage(
+  source: unknown,
+  options: CursorPaginateOptions<ObjectLiteral>,
   nameOf: (option: 'after' | 'before') => string,
-): Promise<CursorPage<Entity>> {
+): Promise<CursorPage<unknown>> {
+  const map = mapperOf(options);
+  // The caller may change its options while we wait.
+  const cursors = { after: options.after, before: options.before };
   const [first, last] = (['first', 'last'] as const).map((name) =>
     isAbsent(options[name]) ? undefined : pageSize(name, options[name], maxLimitOf(options), 0),
   );
@@ -45,10 +57,10 @@ export async function cursorPage<Entity extends ObjectLiteral>(
   const paged = pagedEntities(source, options);
   const reading = readMissingViews(paged.query);
   if (reading) await reading;
-  const order = cursorOrderOf(paged, sortKeysOf(paged.query));
+  const order = await cursorOrderOf(paged, sortKeysOf(paged.query));
   const [after, before] = (['after', 'before'] as const).map((name) => {
-    if (isAbsent(options[name])) return undefined;
-    const position = decodeCursor(options[name], order.identity, secrets);
+    if (isAbsent(cursors[name])) return undefined;
+    const position = decodeCursor(cursors[name], order.identity, secrets);
     if (position && fits(order, position)) return position;
     throw invalidCursor(nameOf(name), paged.entity.name);
   });
@@ -58,7 +70,11 @@ export async function cursorPage<Entity extends ObjectLiteral>(
   const walk = goesBack
     ? { order: reversedOrder(order), from: before, until: after && { order, position: after } }
     : { order, from: after, until: before && { order: reversedOrder(order), position: before } };
-  const { steps: found, hasMore } = await stepsBetween(paged, walk, Math.max(size, last ?? 0));
+  const { steps: found, hasMore } = await stepsBetween(
+    paged,
+    { ...walk, showsRows: map !== undefined },
+    Math.max(size, last ?? 0),
+  );
   const exceeds = (count: number): boolean => hasMore || found.length > count;
   const taken = found.slice(0, size);
   if (goesBack) taken.reverse();
@@ -76,8 +92,9 @@ export async function cursorPage<Entity extends ObjectLiteral>(
   };
   const [start, end] = [steps[0], steps.at(-1)];
   const loaded = steps.filter(({ entity }) => entity);
+  const items = await itemsOf(loaded, map);
   const page = {
-    items: loaded.map(({ entity }) => entity as Entity),
+    items,
     pageInfo: {
       // In the direction that a size is given for, only the rows between the two cursors count.
       hasNextPage: goesBack ? before !== undefined : exceeds(size),
@@ -86,9 +103,14 @@ export async function cursorPage<Entity extends ObjectLiteral>(
       endCursor: end ? cursorAt(end.position) : null,
     },
   };
+  // `map` may give two entities the same item, which then only its place tells apart.
+  const known = map && new Set(items).size === items.length ? [...items] : [];
   rememberCursors(
     page,
-    () => new Map(loaded.map(({ entity, position }) => [entity, cursorAt(position)])),
+    () =>
+      new Map(
+        loaded.map(({ entity, position }, index) => [known[index] ?? entity, cursorAt(position)]),
+      ),
   );
   return page;
 }

@@ -2,6 +2,7 @@ import type { FindOneOptions, ObjectLiteral } from 'typeorm';
 import { currentFrame, runInFrame } from '../../context.js';
 import { readMissingViews } from '../../sql/missing-views.js';
 import { invalidPagination } from '../errors.js';
+import { mapperOf, type Mapping } from '../mapping.js';
 import { type PageNumber, wholeNumber } from '../page-numbers.js';
 import { sortKeysOf } from '../sort-keys.js';
 import { pagedEntities, type PageSource } from '../source.js';
@@ -23,33 +24,43 @@ const MAX_BATCH_SIZE = 100_000;
  * @example
  * for await (const post of iterate(posts, { batchSize: 1000 })) await index(post);
  */
+export function iterate<Entity extends ObjectLiteral, Item>(
+  source: PageSource<Entity>,
+  options: IterateOptions<Entity> & Mapping<Entity, Item>,
+): AsyncGenerator<Awaited<Item>, void, undefined>;
 export function iterate<Entity extends ObjectLiteral>(
   source: PageSource<Entity>,
-  options: IterateOptions<Entity> = {},
-): AsyncGenerator<Entity, void, undefined> {
+  options?: IterateOptions<Entity>,
+): AsyncGenerator<Entity, void, undefined>;
+export function iterate(
+  source: unknown,
+  options: IterateOptions<ObjectLiteral> = {},
+): AsyncGenerator<unknown, void, undefined> {
   const frame = currentFrame();
   return walk(source, options, (body) => runInFrame(frame, body));
 }
 
-async function* walk<Entity extends ObjectLiteral>(
-  source: PageSource<Entity>,
-  options: IterateOptions<Entity>,
+async function* walk(
+  source: unknown,
+  options: IterateOptions<ObjectLiteral>,
   inContext: <T>(body: () => T) => T,
-): AsyncGenerator<Entity, void, undefined> {
+): AsyncGenerator<unknown, void, undefined> {
+  const map = mapperOf(options);
   const size = wholeNumber('batchSize', options.batchSize, 1) ?? 1000;
   if (size > MAX_BATCH_SIZE)
     throw invalidPagination('batchSize', `must be at most ${MAX_BATCH_SIZE}.`);
   const paged = inContext(() => pagedEntities(source, options));
   const keys = inContext(paged.hasChosenOrder) ? sortKeysOf(paged.query) : [];
   await inContext(() => readMissingViews(paged.query));
-  const order = cursorOrderOf(paged, keys);
+  const order = await inContext(() => cursorOrderOf(paged, keys));
 
   let from: Position | undefined;
   for (let hasMore = true; hasMore;) {
-    const start = from;
-    const batch = await inContext(() => stepsBetween(paged, { order, from: start }, size));
+    const next = { order, from, showsRows: map !== undefined };
+    const batch = await inContext(() => stepsBetween(paged, next, size));
     ({ hasMore } = batch);
     from = batch.steps.at(-1)?.position;
-    for (const { entity } of batch.steps) if (entity) yield entity as Entity;
+    for (const { entity, firstRow = {} } of batch.steps)
+      if (entity) yield map ? inContext(() => map(entity, firstRow)) : entity;
   }
 }

@@ -1,29 +1,40 @@
 import type { ObjectLiteral } from 'typeorm';
-import { emptyRange, nullsComeFirst, scansRangesAtOnce } from '../../dialects/ordering.js';
+import {
+  emptyRange,
+  nullsComeFirst,
+  scansRangesAtOnce,
+  seeksExpressionsInRows,
+} from '../../dialects/ordering.js';
 import { textRead } from '../../dialects/values/key-codecs.js';
 import { PARAMETER_PREFIX } from '../../scopes/filter/index.js';
 import { allOf } from '../../sql/conditions.js';
 import { columnAlias } from '../../typeorm/driver.js';
 import type { Select } from '../../typeorm/members.js';
 import { cannotPage } from '../errors.js';
+import type { Loaded } from '../mapping.js';
 import { loadSlice, type SliceRequest } from '../slices.js';
 import { MAX_SORTED_CHARACTERS } from '../sort-lengths.js';
 import type { PagedEntities } from '../source.js';
 import type { Position } from './cursor-format.js';
 import type { CursorOrder } from './cursor-order.js';
 
-export interface Step {
-  readonly entity: ObjectLiteral | undefined;
+export interface Step extends Loaded {
   readonly position: Position;
+}
+
+interface Range {
+  readonly sql: string;
+  /** How many of the first keys have one value in all its rows. */
+  readonly fixed: number;
 }
 
 /**
  * The conditions for the rows after a position, in the order of those rows. Each is one range of an
  * index on the keys, where an OR of them would give the index no place to start.
  */
-function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | null)[]): string[] {
+function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | null)[]): Range[] {
   const columns = keys.map(({ sql, codec }) => codec.compared?.(sql) ?? sql);
-  const ranges: string[] = [];
+  const ranges: Range[] = [];
   const equal: string[] = [];
   for (let from = 0, to = 1; from < keys.length; from = to++) {
     const key = keys[from];
@@ -33,6 +44,7 @@ function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | 
     while (
       value !== null &&
       !scansRangesAtOnce(dialect) &&
+      (!key.computed || seeksExpressionsInRows(dialect)) &&
       keys[to]?.descending === key.descending &&
       !keys[to]?.nullable
     )
@@ -49,14 +61,20 @@ function rangesAfter({ dialect, keys }: CursorOrder, values: readonly (string | 
             compared(key.descending ? '<' : '>'),
             key.nullable && nullsFollow && `${column} IS NULL`,
           ];
-    ranges.unshift(...tests.flatMap((test) => (test ? [...equal, test].join(' AND ') : [])));
+    ranges.unshift(
+      ...tests.flatMap((test, isNull) =>
+        test ? { sql: [...equal, test].join(' AND '), fixed: from + isNull } : [],
+      ),
+    );
     equal.push(value === null ? `${column} IS NULL` : compared('='));
   }
   return ranges;
 }
 
-const anyRange = (ranges: readonly string[]): string =>
-  ranges.map((range) => `(${range})`).join(' OR ') || '0 = 1';
+const anyRange = (ranges: readonly Pick<Range, 'sql'>[]): Range => ({
+  sql: ranges.map(({ sql }) => `(${sql})`).join(' OR ') || '0 = 1',
+  fixed: 0,
+});
 
 /** What to select for a row's position. Where TypeORM selects a key already, that serves. */
 function positionSelections(
@@ -79,11 +97,12 @@ export async function stepsBetween(
   walk: {
     order: CursorOrder;
     from: Position | undefined;
+    showsRows: boolean;
     until?: { order: CursorOrder; position: Position } | undefined;
   },
   size: number,
 ): Promise<{ steps: Step[]; hasMore: boolean }> {
-  const { order, from, until } = walk;
+  const { order, from, until, showsRows } = walk;
   const parameters: ObjectLiteral = {};
   let count = 0;
   const bind = (text: string): string => {
@@ -102,16 +121,19 @@ export async function stepsBetween(
       );
     });
 
-  let ranges = from ? rangesAfter(order, written(from)) : [''];
+  let ranges = from ? rangesAfter(order, written(from)) : [{ sql: '', fixed: 0 }];
   if (from && scansRangesAtOnce(order.dialect)) {
     ranges = [
-      anyRange([...ranges, ...(from[0] === null ? [emptyRange(order.keys[0]?.sql ?? '')] : [])]),
+      anyRange([
+        ...ranges,
+        ...(from[0] === null ? [{ sql: emptyRange(order.keys[0]?.sql ?? '') }] : []),
+      ]),
     ];
   } else if (from && order.keys.some(({ path }) => path)) {
     // No index holds the columns of two tables, so a statement for each range would gain nothing.
     ranges = [anyRange(ranges)];
   }
-  const end = until && anyRange(rangesAfter(until.order, written(until.position)));
+  const end = until && anyRange(rangesAfter(until.order, written(until.position))).sql;
   const more = positionSelections(paged.query, order);
 
   const names = order.keys.map(({ name }) => `"${name}"`).join(', ');
@@ -120,22 +142,25 @@ export async function stepsBetween(
 
   const steps: Step[] = [];
   for (const range of ranges) {
-    const sql = allOf([range, end]);
+    const sql = allOf([range.sql, end]);
+    // SQLite does not see that an expression is fixed, and would sort all its rows.
+    const keys = order.keys.filter(({ computed }, index) => !computed || index >= range.fixed);
     const loaded = size - steps.length;
     const condition = sql ? { sql, parameters } : undefined;
     const { entries, found, isCut } = await loadSlice(paged, {
-      keys: order.keys,
+      keys,
       start: 0,
       size: loaded + 1,
       loaded,
       condition,
       more,
+      showsRows,
     });
     if (isCut)
       throw cannotWalk(
         `as the server does not sort a text whole. It does up to ${MAX_SORTED_CHARACTERS} characters, if a statement may set max_sort_length. Sort by a shorter column`,
       );
-    for (const { entity, row } of entries) {
+    for (const { entity, firstRow, row } of entries) {
       const position = order.keys.map(({ codec }, index) =>
         textRead(codec, row[more[index]?.aliasName ?? '']),
       );
@@ -145,7 +170,7 @@ export async function stepsBetween(
           'as a value does not come back exactly. Give each column the type that the table has',
         );
       }
-      steps.push({ entity, position });
+      steps.push({ entity, firstRow, position });
     }
     if (found > loaded) return { steps, hasMore: true };
   }

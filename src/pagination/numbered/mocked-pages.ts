@@ -1,6 +1,7 @@
 import { InstanceChecker, type ObjectLiteral, Repository } from 'typeorm';
 import { invalidArgument } from '../../errors.js';
 import { isMockFunction, isStubbed } from '../../typeorm/test-doubles.js';
+import { itemsOf, mapperOf } from '../mapping.js';
 import { findOptionsIn } from '../source.js';
 import {
   type CountMode,
@@ -41,14 +42,15 @@ export async function mockedPage(
   answer: Answer,
   options: PageOptions<CountMode>,
   offset?: number,
-): Promise<Page<ObjectLiteral, CountMode>> {
+): Promise<Page<unknown, CountMode>> {
   const place = placeOf(options, offset);
   const result = await answer({ ...findOptionsIn(options), skip: place.start, take: place.limit });
   const [items, total] = Array.isArray(result) ? (result as unknown[]) : [];
   if (!Array.isArray(items) || typeof total !== 'number')
     throw invalidArgument('Pagination', 'a mock whose findAndCount() gives [items, total]', result);
   const hasNextPage = place.start + place.limit < total;
-  return pageAround(items as ObjectLiteral[], place, {
+  const loaded = (items as ObjectLiteral[]).map((entity) => ({ entity, firstRow: {} }));
+  return pageAround(await itemsOf(loaded, mapperOf(options)), place, {
     hasNextPage,
     totalItems: place.count === 'none' ? undefined : total,
   });

@@ -24,27 +24,37 @@ function escaped(text: string): string {
     .join('');
 }
 
-/** Makes the link to a page, or to the first without a number. The route's other parameters stay as they are. */
+type Pair = readonly [name: string, value: string | number];
+
+/** Makes links to the route with other parameters in place of those that `isReplaced` names. The rest stay as they are. */
+export function linkerOf(
+  route: unknown,
+  isReplaced: (name: string) => boolean,
+): ((own: readonly Pair[]) => string) | undefined {
+  if (route === undefined || route === null || route === '') return undefined;
+  if (typeof route !== 'string') throw invalidArgument('route', 'a path or a URL as text', route);
+
+  const [, path = '', query = '', fragment = ''] =
+    /^([^?#]*)\??([^#]*)(.*)$/s.exec(route.trim().replace(UNSAFE, escaped)) ?? [];
+  const kept = query.split('&').filter((pair) => {
+    const [name] = new URLSearchParams(pair).keys();
+    return name !== undefined && !isReplaced(name);
+  });
+  return (own) => {
+    const pairs = own.map((pair) => pair.map(encodeURIComponent).join('='));
+    return `${path}?${[...kept, ...pairs].join('&')}${fragment}`;
+  };
+}
+
+/** Makes the link to a page, or to the first without a number. */
 export function linkMaker(
   { route, routingLabels }: LinkOptions,
   limit: number,
 ): ((page?: number) => string) | undefined {
-  const given: unknown = route;
-  if (given === undefined || given === null || given === '') return undefined;
-  if (typeof given !== 'string') throw invalidArgument('route', 'a path or a URL as text', given);
-
   const { pageLabel = 'page', limitLabel = 'limit' } = routingLabels ?? {};
-  const [, path = '', query = '', fragment = ''] =
-    /^([^?#]*)\??([^#]*)(.*)$/s.exec(given.trim().replace(UNSAFE, escaped)) ?? [];
-  const kept = query.split('&').filter((pair) => {
-    const [name] = new URLSearchParams(pair).keys();
-    return name !== undefined && name !== pageLabel && name !== limitLabel;
-  });
-  return (page) => {
-    const own = [
-      ...(page ? [`${encodeURIComponent(pageLabel)}=${page}`] : []),
-      `${encodeURIComponent(limitLabel)}=${limit}`,
-    ];
-    return `${path}?${[...kept, ...own].join('&')}${fragment}`;
-  };
+  const linkWith = linkerOf(route, (name) => name === pageLabel || name === limitLabel);
+  return (
+    linkWith &&
+    ((page) => linkWith([...(page ? [[pageLabel, page] as const] : []), [limitLabel, limit]]))
+  );
 }

@@ -3,7 +3,7 @@ import { invalidArgument } from '../../errors.js';
 import { nextId } from '../../shared-state.js';
 import { firstRelation } from '../../typeorm/members.js';
 import { isPlainObject, isRecord } from '../../values.js';
-import type { ScopeFunction } from '../declare/definitions.js';
+import type { ScopeDefinition, ScopeFunction } from '../declare/definitions.js';
 import { scopesOf } from '../declare/entity-scopes.js';
 import { changed, type Choices, type NamedUse, noChoices, relationChoices } from './choices.js';
 import { notSoftDeletable, unknownRelation, unknownScope } from './errors.js';
@@ -47,7 +47,24 @@ export function scoped(given: readonly unknown[]): Step {
 
 /** Adds a scope that is declared nowhere. It is bracketed, joined and kept as a named one is. */
 export function narrowedBy(name: string, body: ScopeFunction): Step {
-  const scope = { id: nextId(), name, kind: 'named', body, required: false, writes: true } as const;
+  return adding(unlisted(name, body));
+}
+
+/** The same for filters that are not simply ANDed. Each part keeps its joins in an EXISTS of its own. */
+export function narrowedByParts(
+  name: string,
+  bodies: readonly ScopeFunction[],
+  combine: (conditions: readonly string[]) => string,
+): Step {
+  const parts = bodies.map((body) => unlisted(name, body));
+  return adding({ ...unlisted(name, () => undefined), combined: { parts, combine } });
+}
+
+function unlisted(name: string, body: ScopeFunction): ScopeDefinition {
+  return { id: nextId(), name, kind: 'named', body, required: false, writes: true };
+}
+
+function adding(scope: ScopeDefinition): Step {
   return (choices) =>
     changed(choices, { named: [...choices.named, { scope, args: NO_ARGUMENTS }] });
 }

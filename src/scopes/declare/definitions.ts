@@ -66,6 +66,11 @@ export interface ScopeDefinition {
   readonly readsKey?: (key: string) => boolean;
   /** Set for `@TenantScope`, whose condition takes the place of a body. */
   readonly tenancy?: Tenancy;
+  /** Set for a request's filters, whose condition is made of those of other scopes. */
+  readonly combined?: {
+    readonly parts: readonly ScopeDefinition[];
+    readonly combine: (conditions: readonly string[]) => string;
+  };
 }
 
 /** Whether a scope counts as lifted because it only reports that it has no tenant. */

@@ -2,6 +2,7 @@ import { allOf } from '../../sql/conditions.js';
 import { escapedColumn, type Select, whereText } from '../../typeorm/members.js';
 import { markApplied, rootChoices } from '../choose/builder-state.js';
 import { type Choices, noChoices } from '../choose/choices.js';
+import type { ScopeDefinition } from '../declare/definitions.js';
 import { avoidAliases, mayRedeclare, mentions, rewriteSql } from './alias-names.js';
 import type { CountClause } from './builder-notes.js';
 import { unsupportedScope } from './errors.js';
@@ -44,6 +45,9 @@ export function conditionOf(rendering: Rendering, run: ScopeRun): string {
 
 function ownCondition(rendering: Rendering, run: ScopeRun): string {
   const { builder, subject } = run;
+  const { combined } = run.use.scope;
+  if (combined)
+    return combined.combine(combined.parts.map((part) => conditionOfPart(rendering, run, part)));
   const { wheres, joinAttributes, parameters } = builder.expressionMap;
   const where = whereText(builder, wheres);
 
@@ -59,6 +63,13 @@ function ownCondition(rendering: Rendering, run: ScopeRun): string {
     return settle(rendering, run, builder, new Map());
   }
   return rendering.parameters.adopt(parameters, run.place)(where);
+}
+
+function conditionOfPart(rendering: Rendering, whole: ScopeRun, scope: ScopeDefinition): string {
+  const use = { ...whole.use, scope };
+  const builder = runScope(rendering.host, use, whole.subject.alias);
+  const place = `${whole.place}_${scope.id}`;
+  return ownCondition(rendering, { ...whole, use, builder, place }) || '1 = 1';
 }
 
 /**

@@ -41,7 +41,8 @@ test('the endpoint takes each operator and each name that they describe', async 
   const inputs = parameters.flatMap(({ name, schema }) => {
     if (schema.items) return schema.items.enum.map((item) => `${name}=${item}`);
     return Object.keys(schema.properties ?? {}).map((operator) => {
-      const value = operator === 'isnull' ? 'true' : example(name, schema.properties.eq);
+      const value =
+        operator === 'isnull' ? 'true' : example(name, schema.properties.eq ?? { type: 'string' });
       return `${name}[${operator}]=${operator === 'between' ? `${value},${value}` : value}`;
     });
   });

@@ -63,8 +63,6 @@ test("rows that come and go, the cursor's own too, move no other row", async () 
 });
 
 test.each([
-  ['an expression', () => db.query().orderBy('LENGTH(a.name)'), '"LENGTH(a.name)"'],
-  ['a virtual column', () => db.query().orderBy('a.countdown'), '"a.countdown"'],
   ['a to-many column', () => db.withAlbums().orderBy('al.year'), '"al.year"'],
   ['groups', () => db.query().groupBy('a.id'), 'groupBy()'],
   ['a limit', () => db.query().take(3), 'limit'],

@@ -1,16 +1,11 @@
+import { hasItem, someItem } from '../../../dialects/values/array-items.js';
+import { jsonSql } from '../../../dialects/values/json-keys.js';
 import { type Bind, comparison, isAmong } from '../../../dialects/values/operands.js';
 import { textTests } from '../../../dialects/values/text-matches.js';
-import {
-  assertComparable,
-  HOLDS,
-  isUntyped,
-  withType,
-} from '../../../dialects/values/view-types.js';
-import { steps, takeStep } from '../../../scopes/choose/index.js';
-import { binderOn } from '../../../sql/binders.js';
+import { HOLDS, isUntyped, withType } from '../../../dialects/values/view-types.js';
 import { allOf, anyOf } from '../../../sql/conditions.js';
-import { type Column, type Select, sqlOfColumn } from '../../../typeorm/members.js';
-import { type Field, pathOf, stepsOf } from '../paths.js';
+import type { Column } from '../../../typeorm/members.js';
+import type { Field } from '../paths.js';
 import type { Filter } from './filters.js';
 import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
 import { booleanOf, type Span, storedValueOf, type Value } from './values.js';
@@ -92,84 +87,31 @@ function untypedTest(
   return `CASE WHEN ${HOLDS.number(sql)} THEN ${asNumbers} ${asDates.join(' ')} ELSE ${asText} END`;
 }
 
-function conditionOf(sql: string, filter: Filter, bind: Bind): string {
-  const {
-    field: { column },
-    operator,
-    values,
-  } = filter;
-  if (operator === 'isnull') return `${sql} IS NULL`;
-  if (values.length === 0) return '1 = 0';
-  if (!isTextOperator(operator))
-    return (isUntyped(column) ? untypedTest : valuesTest)(column, sql, operator, values, bind);
+function itemTest(
+  { column, json, item = column }: Field,
+  sql: string,
+  value: Value,
+  bind: Bind,
+): string {
+  if (typeof value !== 'string')
+    return someItem(sql, (one) => valuesTest(item, one, 'eq', [value], bind));
+  return json ? jsonSql(json, sql).has(value, bind) : hasItem({ column, item }, sql, value, bind);
+}
+
+/** `sql` gives the value of the filter's column. */
+export function conditionOf(sql: string, filter: Filter, bind: Bind): string {
+  const { field, operator, values, negated } = filter;
+  const { column, json } = field;
+  const signed = (test: string): string => (negated ? `NOT (${test})` : test);
+  const key = json?.keys.length ? jsonSql(json, sql) : undefined;
+  if (operator === 'isnull') return signed(key?.isNull ?? `${sql} IS NULL`);
+  if (values.length === 0) return signed('1 = 0');
+  if (operator === 'has') return anyOf(values.map((one) => `(${itemTest(field, sql, one, bind)})`));
+
+  const stored = key?.value ?? sql;
   const texts = values.filter((value) => typeof value === 'string');
-  return anyOf(textTests(column, sql, texts, TEXT_OPERATORS[operator], bind));
-}
-
-/**
- * Adds filters as a scope. So they sit in their own brackets whatever the builder says before or
- * after, and their joins go into an EXISTS, where they obey the related entities' scopes and trim nothing.
- */
-function narrow(
-  builder: Select,
-  filters: readonly Filter[],
-  combine: (all: string[]) => string,
-): void {
-  const { withDeleted } = builder.expressionMap;
-  const scope = (qb: Select, root: string): void => {
-    // As for the builder's own joins from now on.
-    if (withDeleted) qb.withDeleted();
-    const aliases = new Map<string, string>();
-    const aliasOf = ({ relations }: Field): string =>
-      stepsOf(relations).reduce((parent, steps) => {
-        const known = aliases.get(pathOf(steps));
-        if (known) return known;
-        const alias = `query_filter_${aliases.size}`;
-        aliases.set(pathOf(steps), alias);
-        qb.leftJoin(`${parent}.${pathOf(steps.slice(-1))}`, alias);
-        return alias;
-      }, root);
-
-    const bind = binderOn(qb, 'value');
-    const conditions = filters.map((filter) => {
-      const condition = conditionOf(
-        sqlOfColumn(qb, aliasOf(filter.field), filter.field.column),
-        filter,
-        bind,
-      );
-      return filter.negated ? `NOT (${condition})` : condition;
-    });
-    qb.andWhere(combine(conditions));
-  };
-  takeStep(builder, steps.narrowedBy('the filter of a request', scope));
-}
-
-/** Filters that go through the same relation speak of the same related row. */
-export function addFilters(builder: Select, filters: readonly Filter[]): void {
-  for (const { field, operator } of filters)
-    if (operator !== 'isnull') assertComparable(field.column);
-  for (const first of new Set(filters.map(({ field }) => field.relations[0]))) {
-    narrow(
-      builder,
-      filters.filter(({ field }) => field.relations[0] === first),
-      allOf,
-    );
-  }
-}
-
-/** Each word must be in one of the fields. */
-export function addSearch(
-  builder: Select,
-  words: readonly string[],
-  fields: readonly Field[],
-): void {
-  for (const word of words) {
-    const filters = fields.map((field): Filter => ({
-      field,
-      operator: 'icontains',
-      values: [word],
-      negated: false,
-    }));
-    narrow(builder, filters, anyOf);
-  }
+  const test = isTextOperator(operator)
+    ? anyOf(textTests(column, stored, texts, TEXT_OPERATORS[operator], bind))
+    : (isUntyped(column) ? untypedTest : valuesTest)(column, stored, operator, values, bind);
+  return key ? allOf([key.holds, signed(test)]) : signed(test);
 }

@@ -1,27 +1,38 @@
-import { valueKindOf } from '../../../dialects/values/value-kinds.js';
 import { show } from '../../../errors.js';
+import type { Column } from '../../../typeorm/members.js';
 import { alternatives, invalidQuery, operatorHint } from '../errors.js';
 import type { Parameter } from '../input.js';
-import type { Field } from '../paths.js';
+import { type Field, operatorsOf } from '../paths.js';
 import { itemsOf } from './items.js';
-import { isTextOperator, type Operator, operatorNamed, operatorsFor } from './operators.js';
+import { isTextOperator, type Operator, operatorNamed } from './operators.js';
 import { isTransformed, transformedValueOf } from './transformed-values.js';
 import { booleanOf, expectedBy, mayBeThousands, storedValueOf, type Value } from './values.js';
 
 /** One test of a column. It passes if it holds for any of the values. */
 export interface Filter {
   readonly field: Field;
-  readonly operator: Exclude<Operator, 'ne' | 'ine' | 'in' | 'notin' | 'between'>;
+  readonly operator: Exclude<
+    Operator,
+    'ne' | 'ine' | 'in' | 'notin' | 'between' | 'hasany' | 'all'
+  >;
   readonly values: readonly Value[];
   readonly negated: boolean;
 }
+
+/** `not` passes the rows for which its members do not all hold. */
+export interface Group {
+  readonly word: 'and' | 'or' | 'not';
+  readonly members: readonly Condition[];
+}
+
+export type Condition = Filter | Group;
 
 /** Reads `[age][gte]`, `age__gte`, `[profile.id]` and `[profile][id]`. A listed name beats an operator. */
 export function filtersIn(
   parameter: Parameter,
   path: readonly string[],
   allowed: ReadonlyMap<string, Field>,
-): Filter[] {
+): Condition[] {
   const whole = allowed.get(path.join('.'));
   if (whole) return filtersOf(parameter, whole, 'eq');
 
@@ -36,19 +47,24 @@ export function filtersIn(
     const remedy = operatorHint(parameter.name) ?? alternatives(path.join('.'), allowed.keys());
     throw invalidQuery(parameter.name, `is no filter of this endpoint. ${remedy}`);
   }
-  return filtersOf(parameter, field, spelling);
+  const filters = filtersOf(parameter, field, spelling);
+  if (operatorNamed(spelling) !== 'all') return filters;
+  // In a group of its own, each value may be that of another related row.
+  return filters.map((filter) => ({ word: 'and', members: [filter] }));
 }
 
 export function filtersOf(parameter: Parameter, field: Field, spelling: string): Filter[] {
   const operator = operatorNamed(spelling);
-  const operators = operatorsFor(valueKindOf(field.column));
+  const operators = field.operators ?? operatorsOf(field);
   if (!operator || !operators.includes(operator)) {
     throw invalidQuery(
       parameter.name,
       `cannot use the operator ${show(spelling)}. Use ${operators.join(', ')}.`,
     );
   }
-  const items = itemsOf(parameter, field, operator);
+  const isOfItems = operator === 'has' || operator === 'hasany';
+  const column = (isOfItems ? field.item : undefined) ?? field.column;
+  const items = itemsOf(parameter, column, operator);
   if (items.length === 0) return filtersOfEmptyList(parameter, field, operator);
   const texts = items.filter(Boolean);
   if (texts.length === 0) return [];
@@ -56,7 +72,7 @@ export function filtersOf(parameter: Parameter, field: Field, spelling: string):
   const filter = (test: Filter['operator'], given: readonly string[], negated = false): Filter => ({
     field,
     operator: test,
-    values: isTextOperator(test) ? given : given.map((text) => valueOf(parameter, field, text)),
+    values: isTextOperator(test) ? given : given.map((text) => valueOf(parameter, column, text)),
     negated,
   });
   switch (operator) {
@@ -69,6 +85,10 @@ export function filtersOf(parameter: Parameter, field: Field, spelling: string):
     case 'ieq':
     case 'ine':
       return [filter('ieq', texts, operator === 'ine')];
+    case 'hasany':
+      return [filter('has', texts)];
+    case 'all':
+      return [...new Set(texts)].map((text) => filter('eq', [text]));
     case 'isnull':
       return texts.map((text) => filter('isnull', [], !flagOf(parameter, text)));
     case 'between': {
@@ -87,9 +107,10 @@ export function filtersOf(parameter: Parameter, field: Field, spelling: string):
 }
 
 function filtersOfEmptyList({ name }: Parameter, field: Field, operator: Operator): Filter[] {
-  if (['ne', 'ine', 'notin'].includes(operator)) return [];
-  if (['eq', 'ieq', 'in'].includes(operator))
-    return [{ field, operator: 'eq', values: [], negated: false }];
+  // It is still a filter, so that a branch of `or` which holds it passes every row.
+  const negated = ['ne', 'ine', 'notin', 'has', 'all'].includes(operator);
+  if (negated || ['eq', 'ieq', 'in', 'hasany'].includes(operator))
+    return [{ field, operator: 'eq', values: [], negated }];
   throw invalidQuery(name, 'has no value. Send one, or leave it out.');
 }
 
@@ -99,7 +120,7 @@ function flagOf({ name }: Parameter, text: string): boolean {
   return flag;
 }
 
-function valueOf({ name }: Parameter, { column }: Field, text: string): Value {
+function valueOf({ name }: Parameter, column: Column, text: string): Value {
   if (mayBeThousands(column, text)) {
     const [ones = ''] = text.split('.');
     throw invalidQuery(name, `has ${show(text)}, which is ambiguous. Write ${ones} or ${ones}000.`);

@@ -1,8 +1,8 @@
 import { type ValueKind, valueKindOf } from '../../../dialects/values/value-kinds.js';
+import type { Column } from '../../../typeorm/members.js';
 import { invalidQuery } from '../errors.js';
 import { assertShortList, LIMITS, type Note, type Parameter } from '../input.js';
-import type { Field } from '../paths.js';
-import type { Operator } from './operators.js';
+import { type Operator, takesList } from './operators.js';
 
 /** `1,500` is two numbers, but nobody writes a second one as `000` or `050`. */
 const THOUSANDS = /(?:^|,)\s*[+-]?[1-9]\d{0,2},0\d\d(?!\d)/;
@@ -22,7 +22,7 @@ function doubtAbout(note: Note, kind: ValueKind, operator: Operator): string | f
     case 'perhaps rounded':
       return kind !== 'float' && 'has a number past 2^53, which JSON rounds. Send it as text.';
     case 'in one of many objects':
-      return 'is in a list of objects, which may mean all of them or any. Send one object, and use the operator in for several values.';
+      return 'is in a list of objects, which may mean all of them or any. Send one object, and use the operator in for several values, or the group or.';
   }
 }
 
@@ -42,7 +42,7 @@ function atCommas({ name }: Parameter, kind: ValueKind, value: string): string[]
 }
 
 /** The texts that a filter was given, of which some may be empty. */
-export function itemsOf(parameter: Parameter, { column }: Field, operator: Operator): string[] {
+export function itemsOf(parameter: Parameter, column: Column, operator: Operator): string[] {
   const kind = valueKindOf(column);
   for (const note of parameter.notes) {
     const doubt = doubtAbout(note, kind, operator);
@@ -51,7 +51,7 @@ export function itemsOf(parameter: Parameter, { column }: Field, operator: Opera
   // Sent item by item, text may hold commas of its own.
   const keepsCommas = parameter.isList && ['text', 'enum'].includes(kind);
   const items =
-    ['in', 'notin', 'between'].includes(operator) && !keepsCommas
+    takesList(operator) && !keepsCommas
       ? parameter.values.flatMap((value) => atCommas(parameter, kind, value))
       : parameter.values;
   assertShortList(parameter, items);

@@ -19,11 +19,14 @@ export const SIGNS = { lt: '<', lte: '<=', gt: '>', gte: '>=' } as const;
 const EQUALITY = ['eq', 'ne', 'in', 'notin', 'isnull'] as const;
 const ORDER = [...(Object.keys(SIGNS) as (keyof typeof SIGNS)[]), 'between'] as const;
 const TEXT = Object.keys(TEXT_OPERATORS) as (keyof typeof TEXT_OPERATORS)[];
+const ITEMS = ['has', 'hasany'] as const;
 
-export type Operator = (typeof EQUALITY | typeof ORDER | typeof TEXT)[number];
+export const OPERATORS = [...EQUALITY, ...ORDER, ...TEXT, ...ITEMS, 'all'] as const;
+
+export type Operator = (typeof OPERATORS)[number];
 
 const SPELLINGS = new Map<string, Operator>([
-  ...[...EQUALITY, ...ORDER, ...TEXT].map((operator) => [operator, operator] as const),
+  ...OPERATORS.map((operator) => [operator, operator] as const),
   ['matches', 'eq'],
   ['imatches', 'ieq'],
 ]);
@@ -37,9 +40,24 @@ export function isTextOperator(operator: Operator): operator is keyof typeof TEX
 }
 
 /** Enums and UUIDs have no order that the databases agree on. */
-export function operatorsFor(kind: ValueKind): readonly Operator[] {
+function operatorsOfKind(kind: ValueKind): readonly Operator[] {
   if (kind === 'other') return ['isnull'];
   if (kind === 'boolean') return EQUALITY;
   if (kind === 'enum' || kind === 'uuid') return [...EQUALITY, ...TEXT];
   return kind === 'text' ? [...EQUALITY, ...ORDER, ...TEXT] : [...EQUALITY, ...ORDER];
 }
+
+export interface Traits {
+  readonly kind: ValueKind;
+  /** It may hold an array whose items can be compared. */
+  readonly hasItems: boolean;
+  readonly isToMany: boolean;
+}
+
+export function operatorsFor({ kind, hasItems, isToMany }: Traits): readonly Operator[] {
+  const all = isToMany && kind !== 'other' ? (['all'] as const) : [];
+  return [...operatorsOfKind(kind), ...(hasItems ? ITEMS : []), ...all];
+}
+
+export const takesList = (operator: Operator): boolean =>
+  ['in', 'notin', 'between', 'has', 'hasany', 'all'].includes(operator);

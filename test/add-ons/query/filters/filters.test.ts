@@ -313,7 +313,7 @@ test.each([
   ['filter=x', '"filter" is no filter'],
   ['age__like=1', 'cannot use the operator "like"'],
   ['age__contains=1', 'Use eq, ne, in, notin, isnull, lt'],
-  ['settings=x', 'Use isnull.'],
+  ['settings=x', 'Use isnull, has, hasany.'],
   ['age=abc', '"age" takes a whole number'],
   ['age=1.5', 'whole number'],
   ['age=1,000', 'use the operator in'],
