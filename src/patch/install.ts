@@ -8,6 +8,7 @@ import { hookClear } from './clear.js';
 import { hookClone } from './clone.js';
 import { hookCountEntities } from './count-entities.js';
 import { hookDerive } from './derive.js';
+import { hookFindByIds } from './find-by-ids.js';
 import { hookFindOptions } from './find-options.js';
 import { hookFindWhere } from './find-where.js';
 import { hookImplicitJoins } from './implicit-joins.js';
@@ -51,6 +52,7 @@ const hooks = [
   hookUnlockedJoins,
   hookImplicitJoins,
   hookFindOptions,
+  hookFindByIds,
   hookFindWhere,
   hookLoadEntities,
   hookCountEntities,

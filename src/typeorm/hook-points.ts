@@ -1,4 +1,5 @@
 import {
+  BaseEntity,
   type DataSource,
   DeleteQueryBuilder,
   EntityManager,
@@ -12,7 +13,7 @@ import {
   QueryBuilder,
   type QueryRunner,
   RelationQueryBuilder,
-  type Repository,
+  Repository,
   SelectQueryBuilder,
   TreeRepository,
   UpdateQueryBuilder,
@@ -284,6 +285,28 @@ export const treeUpkeep = [
   method<KeepsTree>('NestedSetSubjectExecutor', 'update'),
   method<KeepsTree>('NestedSetSubjectExecutor', 'remove'),
 ];
+
+type FindsByIds<This, Start extends unknown[] = []> = (
+  this: This,
+  ...args: [...Start, ids: unknown[], options?: unknown]
+) => Promise<unknown>;
+
+/** TypeORM 1.x has no `findByIds`. */
+export function findByIdsPoints():
+  | {
+      manager: HookPoint<FindsByIds<EntityManager, [target: EntityTarget<ObjectLiteral>]>>;
+      repository: HookPoint<FindsByIds<Repository<ObjectLiteral>>>;
+      entity: HookPoint<FindsByIds<typeof BaseEntity>>;
+    }
+  | undefined {
+  const name = 'findByIds';
+  if (!(name in EntityManager.prototype)) return undefined;
+  return {
+    manager: method('EntityManager', name),
+    repository: { label: `Repository.${name}`, owner: Repository.prototype, name },
+    entity: { label: `BaseEntity.${name}`, owner: BaseEntity, name },
+  };
+}
 
 /** The two ways in which SQL leaves a query runner of this prototype. */
 export function statementSenders(

@@ -1,12 +1,19 @@
-import { Column, DeleteDateColumn, Entity, IsNull, Not, PrimaryColumn } from 'typeorm';
+import { BaseEntity, Column, DeleteDateColumn, Entity, IsNull, Not, PrimaryColumn } from 'typeorm';
 import { patchSelectQueryBuilder, scopeRepository } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
-import { ids, idsInOrder, insertRows, refused, useDatabase } from '../support/database.js';
+import {
+  ids,
+  idsInOrder,
+  insertRows,
+  isTypeorm1,
+  refused,
+  useDatabase,
+} from '../support/database.js';
 
 patchSelectQueryBuilder();
 
 @Entity('task')
-class Task {
+class Task extends BaseEntity {
   static scope = {
     default: { done: false },
     done: { done: true },
@@ -21,6 +28,7 @@ class Task {
 class Token {
   static scope = { read: 'posts:read' };
   @PrimaryColumn('int') id;
+  @Column('int', { default: 1 }) size;
 }
 
 const db = useDatabase([Task, Token], {
@@ -61,6 +69,31 @@ test('so does the find option scope', async () => {
   expect(await tasks().count({ scope: false })).toBe(6);
   expect(await tasks().findOne({ where: { id: 6 }, scope: 'done' })).toMatchObject({ id: 6 });
   expect(await tasks().count({ scope: 'default' })).toBe(3);
+});
+
+test.skipIf(isTypeorm1)('findByIds takes find options or conditions, on each face', async () => {
+  const some = [1, 2, 3, 5];
+  for (const find of [
+    (given) => tasks().findByIds(some, given),
+    (given) => scopeRepository(db.source, Task).findByIds(some, given),
+    (given) => db.source.manager.findByIds(Task, some, given),
+    (given) => Task.findByIds(some, given),
+  ]) {
+    expect(ids(await find())).toEqual([1, 2]);
+    expect(ids(await find({ scope: 'done' }))).toEqual([5]);
+    expect(ids(await find({ scope: false, where: [{ id: 6 }, { id: 3 }] }))).toEqual([3]);
+    expect(ids(await find({ id: Not(1) }))).toEqual([2]);
+  }
+  const all = scopeRepository(db.source, Task).unscoped();
+  expect(idsInOrder(await all.findByIds(some, { order: { id: 'DESC' } }))).toEqual([5, 2, 1]);
+  expect(await tasks().findByIds([], { scope: false })).toEqual([]);
+  await refused(() => tasks().findByIds(some, { scope: 'don' }), 'UNKNOWN_SCOPE');
+  await refused(() => tasks().findByIds(some, { scope: 'done', id: 5 }), 'INVALID_ARGUMENT');
+  await refused(
+    () => db.source.manager.findByIds(Token, [1], { size: 2 }),
+    'INVALID_ARGUMENT',
+    'cannot tell',
+  );
 });
 
 test('paginate, paginateRaw, current and size choose a page', async () => {
