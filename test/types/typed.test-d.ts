@@ -167,3 +167,34 @@ test('a projection has exactly its properties', async () => {
   // @ts-expect-error -- a relation says which properties
   projection(User, { posts: true });
 });
+
+test('"*" adds the columns to a projection', async () => {
+  const card = projection(Post, {
+    '*': true,
+    title: (title) => title.length,
+    author: { '*': true },
+  });
+  expectTypeOf(await card.getOne(manager, { id: 1 })).toEqualTypeOf<{
+    id: number;
+    title: number;
+    createdAt: Date;
+    author: {
+      id: number;
+      name: string;
+      age: number | null;
+      role: 'admin' | 'member';
+      nick: string | null;
+      address: { zip: string };
+    } | null;
+  }>();
+  // @ts-expect-error -- no such property
+  projection(User, { '*': true, nmae: true });
+});
+
+test('getOne gives an entity, and only an optimistic lock takes a version', async () => {
+  expectTypeOf(await users.setLock('optimistic', 1).getOne()).toEqualTypeOf<User | null>();
+  // @ts-expect-error -- rows are no entities
+  void users.select({ id: 'u.id' }).getOne();
+  // @ts-expect-error -- it takes aliases
+  users.setLock('pessimistic_write', 1);
+});

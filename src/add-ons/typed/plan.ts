@@ -35,6 +35,11 @@ export interface Order {
   readonly nulls: 'NULLS FIRST' | 'NULLS LAST' | undefined;
 }
 
+interface RowLock {
+  readonly mode: 'pessimistic_write';
+  readonly aliases: readonly string[] | undefined;
+}
+
 export interface Plan {
   readonly kind: 'plan';
   readonly table: Table;
@@ -49,7 +54,9 @@ export interface Plan {
   readonly order: readonly Order[];
   readonly limit?: number;
   readonly offset?: number;
-  /** Scopes and locks, which the builder takes as they are. */
+  /** A lock of the database, or the version or update date that `getOne` expects. */
+  readonly lock?: RowLock | { readonly version: number | Date } | undefined;
+  /** Scopes and what to do about a locked row, which the builder takes as they are. */
   readonly settings: readonly ((builder: Select) => unknown)[];
 }
 

@@ -1,7 +1,9 @@
-import type { EntityMetadata } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { invalidArgument, ScopekitError, show } from '../../errors.js';
 import { nearestName } from '../../nearest-name.js';
 import type { Column, Relation } from '../../typeorm/members.js';
+import { declaredMember } from '../../typeorm/metadata/declared-members.js';
+import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
 import { isRecord } from '../../values.js';
 import { assertRecursive, relationNamed } from './load-relations.js';
 
@@ -32,17 +34,36 @@ export interface Shape {
   readonly changes: readonly Change[];
 }
 
-function wholeEmbedded(entity: EntityMetadata, path: string): Record<string, true> {
+/** In a table that subclasses share, TypeORM gives their columns and embedded classes to the base class too. */
+function isOfSubclass(entity: EntityMetadata, { target, propertyPath }: Column): boolean {
+  return (
+    !declaredMember(entity.target, propertyPath) &&
+    subclassesInTable(entity).some(
+      (child) => child.target === target || declaredMember(child.target, propertyPath),
+    )
+  );
+}
+
+/** The properties that `find` loads of an entity, or of its embedded class at `prefix`. */
+function loadedProperties(entity: EntityMetadata, prefix: string): Record<string, true> {
   const inside = entity.columns.filter(
-    ({ propertyPath, isSelect, isVirtual }) =>
-      propertyPath.startsWith(`${path}.`) && isSelect && !isVirtual,
+    (column) =>
+      column.propertyPath.startsWith(prefix) &&
+      column.isSelect &&
+      !column.isVirtual &&
+      (prefix !== '' || !isOfSubclass(entity, column)),
   );
   return Object.fromEntries(
-    inside.map(({ propertyPath }) => [
-      propertyPath.slice(path.length + 1).split('.')[0] ?? '',
-      true,
-    ]),
+    inside.map(({ propertyPath }) => [propertyPath.slice(prefix.length).split('.')[0] ?? '', true]),
   );
+}
+
+/** Writes `'*'` out. What is named beside it wins, wherever it stands. */
+function spelledOut(entity: EntityMetadata, given: ObjectLiteral, prefix: string): ObjectLiteral {
+  if (!('*' in given)) return given;
+  const { '*': all, ...named } = given as Record<string, unknown>;
+  if (all !== true) throw invalidArgument('projection()', 'true for "*"', all);
+  return { ...loadedProperties(entity, prefix), ...named };
 }
 
 function relationAs(relation: Relation, value: unknown): (Part & { kind: 'relation' })['as'] {
@@ -63,7 +84,7 @@ function relationAs(relation: Relation, value: unknown): (Part & { kind: 'relati
 
 function partsOf(entity: EntityMetadata, given: unknown, prefix = ''): Part[] {
   if (!isRecord(given)) throw invalidArgument('projection()', 'an object of properties', given);
-  return Object.entries<unknown>(given).map(([name, value]): Part => {
+  return Object.entries<unknown>(spelledOut(entity, given, prefix)).map(([name, value]): Part => {
     const path = prefix + name;
     const change = typeof value === 'function' ? (value as Change) : undefined;
     const isWhole = value === true || change !== undefined;
@@ -72,7 +93,7 @@ function partsOf(entity: EntityMetadata, given: unknown, prefix = ''): Part[] {
         kind: 'embedded',
         name,
         change,
-        parts: partsOf(entity, isWhole ? wholeEmbedded(entity, path) : value, `${path}.`),
+        parts: partsOf(entity, isWhole ? { '*': true } : value, `${path}.`),
       };
     }
     const column = entity.columns.find(

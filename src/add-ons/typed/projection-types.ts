@@ -21,6 +21,9 @@ type Holding<Value, One> = Present<Value> extends readonly unknown[] ? One[] : O
 type Mapped<Value> = [Item<Value>] extends [Leaf] ? Stored<Value> : Holding<Value, Item<Value>>;
 
 export type Shape<Entity> = {
+  /** All the columns that `find` loads. */
+  '*'?: true;
+} & {
   [Key in Keys<Entity>]?:
     | ((value: Mapped<Entity[Key]>) => unknown)
     | ([Item<Entity[Key]>] extends [Leaf]
@@ -38,10 +41,25 @@ export type Exact<Entity, Given> = {
     ? Given[Key] extends true | string | ((...args: never[]) => unknown) | { getMany: unknown }
       ? unknown
       : Exact<Item<Entity[Key]>, Given[Key]>
-    : never;
+    : Key extends '*'
+      ? unknown
+      : never;
 };
 
-export type Projected<Entity, Given> = {
+/** Types do not tell a relation from an embedded class or from JSON. What has an `id` is taken for a relation. */
+type ColumnKeys<Entity> = {
+  [Key in Keys<Entity>]: 0 extends 1 & Entity[Key]
+    ? Key
+    : [Item<Entity[Key]>] extends [{ id: unknown }]
+      ? never
+      : Key;
+}[Keys<Entity>];
+
+export type Projected<Entity, Given> = '*' extends keyof Given
+  ? Named<Entity, Omit<Given, '*'> & Record<Exclude<ColumnKeys<Entity>, keyof Given>, true>>
+  : Named<Entity, Given>;
+
+type Named<Entity, Given> = {
   -readonly [Key in keyof Given & keyof Entity]: Given[Key] extends true
     ? Stored<Entity[Key]>
     : Given[Key] extends (...args: never[]) => infer Result

@@ -150,6 +150,11 @@ export interface TypedQuery<In extends Sources, Root, Row = undefined>
   groupBy(...paths: Path<In>[]): this;
   having<Name extends keyof Row & string>(selected: Name, test: Test<Row[Name]>): this;
   having<Value>(aggregate: (tools: Tools<In>) => Computed<Value>, test: Test<Value>): this;
+  andHaving<Name extends keyof Row & string>(selected: Name, test: Test<Row[Name]>): this;
+  andHaving<Value>(aggregate: (tools: Tools<In>) => Computed<Value>, test: Test<Value>): this;
+  /** As `orWhere`, it joins its condition to all that came before. */
+  orHaving<Name extends keyof Row & string>(selected: Name, test: Test<Row[Name]>): this;
+  orHaving<Value>(aggregate: (tools: Tools<In>) => Computed<Value>, test: Test<Value>): this;
   /** Adds a key to the order. */
   orderBy(
     key: Path<In> | (keyof Row & string) | ((tools: Tools<In>) => Computed<unknown>),
@@ -159,6 +164,8 @@ export interface TypedQuery<In extends Sources, Root, Row = undefined>
   /** Counts rows if there is a selection, and else entities. */
   limit(count: number): this;
   offset(count: number): this;
+  /** `getOne` throws unless the entity has this version, or this update date. */
+  setLock(mode: 'optimistic', version: number | Date): this;
   setLock(
     mode: 'pessimistic_read' | 'pessimistic_write' | 'for_no_key_update' | 'for_key_share',
     of?: (keyof In & string)[],
@@ -182,6 +189,12 @@ export interface TypedQuery<In extends Sources, Root, Row = undefined>
   stream(this: Rows<object>): AsyncGenerator<Row, void, undefined>;
   /** The entities of a query without a selection. */
   getMany(this: Rows<undefined>): Promise<Root[]>;
+  /** The first of them. */
+  getOne(this: Rows<undefined>): Promise<Root | null>;
+  getOneOrFail(this: Rows<undefined>): Promise<Root>;
+  /** The number of the selected rows, or else of entities, whatever the limit and the offset. */
+  getCount(): Promise<number>;
+  getManyAndCount(this: Rows<undefined>): Promise<[Root[], number]>;
   /** A page of the selected rows, or else of entities. */
   paginate<Count extends CountMode = 'exact'>(
     options?: PageOptions<Count>,

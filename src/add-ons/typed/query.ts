@@ -1,4 +1,10 @@
-import type { EntityManager, ObjectLiteral } from 'typeorm';
+import { types } from 'node:util';
+import {
+  type EntityManager,
+  EntityNotFoundError,
+  type EntityTarget,
+  type ObjectLiteral,
+} from 'typeorm';
 import { currentFrame, runInFrame } from '../../context.js';
 import { invalidArgument } from '../../errors.js';
 import {
@@ -13,6 +19,7 @@ import { dataSourceOf, type Select } from '../../typeorm/members.js';
 import { isRecord } from '../../values.js';
 import { ConditionMethods, groupOf, type Resolve } from './conditions.js';
 import { counted } from './counted.js';
+import { firstEntityOf } from './one-entity.js';
 import type { Source } from './path-types.js';
 import {
   type Aggregation,
@@ -29,7 +36,15 @@ import {
   unwrapped,
 } from './plan.js';
 import * as Types from './query-types.js';
-import { builderOfEntities, built, entitiesOf, pageOf, rowsOf, streamOf } from './running.js';
+import {
+  builderOfEntities,
+  built,
+  countOf,
+  entitiesOf,
+  pageOf,
+  rowsOf,
+  streamOf,
+} from './running.js';
 
 const AGGREGATIONS: readonly Aggregation[] = ['count', 'countDistinct', 'sum', 'avg', 'min', 'max'];
 
@@ -47,6 +62,12 @@ function termOf(call: string, given: unknown): Term {
 function checkedCount(call: string, count: unknown): number {
   if (typeof count === 'number' && Number.isSafeInteger(count) && count >= 0) return count;
   throw invalidArgument(call, 'a whole number from 0', count);
+}
+
+function checkedVersion(version: unknown): number | Date {
+  if ((typeof version === 'number' || types.isDate(version)) && Number.isFinite(Number(version)))
+    return version;
+  throw invalidArgument('setLock("optimistic")', 'a version as a number, or a Date', version);
 }
 
 /** `query-types.ts` has the types and the documentation of these methods. */
@@ -118,6 +139,21 @@ class Query extends ConditionMethods {
     });
   }
 
+  andHaving(given: unknown, test: unknown): this {
+    return this.having(given, test);
+  }
+
+  orHaving(given: unknown, test: unknown): this {
+    const { having: before } = this[PLAN];
+    const added: Condition = {
+      kind: 'test',
+      term: termOf('orHaving()', this.resolve(given)),
+      test,
+    };
+    if (before.length === 0) return this.with({ having: [added] });
+    return this.with({ having: [{ kind: 'OR', parts: [{ kind: 'AND', parts: before }, added] }] });
+  }
+
   orderBy(key: unknown, direction: Order['direction'] = 'ASC', nulls?: Order['nulls']): this {
     if (!['ASC', 'DESC'].includes(direction))
       throw invalidArgument('orderBy()', '"ASC" or "DESC"', direction);
@@ -139,15 +175,13 @@ class Query extends ConditionMethods {
     return this.with({ offset: checkedCount('offset()', count) });
   }
 
-  setLock(mode: 'pessimistic_write', of?: string[]): this {
+  setLock(mode: 'pessimistic_write' | 'optimistic', detail?: unknown): this {
+    if (mode === 'optimistic') return this.with({ lock: { version: checkedVersion(detail) } });
+    const of = detail ?? undefined;
+    if (of !== undefined && !Array.isArray(of))
+      throw invalidArgument(`setLock("${mode}")`, 'a list of aliases', of);
     const aliases = of?.map((alias) => checkedName('setLock()', alias));
-    return this.set((builder) =>
-      builder.setLock(
-        mode,
-        undefined,
-        aliases?.map((alias) => builder.escape(alias)),
-      ),
-    );
+    return this.with({ lock: { mode, aliases } });
   }
 
   setOnLocked(action: 'nowait'): this {
@@ -189,6 +223,24 @@ class Query extends ConditionMethods {
 
   getMany(): Promise<ObjectLiteral[]> {
     return entitiesOf(this.manager, this[PLAN]);
+  }
+
+  getOne(): Promise<ObjectLiteral | null> {
+    return firstEntityOf(this.manager, this[PLAN]);
+  }
+
+  async getOneOrFail(): Promise<ObjectLiteral> {
+    const entity = await this.getOne();
+    if (entity) return entity;
+    throw new EntityNotFoundError(this[PLAN].table as EntityTarget<ObjectLiteral>, {});
+  }
+
+  getCount(): Promise<number> {
+    return countOf(this.manager, this[PLAN]);
+  }
+
+  async getManyAndCount(): Promise<[ObjectLiteral[], number]> {
+    return [await this.getMany(), await this.getCount()];
   }
 
   paginate(options?: PageOptions<CountMode>): Promise<Page<ObjectLiteral, CountMode>> {

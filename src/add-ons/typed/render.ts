@@ -90,6 +90,7 @@ class Rendering {
     builder
       .limit(plan.limit ?? (plan.offset && use !== 'page' ? Number.MAX_SAFE_INTEGER : undefined))
       .offset(plan.offset);
+    this.lock(plan);
     for (const setting of plan.settings) setting(builder);
     return this.selection;
   }
@@ -228,6 +229,14 @@ class Rendering {
         'UNSUPPORTED_DATABASE',
         `distinctOn() works on PostgreSQL, and not on ${dataSource.options.type}.`,
       );
+  }
+
+  private lock({ lock }: Plan): void {
+    if (!lock) return;
+    if ('version' in lock)
+      throw wrongQuery('checks an optimistic lock only in getOne() and getOneOrFail().');
+    const tables = lock.aliases?.map((alias) => this.builder.escape(alias));
+    this.builder.setLock(lock.mode, undefined, tables);
   }
 
   private order({ order }: Plan, use: Use): void {

@@ -15,6 +15,9 @@ import { runnerOf } from '../../typeorm/writes.js';
 import { isPlan, type Plan, wrongQuery } from './plan.js';
 import { render, type Use } from './render.js';
 
+/** A limit that cuts nothing, and to which an offset can still be added. */
+const ALL = Math.floor(Number.MAX_SAFE_INTEGER / 2);
+
 interface Built {
   readonly builder: Select;
   /** The names in the selection that any database can sort by. */
@@ -57,8 +60,7 @@ export async function rowsOf(manager: EntityManager, plan: Plan): Promise<Object
 /** As one page, since that counts entities under any join and any order. */
 export async function entitiesOf(manager: EntityManager, plan: Plan): Promise<ObjectLiteral[]> {
   const builder = builderOfEntities(manager, plan);
-  const limit = Math.floor(Number.MAX_SAFE_INTEGER / 2);
-  return (await paginate(builder, { limit, maxLimit: limit, count: 'none' })).items;
+  return (await paginate(builder, { limit: ALL, maxLimit: ALL, count: 'none' })).items;
 }
 
 export async function pageOf(
@@ -76,6 +78,14 @@ export async function pageOf(
     hasKeys ? [] : sortable,
   );
   return { ...page, items: page.items.map(read) };
+}
+
+/** Like TypeORM's `getCount`, it counts past any limit and offset, also a scope's, and locks no row. */
+export async function countOf(manager: EntityManager, plan: Plan): Promise<number> {
+  const lock = plan.lock && 'version' in plan.lock ? plan.lock : undefined;
+  const whole = { ...plan, limit: ALL, offset: 0, lock };
+  // A page knows how to count entities under any join, and rows under any grouping.
+  return (await pageOf(manager, whole, { limit: 1, count: 'exact' })).meta.totalItems ?? 0;
 }
 
 /** TypeORM gives back the connection of a stream only at its end, and so never after a `break`. */

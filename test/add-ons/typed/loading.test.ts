@@ -78,6 +78,26 @@ describe('on users', () => {
     await refused(() => chain.getOne(manager(), { id: 5 }), 'CIRCULAR_DEPENDENCY', '4 → 1 → 4');
   });
 
+  test('"*" stands for the columns that find loads, and what is named beside it wins', async () => {
+    const card = projection(User, {
+      name: (name) => name.length,
+      '*': true,
+      profile: { '*': true },
+      notes: 'id',
+    });
+    const [loaded] = await all({ where: { id: 1 } });
+    const profile = { id: 1, city: 'Oslo', avatar: 'none' };
+    for (const given of [{ id: 1 }, { ...loaded, password: 'held' }])
+      expect(plain(await card.getOne(manager(), given))).toStrictEqual(
+        plain({ ...loaded, name: 9, profile, notes: [1, 2] }),
+      );
+    await refused(
+      () => projection(User, { '*': false }).getOne(manager(), loaded),
+      'INVALID_ARGUMENT',
+      '"*"',
+    );
+  });
+
   test('a projection loads what is missing, gives plain objects, and changes nothing', async () => {
     const title = projection(Note, { title: true }).map((note) => note.title.toUpperCase());
     const card = projection(User, {
@@ -286,8 +306,13 @@ describe('with listeners and subclasses', () => {
   class Greeting extends Act {
     @ManyToOne(() => Person, { createForeignKeyConstraints: false }) target;
   }
+  class Quote {
+    @Column('varchar', { nullable: true }) text;
+  }
   @ChildEntity('reply')
   class Reply extends Act {
+    @Column('int', { nullable: true }) depth;
+    @Column(() => Quote) quote;
     @ManyToOne(() => Act, { createForeignKeyConstraints: false }) target;
   }
   const acts = [
@@ -309,6 +334,12 @@ describe('with listeners and subclasses', () => {
     expect(await projection(Person, { name: true }).getOne(manager, { id: 1 })).toEqual({
       name: '?',
     });
+  });
+
+  test('"*" leaves out the columns of subclasses', async () => {
+    const whole = (Class) => projection(Class, { '*': true }).getOne(db.source.manager, { id: 2 });
+    expect(await whole(Act)).toStrictEqual({ id: 2 });
+    expect(await whole(Reply)).toStrictEqual({ id: 2, depth: null, quote: { text: null } });
   });
 
   test('rows that are listed under their base class keep their own', async () => {

@@ -4,23 +4,34 @@ import {
   ChildEntity,
   Column,
   Entity,
+  EntityNotFoundError,
   ILike,
   In,
   IsNull,
   LessThan,
   MoreThan,
   Not,
+  OptimisticLockVersionMismatchError,
   Or,
   ManyToOne,
   OneToMany,
   PrimaryColumn,
   Raw,
   TableInheritance,
+  UpdateDateColumn,
+  VersionColumn,
 } from 'typeorm';
 import { DefaultScopes, Scopes } from 'typeorm-scopekit';
 import { typedQuery } from 'typeorm-scopekit/typed';
 import { describe, expect, test } from 'vitest';
-import { database, ids, idsInOrder, refused, useDatabase } from '../../support/database.js';
+import {
+  database,
+  ids,
+  idsInOrder,
+  insertRows,
+  refused,
+  useDatabase,
+} from '../../support/database.js';
 import { seedShop, shop, ShopItem, ShopShelf } from '../../support/schemas/shop.js';
 import { Note, Profile, User, useStaff } from '../../support/schemas/staff.js';
 import { asOrg } from '../../support/schemas/tenants.js';
@@ -309,6 +320,84 @@ test.skipIf(database === 'sqlite')('a lock holds until its transaction ends', ()
     ).rejects.toThrow(/lock/i);
   }),
 );
+
+test('getOne gives the first visible entity, under any join and order', async () => {
+  const byWords = users().innerJoin('u.notes', 'n').orderBy('n.words', 'DESC');
+  expect(await byWords.getOne()).toMatchObject({ id: 1, name: 'Alpha One' });
+  expect((await byWords.offset(1).getOneOrFail()).id).toBe(2);
+  expect(await byWords.limit(0).getOne()).toBe(null);
+  expect(await users().where('u.id', 6).getOne()).toBe(null);
+  await expect(users().where('u.id', 7).getOneOrFail()).rejects.toThrow(EntityNotFoundError);
+  await refused(() => users().select({ id: 'u.id' }).getOne(), 'INVALID_ARGUMENT', 'no entities');
+});
+
+test('getCount counts entities, or selected rows, past the limit and without a lock', async () => {
+  const writers = users().innerJoin('u.notes', 'n');
+  expect(await users().limit(2).offset(1).setLock('pessimistic_write').getCount()).toBe(5);
+  expect(await users().where('u.id', 6).getCount()).toBe(0);
+  expect(await writers.getCount()).toBe(2);
+  expect(await writers.select({ title: 'n.title' }).getCount()).toBe(3);
+  expect(await writers.select({ title: 'n.title' }).distinct().getCount()).toBe(2);
+  expect(await users().select({ age: 'u.age' }).groupBy('u.age').getCount()).toBe(4);
+  const [some, total] = await users().orderBy('u.id').limit(2).getManyAndCount();
+  expect([idsInOrder(some), total]).toEqual([[1, 2], 5]);
+});
+
+test('orHaving joins its condition to all that came before', async () => {
+  const ages = users()
+    .select(({ count }) => ({ age: 'u.age', size: count() }))
+    .groupBy('u.age')
+    .orderBy('age');
+  const found = async (query) => (await query.getRawMany()).map(({ age }) => age);
+  const either = ages.having('size', 1).having('age', 40).orHaving('size', 2);
+  expect(await found(either)).toEqual([18, 40]);
+  expect(await found(either.andHaving('age', LessThan(30)))).toEqual([18]);
+  expect(await found(ages.orHaving(({ count }) => count(), 2))).toEqual([18]);
+});
+
+describe('with versions', () => {
+  @Scopes({ second: (qb, alias) => qb.orderBy(`${alias}.id`).skip(1).take(1) })
+  @Entity('draft')
+  class Draft {
+    @PrimaryColumn('int') id;
+    @VersionColumn() version;
+    @UpdateDateColumn() updatedAt;
+  }
+  const own = useDatabase([Draft], {
+    seed: (source) =>
+      insertRows(
+        source,
+        'draft',
+        [1, 2, 3].map((id) => ({ id, version: id })),
+      ),
+  });
+  const drafts = () => typedQuery(own.source.manager, Draft, 'd');
+
+  test('an optimistic lock lets getOne give only the expected version or update date', async () => {
+    const locked = (version) => drafts().where('d.id', 2).setLock('optimistic', version);
+    const { updatedAt } = await locked(2).getOne();
+    expect((await locked(updatedAt).getOneOrFail()).id).toBe(2);
+    for (const stale of [0, 1, new Date(0)])
+      await expect(locked(stale).getOne()).rejects.toThrow(OptimisticLockVersionMismatchError);
+    for (const method of ['getMany', 'getCount', 'paginate'])
+      await refused(() => locked(2)[method](), 'INVALID_ARGUMENT', 'only in getOne()');
+    await refused(() => locked(undefined), 'INVALID_ARGUMENT', 'a version');
+    await refused(
+      () => users().setLock('optimistic', 1).getOne(),
+      'INVALID_ARGUMENT',
+      '@VersionColumn',
+    );
+    await refused(() => users().setLock('pessimistic_write', 1), 'INVALID_ARGUMENT', 'aliases');
+  });
+
+  test("a scope's window holds for getOne, and not for getCount", async () => {
+    const second = drafts().scoped('second');
+    expect([await second.getOne(), await second.getCount()]).toEqual([
+      (await second.getMany())[0],
+      3,
+    ]);
+  });
+});
 
 test('distinctOn takes the first row of each, or is refused by name', async () => {
   const query = users()
