@@ -260,9 +260,20 @@ function project(version, kind, files) {
       run('sh', ['-c', `echo ${answer} | script -qec '${bin} ${line} --root ${root}' /dev/null`], {
         env: { DB: JSON.stringify(options) },
       }),
+    /** Its reader has left before it prints. Gives what it wrote to stderr, and its exit code. */
+    unread: (line) =>
+      run(
+        'sh',
+        ['-c', `exec 3>&1; { ${bin} ${line} --root ${root} 2>&3; echo $? >&3; } | head -c 0`],
+        {
+          env: { DB: JSON.stringify(options) },
+        },
+      ),
     async rows(sql) {
       const source = await new DataSource(options).initialize();
-      return (await source.query(sql).finally(() => source.destroy())).map(Object.values);
+      const result = await source.query(sql).finally(() => source.destroy());
+      // MySQL answers DDL with an object.
+      return Array.isArray(result) ? result.map(Object.values) : [];
     },
   };
 }
@@ -433,6 +444,32 @@ describe.each([
 
 const app = () => project('1', 'postgres', { 'package.json': {}, ...typescriptApp('') });
 
+test.each(kinds)('the flags of typeorm-seeding and typeorm-extension work on %s', async (kind) => {
+  const config = `module.exports = [
+    { type: 'sqljs', location: 'usual.sqlite' },
+    { ...JSON.parse(process.env.DB), name: 'test', entities: ['fact.js'] },
+  ];`;
+  const { root, scopekit, failure, rows, unread } = project('1', kind, {
+    'package.json': {},
+    'ormconfig.js': config,
+    'db/other.js': config,
+    'fact.js': `exports.Fact = new (require('typeorm').EntitySchema)({ name: 'fact', columns: { id: { type: 'int', primary: true } } });`,
+    'src/database/seeds/facts.js': `module.exports = class Facts { run(_, source) { return source.manager.insert('fact', { id: 7 }); } };`,
+  });
+  expect(await scopekit('db:create --connection test --synchronize no')).toMatch(
+    /^Created [^\n]*\n$/,
+  );
+  await scopekit('db:create -f db/other -c test -s yes');
+  expect(await unread('seed -n db/other.js -c test -s Facts')).toBe('0\n');
+  await rows('ALTER TABLE fact ADD legacy int DEFAULT 1');
+  expect(await failure('db:create -c test --synchronize yes')).toContain('may lose data');
+  expect(await failure('db:create -c test -s maybe')).toContain('takes yes or no');
+  expect(await failure('db:drop -c tset --yes')).toContain('no connection "tset"');
+  writeFiles(root, { 'data-source.js': config });
+  expect(await failure('db:drop -c test --yes')).toMatch(/data-source.js or .*ormconfig.js/);
+  expect(await rows('SELECT id, legacy FROM fact')).toEqual([[7, 1]]);
+});
+
 test('db:drop asks on a terminal', async () => {
   const { name, scopekit, onTerminal } = app();
   await scopekit('db:create');
@@ -539,14 +576,16 @@ test('config masks secrets', async () => {
 });
 
 test('it helps, and says in one line what is wrong', async () => {
-  const { scopekit, failure } = app();
+  const { scopekit, failure, unread } = app();
   expect(await scopekit('--help')).toMatch(
-    /db:create[^]*db:drop[^]*db:setup[^]*seed[^]*config[^]*--dataSource/,
+    /db:create[^]*db:drop[^]*db:setup[^]*seed[^]*config[^]*--dataSource[^]*<name> {2,}Connect/,
   );
+  expect(await unread('--help')).toBe('0\n');
   for (const [line, message] of [
     ['db:craete', 'Did you mean db:create?'],
     ['seed --sed x', "'--sed'"],
     ['db:create --yes', 'does not take --yes'],
+    ['seed -d a.ts -n b.ts', 'Name the file once'],
     ['seed Owners', 'does not take "Owners"'],
     ['seed -d nope.ts', 'There is no file'],
     ['seed -d src/kind.ts', 'must export one DataSource'],

@@ -19,7 +19,9 @@ const typeormUnderTest = {
  * over hundreds of modules than most of those files take over their tests.
  */
 export async function setup() {
-  const addOns = readdirSync('src/add-ons').filter((name) => !['cli', 'insertion'].includes(name));
+  const addOns = readdirSync('src/add-ons').filter(
+    (name) => !['app-files', 'cli', 'insertion'].includes(name),
+  );
   const { build } = await import('tsup');
   await build({
     config: false,

@@ -1,69 +1,24 @@
 import type { DataSource } from 'typeorm';
 import { databaseOf } from '../../dialects/servers/database-servers.js';
 import { requirePostgres } from '../audit/internal.js';
-import { buildSchema, createDatabase } from '../database/internal.js';
+import { assertChangesNoTable, buildSchema, createDatabase } from '../database/internal.js';
 import { requirePostgres as requirePolicies, rolesFrom } from '../row-security/internal.js';
 import { configured } from '../seeding/internal.js';
 import { setUpAudit } from './audit-setup.js';
 import { printCheck } from './check.js';
 import { dataSourceFile, whileOpen } from './data-source.js';
+import type { Flags } from './flags.js';
 import { masked } from './masked.js';
 import { writeMigration } from './migration-file.js';
 import { prepareSeeding } from './seed.js';
 import { confirm, withProgress } from './terminal.js';
 
-export const FLAGS = {
-  dataSource: {
-    type: 'string',
-    short: 'd',
-    value: '<file>',
-    about: 'The file that exports the DataSource',
-  },
-  root: {
-    type: 'string',
-    short: 'r',
-    value: '<folder>',
-    about: 'The folder that paths and globs start from',
-  },
-  seed: {
-    type: 'string',
-    short: 's',
-    multiple: true,
-    value: '<Name>',
-    about: 'Run only this seeder; may be repeated',
-  },
-  'random-seed': { type: 'string', value: '<n>', about: 'Make faker give the same data each time' },
-  'initial-database': {
-    type: 'string',
-    value: '<name>',
-    about: 'Connect to this one to create or drop',
-  },
-  data: { type: 'boolean', about: 'Also check the stored rows' },
-  json: { type: 'boolean', about: 'Print the check as JSON' },
-  diagram: { type: 'boolean', about: 'Print boundaries and cascades as Mermaid' },
-  role: { type: 'string', value: '<name>', about: 'The role that the app connects as (app)' },
-  'admin-role': {
-    type: 'string',
-    value: '<name>',
-    about: 'The role for admin code (<role>_admin)',
-  },
-  yes: { type: 'boolean', short: 'y', about: 'Drop without asking' },
-  verbose: { type: 'boolean', about: 'Print an error in full' },
-  help: { type: 'boolean', short: 'h', about: 'Print this' },
-} as const;
-
-type ValueOf<Flag> = Flag extends { multiple: true }
-  ? string[]
-  : Flag extends { type: 'string' }
-    ? string
-    : boolean;
-
-export type Flags = { [Name in keyof typeof FLAGS]?: ValueOf<(typeof FLAGS)[Name]> };
-
 interface Command {
   readonly about: string;
   readonly argument?: string;
   readonly flags: readonly (keyof Flags)[];
+  /** It cannot be undone. */
+  readonly isFinal?: boolean;
   run(dataSource: DataSource, flags: Flags, argument: string): Promise<void> | void;
 }
 
@@ -80,6 +35,16 @@ async function create({ options }: DataSource, flags: Flags): Promise<void> {
   );
 }
 
+/** Tables that exist are never changed, as synchronizing drops each column that the entities lack. */
+async function buildTables(dataSource: DataSource): Promise<void> {
+  await whileOpen(dataSource, async () => {
+    await assertChangesNoTable(dataSource, 'Write a migration, or drop the database.');
+    await withProgress('The schema', () => dataSource.synchronize());
+    console.log('The schema is synchronized.');
+    await setUpAudit(dataSource, 'synchronized');
+  });
+}
+
 export const COMMANDS: Record<string, Command> = {
   check: {
     about: 'List the boundaries, and find what is missing',
@@ -89,13 +54,20 @@ export const COMMANDS: Record<string, Command> = {
 
   'db:create': {
     about: 'Create the database, unless it exists',
-    flags: ['initial-database'],
-    run: create,
+    flags: ['initial-database', 'synchronize'],
+    async run(dataSource, flags) {
+      const { synchronize: answer = 'no' } = flags;
+      if (!['yes', 'no'].includes(answer))
+        throw new Error(`--synchronize takes yes or no, not "${answer}".`);
+      await create(dataSource, flags);
+      if (answer === 'yes') await buildTables(dataSource);
+    },
   },
 
   'db:drop': {
     about: 'Drop the database, after asking',
     flags: ['initial-database', 'yes'],
+    isFinal: true,
     async run({ options }, flags) {
       const database = databaseOf(options, flags['initial-database']);
       const named = `database "${database.name}" ${database.place}`;
@@ -144,7 +116,7 @@ export const COMMANDS: Record<string, Command> = {
       requirePostgres(dataSource);
       const up = ['await installAudit(queryRunner);'];
       const audit = { title: 'Audit', subpath: 'audit', about: 'the audit trail', up };
-      console.log(`Wrote ${writeMigration(audit, folder, dataSourceFile(flags.dataSource))}.`);
+      console.log(`Wrote ${writeMigration(audit, folder, dataSourceFile(flags))}.`);
     },
   },
 
@@ -152,7 +124,8 @@ export const COMMANDS: Record<string, Command> = {
     about: 'Write a migration that installs the policies',
     argument: '<folder>',
     flags: ['role', 'admin-role'],
-    run(dataSource, { dataSource: file, role = 'app', 'admin-role': adminRole }, folder) {
+    run(dataSource, flags, folder) {
+      const { role = 'app', 'admin-role': adminRole } = flags;
       requirePolicies(dataSource);
       rolesFrom('row-security:migration', role, adminRole);
       const quoted = (text: string): string =>
@@ -169,7 +142,7 @@ export const COMMANDS: Record<string, Command> = {
         ],
       };
       console.log(
-        `Wrote ${writeMigration(policies, folder, dataSourceFile(file))}, for the role "${role}".`,
+        `Wrote ${writeMigration(policies, folder, dataSourceFile(flags))}, for the role "${role}".`,
       );
     },
   },

@@ -1,27 +1,45 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { resolve } from 'node:path';
 import { type DataSource, InstanceChecker } from 'typeorm';
 import { UNTOUCHED } from '../../dialects/servers/database.js';
-import { exportsOf, filesOf, loader } from '../seeding/internal.js';
+import {
+  checkedPlace,
+  configFile,
+  dataSourceIn,
+  exportsOf,
+  filesOf,
+  isFile,
+  loader,
+  usualFiles,
+} from '../app-files/index.js';
 import { importAsTypeorm } from '../../typeorm/files.js';
 import { TYPESCRIPT_FILE, compilerOfApp } from './compiler.js';
 import { ModuleRunner } from './module-runner.js';
-import { oneLine } from './terminal.js';
 
-const USUAL_FILES = ['', 'src/'].flatMap((folder) =>
-  ['ts', 'js'].map((type) => `${folder}data-source.${type}`),
-);
+/** The flags that choose the data source. */
+interface SourceFlags {
+  dataSource?: string;
+  configName?: string;
+  connection?: string;
+}
 
-export function dataSourceFile(given: string | undefined): string {
-  const file = given ?? USUAL_FILES.find((candidate) => existsSync(candidate));
-  if (file === undefined)
-    throw new Error('Name the file that exports your DataSource: -d src/data-source.ts');
-  const path = ['', '.ts', '.js']
-    .map((ending) => resolve(file + ending))
-    .find((candidate) => existsSync(candidate));
-  if (path) return path;
-  throw new Error(`There is no file ${resolve(file)}.`);
+/** A `data-source` file goes before an ormconfig, but what `isFinal` is not done on a guess between them. */
+export function dataSourceFile(flags: SourceFlags, isFinal = false): string {
+  const { dataSource: given } = flags;
+  const { root, configName } = checkedPlace('The command', { ...flags, root: process.cwd() });
+  if (given !== undefined && configName !== undefined)
+    throw new Error('Name the file once, with --dataSource or with --configName.');
+  const { dataSources, ormconfigs } = usualFiles(root);
+  const usual = isFinal && ormconfigs.length > 0 ? undefined : dataSources[0];
+  const name =
+    given === undefined
+      ? (configName ?? usual)
+      : (['', '.ts', '.js'].map((ending) => given + ending).find(isFile) ?? given);
+  return configFile(
+    root,
+    name,
+    'Name the file that exports your DataSource: -d src/data-source.ts',
+  );
 }
 
 /** As under ts-node, or with `--import tsx`. */
@@ -43,20 +61,10 @@ function useCompiler(): void {
   };
 }
 
-export async function loadDataSource(given: string | undefined): Promise<DataSource> {
-  const file = dataSourceFile(given);
+export function loadDataSource(flags: SourceFlags, isFinal?: boolean): Promise<DataSource> {
+  const file = dataSourceFile(flags, isFinal);
   useCompiler();
-  const module = await loader.load(file).catch((cause: unknown) => {
-    throw new Error(`${file} could not be loaded: ${oneLine(cause)}`, { cause });
-  });
-  const exported = await Promise.all(exportsOf(module).map((value) => Promise.resolve(value)));
-  const [dataSource, ...others] = new Set(
-    exported.filter((value) => InstanceChecker.isDataSource(value)),
-  );
-  if (dataSource && others.length === 0) return dataSource;
-  throw new Error(
-    `${file} must export one DataSource, and exports ${dataSource ? others.length + 1 : 'none'}.`,
-  );
+  return dataSourceIn(file, { root: process.cwd(), connection: flags.connection });
 }
 
 /** TypeORM would load the files of its globs by itself: not as TypeScript, and as other classes than the seeders import. */

@@ -7,6 +7,13 @@ function exit(code: number): void {
   process.stderr.write('', () => process.stdout.write('', () => process.exit(code)));
 }
 
+// A reader such as `head` may leave early. The work goes on without it, and the exit code still says how that went.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
 // A seeder that waits for what never comes lets the process end by itself, with nothing committed.
 process.exitCode = 1;
 

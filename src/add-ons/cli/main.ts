@@ -1,13 +1,18 @@
-import { parseArgs } from 'node:util';
 import { nearestName } from '../../nearest-name.js';
-import { COMMANDS, type Flags, FLAGS } from './commands.js';
+import { COMMANDS } from './commands.js';
 import { loadDataSource } from './data-source.js';
+import { type Flags, FLAGS, parsed } from './flags.js';
 
-const COMMON: readonly (keyof Flags)[] = ['dataSource', 'root', 'verbose', 'help'];
+const COMMON: readonly (keyof Flags)[] = [
+  'dataSource',
+  'configName',
+  'connection',
+  'root',
+  'verbose',
+  'help',
+];
 
 function help(): string {
-  const table = (rows: string[][]): string =>
-    rows.map(([left = '', right]) => `  ${left.padEnd(32)}${right ?? ''}`).join('\n');
   const commands = Object.entries(COMMANDS).map(([name, { argument = '', about }]) => [
     `${name} ${argument}`,
     about,
@@ -16,17 +21,10 @@ function help(): string {
     `${'short' in flag ? `-${flag.short}, ` : '    '}--${name} ${'value' in flag ? flag.value : ''}`,
     flag.about,
   ]);
+  const width = Math.max(...[...commands, ...flags].map(([left = '']) => left.length)) + 2;
+  const table = (rows: string[][]): string =>
+    rows.map(([left = '', right]) => `  ${left.padEnd(width)}${right ?? ''}`).join('\n');
   return `Usage: scopekit <command> -d <data source file> [options]\n\nCommands:\n${table(commands)}\n\nOptions:\n${table(flags)}`;
-}
-
-function parsed(args: string[]): { values: Flags; positionals: string[] } {
-  try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
-  } catch (cause) {
-    throw new Error(`${(cause as Error).message.split(/\.\s/)[0] ?? ''}. See scopekit --help.`, {
-      cause,
-    });
-  }
 }
 
 export async function main(args: string[]): Promise<void> {
@@ -57,5 +55,5 @@ export async function main(args: string[]): Promise<void> {
     );
   }
   if (values.root !== undefined) process.chdir(values.root);
-  await command.run(await loadDataSource(values.dataSource), values, rest[0] ?? '');
+  await command.run(await loadDataSource(values, command.isFinal), values, rest[0] ?? '');
 }

@@ -66,7 +66,9 @@ export function writeMigration(
     Date.now(),
     ...files.map((file) => Number(/^\d{13}(?=-)/.exec(file)?.[0] ?? 0) + 1),
   );
-  const extension = extname(dataSourceFile);
+  const own = extname(dataSourceFile);
+  // An ormconfig.json says nothing about the app's language.
+  const extension = own !== '.json' ? own : existsSync('tsconfig.json') ? '.ts' : '.js';
   const isModule = extension === '.mjs' || (extension === '.js' && isModuleFolder(resolve(folder)));
   const language = extension.endsWith('ts') ? 'ts' : isModule ? 'esm' : 'cjs';
 

@@ -57,7 +57,7 @@ export async function prepareSeeding(
     await runInOrder(
       dataSource,
       all.filter(({ name }) => names?.includes(name) ?? true),
-      (name, run) => reporting(dataSource, name, run),
+      { around: (name, run) => reporting(dataSource, name, run) },
     );
     console.log('Seeded.');
   };

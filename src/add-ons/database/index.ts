@@ -1,1 +1,2 @@
+export { buildConnectionOptions } from './connection-options.js';
 export { createDatabase, dropDatabase } from './create-and-drop.js';

@@ -1,4 +1,4 @@
 // What the command and seeding need beside the public names.
 
 export { createDatabase } from './create-and-drop.js';
-export { buildSchema } from './schema.js';
+export { assertChangesNoTable, buildSchema } from './schema.js';

@@ -2,7 +2,7 @@ import type { DataSource, DataSourceOptions } from 'typeorm';
 import { missingSetup } from '../../errors.js';
 
 /** `synchronize` drops each column that the entities lack. */
-async function assertChangesNoTable(dataSource: DataSource): Promise<void> {
+export async function assertChangesNoTable(dataSource: DataSource, remedy: string): Promise<void> {
   const paths = dataSource.entityMetadatas
     .filter((entity) => entity.synchronize)
     .map(({ tablePath }) => tablePath);
@@ -14,7 +14,7 @@ async function assertChangesNoTable(dataSource: DataSource): Promise<void> {
   )
     return;
   throw missingSetup(
-    'The tables differ from the entities, and synchronizing may lose data. Write a migration, drop the database, or set "synchronize" to allow it.',
+    `The tables differ from the entities, and synchronizing may lose data. ${remedy}`,
   );
 }
 
@@ -36,7 +36,11 @@ export async function buildSchema(
     );
   }
   await clear();
-  if (!hasMigrations && !synchronize) await assertChangesNoTable(dataSource);
+  if (!hasMigrations && !synchronize)
+    await assertChangesNoTable(
+      dataSource,
+      'Write a migration, drop the database, or set "synchronize" to allow it.',
+    );
   await (hasMigrations ? dataSource.runMigrations() : dataSource.synchronize());
   return hasMigrations ? 'migrated' : 'synchronized';
 }

@@ -5,7 +5,7 @@ import { insertInOrder, type NewRows, type Reference } from '../insertion/index.
 import { buildMany, type Recipe } from './build.js';
 import { isAmount, MAX_ROWS } from './definitions.js';
 import { Graph, metadataOf } from './graph.js';
-import { currentDataSource, inOneTransaction, session } from './session.js';
+import { currentDataSource, inOneTransaction, opened, session } from './session.js';
 import { runWaiting, type Steps } from './sync-or-async.js';
 
 export function making(
@@ -41,8 +41,9 @@ export async function creating(
   recipe: Recipe,
   amount: unknown,
   options: SaveOptions = {},
+  given?: DataSource,
 ): Promise<ObjectLiteral[]> {
-  const dataSource = currentDataSource();
+  const dataSource = await (given === undefined ? currentDataSource() : opened(given));
   return inOneTransaction(dataSource, async ({ manager }) => {
     const graph = new Graph(dataSource);
     const made = await runWaiting(making(recipe, amount, graph));

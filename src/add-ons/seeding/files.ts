@@ -1,10 +1,6 @@
-import { existsSync, statSync } from 'node:fs';
-import { basename, resolve } from 'node:path';
 import type { DataSource } from 'typeorm';
 import { invalidArgument, missingSetup } from '../../errors.js';
-import { shared } from '../../shared-state.js';
-import { globAsTypeorm, importAsTypeorm } from '../../typeorm/files.js';
-import { isRecord } from '../../values.js';
+import { exportsOf, filesOf, loader } from '../app-files/index.js';
 
 /**
  * Where seeders and factories are, for the options of a data source.
@@ -16,41 +12,6 @@ export interface SeedingOptions {
   /** Globs, or seeder classes. */
   seeds?: readonly (string | (new () => object))[];
   factories?: readonly string[];
-}
-
-/** The command replaces this where it has to compile TypeScript itself. */
-export const loader = shared('fileLoader', () => ({ load: importAsTypeorm }));
-
-const byName = new Intl.Collator('en', { numeric: true });
-
-/** Sorted by file name, with 2 before 10. */
-export async function filesOf(patterns: readonly string[]): Promise<string[]> {
-  // A path may hold characters that a glob gives a meaning, as a folder named "app (old)" does.
-  const isFile = (pattern: string): boolean => existsSync(pattern) && statSync(pattern).isFile();
-  const globs = patterns
-    .filter((pattern) => !isFile(pattern))
-    .map((pattern) => (process.platform === 'win32' ? pattern.replaceAll('\\', '/') : pattern));
-  const found = globs.length > 0 ? await globAsTypeorm(globs) : [];
-  return [...new Set([...patterns.filter(isFile), ...found].map((file) => resolve(file)))]
-    .filter((file) => /(?<!\.d)\.[cm]?[jt]s$/.test(file))
-    .sort(
-      (one, other) => byName.compare(basename(one), basename(other)) || byName.compare(one, other),
-    );
-}
-
-/** All that a module exports, whichever of the two module systems it was written for. */
-export function exportsOf(module: unknown): unknown[] {
-  if (!isRecord(module)) return [module];
-  const inner: unknown = module.default;
-  // What `module.exports =` gave.
-  const whole = inner === undefined ? [module] : [];
-  return [
-    ...new Set([
-      ...whole,
-      ...Object.values<unknown>(module),
-      ...(isRecord(inner) ? Object.values<unknown>(inner) : []),
-    ]),
-  ];
 }
 
 export async function loadFiles(what: string, patterns: readonly string[]): Promise<unknown[]> {

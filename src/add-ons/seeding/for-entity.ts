@@ -1,3 +1,4 @@
+import type { DataSource } from 'typeorm';
 import { invalidArgument } from '../../errors.js';
 import { declaredMember } from '../../typeorm/metadata/declared-members.js';
 import { nameOf } from '../../typeorm/metadata/registry.js';
@@ -6,12 +7,12 @@ import { seedsOf, type Target } from './definitions.js';
 import { creating, making } from './engine.js';
 import { runAtOnce } from './sync-or-async.js';
 
-interface Options<Entity> {
+export interface Options<Entity> {
   /** Properties of this entity that stay empty. */
   skipProperties?: readonly (keyof Entity & string)[];
 }
 
-interface EntitySeeder<Entity> {
+export interface EntitySeeder<Entity> {
   /** Saves nothing. */
   create(options?: Options<Entity>): Entity;
   createMany(amount: number, options?: Options<Entity>): Entity[];
@@ -20,12 +21,16 @@ interface EntitySeeder<Entity> {
 }
 
 /**
- * Makes entities as their `@Seed` decorators, or their definition, say.
+ * Makes entities as their `@Seed` decorators, or their definition, say. They are saved to `dataSource`, or else to
+ * that of `useSeeding`.
  *
  * @example
  * await forEntity(User).persistMany(10, { skipProperties: ['posts'] });
  */
-export function forEntity<Entity extends object>(entity: Target<Entity>): EntitySeeder<Entity> {
+export function forEntity<Entity extends object>(
+  entity: Target<Entity>,
+  dataSource?: DataSource,
+): EntitySeeder<Entity> {
   const name = nameOf(entity);
   const recipeOf = ({ skipProperties = [] }: Options<Entity> = {}): Recipe => {
     const skipped = [skipProperties].flat();
@@ -39,7 +44,7 @@ export function forEntity<Entity extends object>(entity: Target<Entity>): Entity
   const createMany = (amount: number, options?: Options<Entity>): Entity[] =>
     runAtOnce(making(recipeOf(options), amount), name) as Entity[];
   const persistMany = async (amount: number, options?: Options<Entity>): Promise<Entity[]> =>
-    (await creating(recipeOf(options), amount)) as Entity[];
+    (await creating(recipeOf(options), amount, {}, dataSource)) as Entity[];
   return {
     create: (options) => createMany(1, options)[0] as Entity,
     createMany,

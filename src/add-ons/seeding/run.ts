@@ -3,15 +3,24 @@ import { invalidArgument, missingSetup } from '../../errors.js';
 import { factory } from './factory.js';
 import { seedRandom } from './faker.js';
 import { loadFactories, loadFiles } from './files.js';
-import { inOrder, isSeederClass, type Seeder, type SeederClass } from './seeder.js';
-import { currentDataSource, inOneTransaction } from './session.js';
-import { opened } from './setup.js';
+import {
+  type BaseSeeder,
+  inOrder,
+  isSeederClass,
+  type Seeder,
+  type SeederClass,
+} from './seeder.js';
+import { currentDataSource, inOneTransaction, knownDataSource, opened } from './session.js';
 
-interface RunOptions {
+export interface RunOptions {
   /** That of `useSeeding` unless given. */
   dataSource?: DataSource;
   /** Makes faker give the same data in each run. */
   randomSeed?: number;
+  /** Makes the instance of a seeder, as a container of dependencies does. */
+  resolver?: (seeder: SeederClass) => Seeder | BaseSeeder;
+  /** Is awaited after each seeder, before the run commits. */
+  onEachComplete?: (seeder: SeederClass) => unknown;
 }
 
 /** The classes among `given` and then those of its globs, in the order in which they run. */
@@ -35,34 +44,45 @@ export async function seedersIn(given: readonly unknown[]): Promise<SeederClass[
   ]);
 }
 
-/** Runs seeders in one transaction. `around` is for a report of each. */
-export function runInOrder(
-  dataSource: DataSource,
-  seeders: readonly SeederClass[],
-  around: (name: string, run: () => unknown) => unknown = (_, run) => run(),
-): Promise<unknown> {
-  return inOneTransaction(dataSource, async () => {
-    let result: unknown;
-    for (const seeder of seeders) {
-      const instance = new seeder() as Partial<Seeder> & { seed?: Seeder['run'] };
-      const method = (instance.run ?? instance.seed)?.bind(instance);
-      if (!method)
-        throw missingSetup(`The seeder ${seeder.name} has no run() and no seed() method.`);
-      result = await around(seeder.name, () => method(factory, dataSource));
-    }
-    return result;
-  });
+interface Hooks extends Pick<RunOptions, 'resolver' | 'onEachComplete'> {
+  /** For a report of each. */
+  around?: (name: string, run: () => unknown) => unknown;
 }
 
-async function run(
+/** Runs seeders in one transaction, if there is a data source to hold it. */
+export function runInOrder(
+  dataSource: DataSource | undefined,
+  seeders: readonly SeederClass[],
+  { around = (_, run) => run(), resolver = (seeder) => new seeder(), onEachComplete }: Hooks,
+): Promise<unknown> {
+  const runAll = async (): Promise<unknown> => {
+    let result: unknown;
+    for (const seeder of seeders) {
+      const instance = resolver(seeder) as Partial<Seeder & BaseSeeder> | undefined;
+      const method = (instance?.run ?? instance?.seed)?.bind(instance);
+      if (!method)
+        throw missingSetup(`The seeder ${seeder.name} has no run() and no seed() method.`);
+      result = await around(seeder.name, () => method(factory, dataSource as DataSource));
+      await onEachComplete?.(seeder);
+    }
+    return result;
+  };
+  return dataSource ? inOneTransaction(dataSource, runAll) : runAll();
+}
+
+/** With `mayLackSource`, seeders that bring their own data source also run where none is known. */
+export async function run(
   given: readonly unknown[],
-  { dataSource, randomSeed }: RunOptions,
+  { dataSource, randomSeed, resolver, onEachComplete }: RunOptions,
+  mayLackSource = false,
 ): Promise<unknown> {
   if (dataSource) await loadFactories(dataSource);
   const seeders = await seedersIn(given);
-  const source = dataSource ? await opened(dataSource) : currentDataSource();
+  let source: DataSource | undefined;
+  if (dataSource) source = await opened(dataSource);
+  else if (!mayLackSource || knownDataSource()) source = await currentDataSource();
   seedRandom(randomSeed);
-  return runInOrder(source, seeders);
+  return runInOrder(source, seeders, { resolver, onEachComplete });
 }
 
 /**

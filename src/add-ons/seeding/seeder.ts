@@ -10,7 +10,13 @@ export interface Seeder {
   run(factory: Factory, dataSource: DataSource): unknown;
 }
 
-export type SeederClass = new () => Seeder | { seed: Seeder['run'] };
+/** A seeder class with a `seed` method. */
+export interface BaseSeeder {
+  seed(factory: Factory, dataSource: DataSource): unknown;
+}
+
+/** One whose constructor takes arguments needs the `resolver` of a run. */
+export type SeederClass = new (...args: never[]) => Seeder | BaseSeeder;
 
 /** A name serves where importing the class would make a circle of imports. */
 type Others = readonly (SeederClass | string)[];

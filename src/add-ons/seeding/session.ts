@@ -1,7 +1,8 @@
-import type { DataSource, QueryRunner } from 'typeorm';
-import { missingSetup } from '../../errors.js';
+import { type DataSource, InstanceChecker, type QueryRunner } from 'typeorm';
+import { invalidArgument, missingSetup } from '../../errors.js';
 import { shared } from '../../shared-state.js';
 import { atomically } from '../../sql/atomically.js';
+import { defaultConnection } from '../../typeorm/default-connection.js';
 import {
   ambientDataSource,
   ambientRunner,
@@ -9,15 +10,48 @@ import {
   withAmbientRunner,
 } from '../../typeorm/runners/ambient-runner.js';
 
-/** What `useSeeding` chose, and how many rows the factories have saved, for reports of progress. */
-export const session = shared(
-  'seedingSession',
-  (): { dataSource?: DataSource | undefined; saved: number } => ({ saved: 0 }),
-);
+interface Session {
+  /** What `useSeeding` chose. */
+  dataSource?: DataSource | undefined;
+  /** The last one that a call used or named, none if that failed, and in which working directory. It outlasts `tearDownDatabase`. */
+  last?: { readonly folder: string; readonly dataSource: DataSource | undefined };
+  /** Those found in a file, each with its opening once that has begun. The app has no hold of them to close them. */
+  readonly found: Map<DataSource, Promise<DataSource> | undefined>;
+  /** How many rows the factories have saved, for reports of progress. */
+  saved: number;
+}
 
-export function currentDataSource(): DataSource {
-  const dataSource = ambientDataSource() ?? session.dataSource;
-  if (dataSource) return dataSource;
+export const session = shared('seedingSession', (): Session => ({ found: new Map(), saved: 0 }));
+
+export function noteUse(dataSource: DataSource | undefined): void {
+  session.last = { folder: process.cwd(), dataSource };
+}
+
+export function knownDataSource(): DataSource | undefined {
+  return ambientDataSource() ?? session.dataSource ?? defaultConnection();
+}
+
+export async function opened(dataSource: DataSource): Promise<DataSource> {
+  if (!InstanceChecker.isDataSource(dataSource))
+    throw invalidArgument('Seeding', 'a DataSource', dataSource);
+  noteUse(dataSource);
+  const { found } = session;
+  if (!found.has(dataSource))
+    return dataSource.isInitialized ? dataSource : dataSource.initialize();
+  // Calls side by side share one opening, which goes on to synchronize after `isInitialized` is set.
+  if (!dataSource.isInitialized && !found.get(dataSource)) {
+    found.set(
+      dataSource,
+      dataSource.initialize().finally(() => found.set(dataSource, undefined)),
+    );
+  }
+  return found.get(dataSource) ?? dataSource;
+}
+
+/** One that was found in a file is opened only now, as factories that only make need no database. */
+export async function currentDataSource(): Promise<DataSource> {
+  const dataSource = knownDataSource();
+  if (dataSource) return session.found.has(dataSource) ? opened(dataSource) : dataSource;
   throw missingSetup('Seeding has no data source. Call useSeeding({ dataSource }) first.');
 }
 

@@ -18,6 +18,8 @@ interface Options {
   replication?: { master: Partial<Options> };
 }
 
+const SQLITE_TYPES = ['sqlite', 'better-sqlite3', 'sqljs'];
+
 /** The start, the host, the name and the rest. Not by `URL`, which refuses passwords that the drivers take. */
 const URL_PARTS = /^([^/]*\/\/(?:[^/]*@)?([^/?]*))(?:\/([^?]*))?(.*)$/s;
 
@@ -124,16 +126,25 @@ function serverDatabase(given: Options, initialDatabase: string | undefined): Da
   };
 }
 
+/** The option that names the file of a SQLite database. Nothing for one in memory, or on a server. */
+export function fileOptionOf(given: DataSourceOptions): { name: string; path: string } | undefined {
+  const options = given as Options;
+  if (!SQLITE_TYPES.includes(options.type)) return undefined;
+  const name = options.type === 'sqljs' ? 'location' : 'database';
+  const path = options[name] as string | undefined;
+  return path && path !== ':memory:' ? { name, path } : undefined;
+}
+
 export function databaseOf(given: DataSourceOptions, initialDatabase?: string): Database {
   const options = given as Options | undefined;
   if (typeof options?.type !== 'string')
     throw invalidArgument('A database', 'the options of a data source', given);
-  const { type, database, location, key } = options;
+  const { type, key } = options;
   if (['postgres', 'mysql', 'mariadb'].includes(type))
     return serverDatabase(options, initialDatabase);
-  if (['sqlite', 'better-sqlite3', 'sqljs'].includes(type)) {
-    const path = type === 'sqljs' ? location : (database as string | undefined);
-    return fileDatabase(path && path !== ':memory:' ? resolve(path) : undefined, Boolean(key));
+  if (SQLITE_TYPES.includes(type)) {
+    const file = fileOptionOf(given);
+    return fileDatabase(file && resolve(file.path), Boolean(key));
   }
   throw new ScopekitError(
     'UNSUPPORTED_DATABASE',

@@ -3,11 +3,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DataSource } from 'typeorm';
 import {
+  EntityBuilder,
   factory,
   forEntity,
   forSeeders,
   runSeeder,
   Seeder,
+  SeederBuilder,
   tearDownDatabase,
   useRefreshDatabase,
   useSeeding,
@@ -159,6 +161,49 @@ test.runIf(database === 'postgres')(
     await expect(runSeeder(Catching)).rejects.toThrow('transaction is aborted');
   },
 );
+
+const desks = () => new EntityBuilder().entity(Desk).options({ skipProperties: ['teacher'] });
+
+test('an EntityBuilder and forEntity save to the data source that they are given', async () => {
+  const elsewhere = await new DataSource({ type: 'sqljs' }).initialize();
+  onTestFinished(() => elsewhere.destroy());
+  await useSeeding({ dataSource: elsewhere });
+  expect(desks().createMany(2)).toEqual([expect.any(Desk), expect.any(Desk)]);
+  await desks().connection(db.source).persistMany(2);
+  await forEntity(Desk, db.source).persist({ skipProperties: ['teacher'] });
+  expect(await rowCounts(db.source, 'desk', 'teacher')).toEqual([3, 0]);
+  await refused(() => desks().connection(undefined), 'INVALID_ARGUMENT', 'a DataSource');
+  await refused(() => new EntityBuilder().persist(), 'MISSING_SETUP', 'entity()');
+});
+
+test('a SeederBuilder runs in one transaction, or without one where no data source is known', async () => {
+  class Desks {
+    seed = () => desks().connection(db.source).persist();
+  }
+  class Failing {
+    seed = () => Promise.reject(new Error('failed'));
+  }
+  await expect(new SeederBuilder().seeders([Desks, Failing]).run()).rejects.toThrow('failed');
+  expect(await rowCounts(db.source, 'desk')).toEqual([0]);
+  await useSeeding({ dataSource: new DataSource({ type: 'sqljs' }) });
+  await tearDownDatabase();
+  await new SeederBuilder().seeders([Desks]).run();
+  expect(await rowCounts(db.source, 'desk')).toEqual([1]);
+  await refused(() => new SeederBuilder().run(), 'MISSING_SETUP', 'seeders()');
+});
+
+test('a resolver makes the seeders, and onEachComplete follows each', async () => {
+  class Injected {
+    constructor(name) {
+      this.seed = () => Desk.insert({ name });
+    }
+  }
+  await forSeeders([Injected]).run({
+    resolver: (Class) => new Class('resolved'),
+    onEachComplete: ({ name }) => Desk.insert({ name }),
+  });
+  expect(await inserted()).toEqual(['resolved', 'Injected']);
+});
 
 test('useRefreshDatabase empties the database, and tearDownDatabase closes it', async () => {
   await Desk.insert({ name: 'old' });
