@@ -108,6 +108,25 @@ async function cursorPage(bench: Sources, row: number): Promise<void> {
   });
 }
 
+async function expressionPage({ plain, ours, scale, compare }: Sources): Promise<void> {
+  await plain.query('CREATE INDEX ON score (ABS(rank), id); ANALYZE score');
+  const scores = ours.createQueryBuilder<ObjectLiteral>('score', 's').orderBy('ABS(s.rank)');
+  const pageAt = async (row: number) => {
+    const [at, next] = await plain.query(
+      `SELECT id FROM score ORDER BY ABS(rank), id OFFSET ${row * scale - 1} LIMIT 2`,
+    );
+    const after = (await scopekit.cursorPaginate(scores, { where: at })).pageInfo.endCursor;
+    const page = () => scopekit.cursorPaginate(scores, { first: 20, after });
+    assert.equal((await page()).items[0]?.id, next.id);
+    return page;
+  };
+  await compare(
+    'A cursor page by an indexed expression, at row 900,000',
+    { 'the same at row 1,000': await pageAt(1000), scopekit: await pageAt(900_000) },
+    { rounds: 2001 },
+  );
+}
+
 async function numberedPage(bench: Sources, key: 'id' | 'title'): Promise<void> {
   const { plain, ours, scale } = bench;
   const summary = (parents: ObjectLiteral[], total: unknown) => [

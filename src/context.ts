@@ -1,7 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { isDeepStrictEqual } from 'node:util';
 import { invalidArgument } from './errors.js';
-import { hasOtherStore, storedValues } from './other-store.js';
+import { hasOtherStore, storedValues, type StoreWatch } from './other-store.js';
 import { nextId, shared } from './shared-state.js';
 import { isBlank } from './values.js';
 
@@ -28,8 +27,8 @@ export interface Frame {
   readonly lifted: ReadonlyMap<string, readonly string[]>;
   /** The keys of the other store that do not count. */
   readonly hidden: readonly string[] | 'all';
-  /** What the other store held when each scope was lifted. */
-  readonly storedAtLift: ReadonlyMap<string, RequestContext>;
+  /** For each scope, what became of the other store since it was lifted. */
+  readonly watches: ReadonlyMap<string, StoreWatch>;
 }
 
 export const OUTERMOST: Frame = {
@@ -38,7 +37,7 @@ export const OUTERMOST: Frame = {
   lifts: 'none',
   lifted: new Map(),
   hidden: [],
-  storedAtLift: new Map(),
+  watches: new Map(),
 };
 
 const frames = shared('frames', () => new AsyncLocalStorage<Frame>());
@@ -59,7 +58,7 @@ export function currentFrame(): Frame {
       (key) =>
         !Object.hasOwn(own.context, key) &&
         !isBlank(stored[key]) &&
-        !isDeepStrictEqual(stored[key], own.storedAtLift.get(name)?.[key]),
+        (own.watches.get(name)?.(key, stored[key]) ?? true),
     );
   const lifted =
     own.lifted.size === 0

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { isDeepStrictEqual } from 'node:util';
 import { invalidArgument, ScopekitError } from './errors.js';
 import { shared } from './shared-state.js';
 import { isRecord } from './values.js';
@@ -25,8 +26,7 @@ export function hasOtherStore(): boolean {
   return store.read !== undefined && !store.isBeingRead;
 }
 
-/** A copy of what it holds now under text keys, but for the `hidden` ones. */
-export function storedValues(hidden: readonly string[] = []): Values {
+function held(): Values {
   let given: unknown;
   store.isBeingRead = true;
   try {
@@ -43,9 +43,24 @@ export function storedValues(hidden: readonly string[] = []): Values {
       'a function that returns a plain object or nothing, at once',
       given,
     );
-  return Object.fromEntries(
-    Object.entries<unknown>(given).filter(([key]) => !hidden.includes(key)),
-  );
+  return given;
+}
+
+/** A copy of what it holds now under text keys, but for the `hidden` ones. */
+export function storedValues(hidden: readonly string[] = []): Values {
+  return Object.fromEntries(Object.entries(held()).filter(([key]) => !hidden.includes(key)));
+}
+
+/** Tells whether a key has been set since the watch began. */
+export type StoreWatch = (key: string, value: unknown) => boolean;
+
+/** In a store that was entered since, each key counts as set, as it may be a job's for the same tenant. */
+export function watchStore(): StoreWatch {
+  const [values, object] = [storedValues(), held()];
+  // A function that makes a new object at each call shows no entering.
+  const showsEntering = object === held();
+  return (key, value) =>
+    !isDeepStrictEqual(value, values[key]) || (showsEntering && object !== held());
 }
 
 /**

@@ -69,9 +69,21 @@ test('inside withoutScopes, a tenant that the store gains puts the scope back', 
   store.run({ orgId: 1 }, () =>
     withoutScopes(['tenant'], async () => {
       expect(await seen()).toHaveLength(15);
-      expect(await store.run({ orgId: 2 }, seen)).toEqual(ticketsOf(2));
+      for (const orgId of [1, 2])
+        expect(await store.run({ orgId }, seen)).toEqual(ticketsOf(orgId));
+      expect(await seen()).toHaveLength(15);
     }),
   ));
+
+test('a function that makes a new object each time can have its scopes lifted', () => {
+  patchSelectQueryBuilder({ context: () => ({ orgId: store.getStore()?.orgId }) });
+  return store.run({ orgId: 1 }, () =>
+    withoutScopes(['tenant'], async () => {
+      expect(await seen()).toHaveLength(15);
+      expect(await store.run({ orgId: 2 }, seen)).toEqual(ticketsOf(2));
+    }),
+  );
+});
 
 test.each([
   ['a promise', async () => ({ orgId: 1 })],

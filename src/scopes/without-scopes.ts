@@ -1,6 +1,6 @@
 import { ownFrame, runInFrame } from '../context.js';
 import { invalidArgument } from '../errors.js';
-import { hasOtherStore, storedValues } from '../other-store.js';
+import { hasOtherStore, watchStore } from '../other-store.js';
 import { unknownScope } from './choose/errors.js';
 import { checkedNames } from './choose/scope-calls.js';
 import { scopeRegistry } from './declare/definitions.js';
@@ -27,13 +27,13 @@ export function withoutScopes<T>(first: readonly string[] | (() => T), body?: ()
   if (typeof body !== 'function') throw invalidArgument('withoutScopes()', 'a function', body);
 
   const lifted = new Map(frame.lifted);
-  const storedAtLift = new Map(frame.storedAtLift);
+  const watches = new Map(frame.watches);
   for (const name of checkedNames('withoutScopes()', first)) {
     if (!BUILT_IN_NAMES.includes(name)) assertDeclared(name);
     lifted.set(name, []);
-    if (hasOtherStore()) storedAtLift.set(name, storedValues());
+    if (hasOtherStore()) watches.set(name, watchStore());
   }
-  return runInFrame({ lifted, storedAtLift }, body);
+  return runInFrame({ lifted, watches }, body);
 }
 
 function assertDeclared(name: string): void {

@@ -465,8 +465,8 @@ test.each(kinds)('the flags of typeorm-seeding and typeorm-extension work on %s'
   expect(await failure('db:create -c test --synchronize yes')).toContain('may lose data');
   expect(await failure('db:create -c test -s maybe')).toContain('takes yes or no');
   expect(await failure('db:drop -c tset --yes')).toContain('no connection "tset"');
-  writeFiles(root, { 'data-source.js': config });
-  expect(await failure('db:drop -c test --yes')).toMatch(/data-source.js or .*ormconfig.js/);
+  writeFiles(root, { 'ormconfig.json': {} });
+  expect(await failure('db:drop -c test --yes')).toMatch(/ormconfig.js or .*ormconfig.json/);
   expect(await rows('SELECT id, legacy FROM fact')).toEqual([[7, 1]]);
 });
 

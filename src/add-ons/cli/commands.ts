@@ -17,8 +17,6 @@ interface Command {
   readonly about: string;
   readonly argument?: string;
   readonly flags: readonly (keyof Flags)[];
-  /** It cannot be undone. */
-  readonly isFinal?: boolean;
   run(dataSource: DataSource, flags: Flags, argument: string): Promise<void> | void;
 }
 
@@ -67,7 +65,6 @@ export const COMMANDS: Record<string, Command> = {
   'db:drop': {
     about: 'Drop the database, after asking',
     flags: ['initial-database', 'yes'],
-    isFinal: true,
     async run({ options }, flags) {
       const database = databaseOf(options, flags['initial-database']);
       const named = `database "${database.name}" ${database.place}`;

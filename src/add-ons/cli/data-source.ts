@@ -23,14 +23,13 @@ interface SourceFlags {
   connection?: string;
 }
 
-/** A `data-source` file goes before an ormconfig, but what `isFinal` is not done on a guess between them. */
-export function dataSourceFile(flags: SourceFlags, isFinal = false): string {
+/** A `data-source` file goes before an ormconfig. */
+export function dataSourceFile(flags: SourceFlags): string {
   const { dataSource: given } = flags;
   const { root, configName } = checkedPlace('The command', { ...flags, root: process.cwd() });
   if (given !== undefined && configName !== undefined)
     throw new Error('Name the file once, with --dataSource or with --configName.');
-  const { dataSources, ormconfigs } = usualFiles(root);
-  const usual = isFinal && ormconfigs.length > 0 ? undefined : dataSources[0];
+  const [usual] = usualFiles(root).dataSources;
   const name =
     given === undefined
       ? (configName ?? usual)
@@ -61,8 +60,8 @@ function useCompiler(): void {
   };
 }
 
-export function loadDataSource(flags: SourceFlags, isFinal?: boolean): Promise<DataSource> {
-  const file = dataSourceFile(flags, isFinal);
+export function loadDataSource(flags: SourceFlags): Promise<DataSource> {
+  const file = dataSourceFile(flags);
   useCompiler();
   return dataSourceIn(file, { root: process.cwd(), connection: flags.connection });
 }

@@ -55,5 +55,5 @@ export async function main(args: string[]): Promise<void> {
     );
   }
   if (values.root !== undefined) process.chdir(values.root);
-  await command.run(await loadDataSource(values, command.isFinal), values, rest[0] ?? '');
+  await command.run(await loadDataSource(values), values, rest[0] ?? '');
 }

@@ -15,6 +15,7 @@ import {
 } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { invalidArgument } from '../../errors.js';
+import { bindClientAnswers } from './client-answers.js';
 import { ContextInterceptor } from './context-interceptor.js';
 import { EmptyStart } from './empty-start.js';
 import { ScopekitErrorFilter } from './error-filter.js';
@@ -90,6 +91,8 @@ export class ScopeModule {
 
   /** Does what `TypeOrmModule.forFeature` does, and provides a `ScopeRepository` of each entity too. */
   static forFeature(entities: EntityClassOrSchema[], dataSource?: string): DynamicModule {
+    // An app whose context is in another store may have no `forRoot`.
+    bindClientAnswers();
     const providers = entities.map((entity) => repositoryProvider(entity, dataSource));
     const plain = TypeOrmModule.forFeature(entities, dataSource);
     return { module: ScopeModule, imports: [plain], providers, exports: [...providers, plain] };

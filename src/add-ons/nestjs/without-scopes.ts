@@ -21,9 +21,9 @@ function boundResult(result: unknown, run: Run): unknown {
 function keepingScopes(
   name: unknown,
   args: unknown[],
-  { lifts, lifted, storedAtLift }: Frame,
+  { lifts, lifted, watches }: Frame,
 ): unknown[] {
-  const run: Run = (body) => runInFrame({ lifts, lifted, storedAtLift }, body);
+  const run: Run = (body) => runInFrame({ lifts, lifted, watches }, body);
   const next = args.at(-1);
   if (name === 'use' && args.length === 3 && typeof next === 'function')
     return args.with(2, (...given: unknown[]) =>

@@ -270,10 +270,11 @@ describe.each(Object.entries(SERVERS))('on %s', (_, { driver, adapter, orgOf }) 
 
   test("`context` never gets what a socket's client sent, and its subscriber sees no publisher's rows", async () => {
     const context = vi.fn(byUser.context);
-    const { ask, subscribe } = await start({ context });
+    const { ask, subscribe, log } = await start({ context });
     const received = subscribe(1, 'subscription { news { seen } }');
     await vi.waitFor(() => expect(listening).toEqual([undefined]));
     expect(context).not.toHaveBeenCalled();
+    expect(log).toEqual([expect.stringMatching(/^Subscription.news runs in an empty context/)]);
     await ask(3, 'mutation { announce }');
     await vi.waitFor(() =>
       expect(received).toMatchObject([{ errors: [{ extensions: { code: 'MISSING_TENANT' } }] }]),

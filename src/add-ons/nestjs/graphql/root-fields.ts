@@ -1,9 +1,11 @@
 import type { CallHandler, ExecutionContext } from '@nestjs/common';
 import { lastValueFrom, defer, type Observable } from 'rxjs';
-import { currentFrame, OUTERMOST, ownFrame } from '../../../context.js';
+import { currentFrame, getContext, OUTERMOST, ownFrame } from '../../../context.js';
+import { hasOtherStore } from '../../../other-store.js';
 import { isRecord } from '../../../values.js';
 import { handleWith, runningIn } from '../handling.js';
 import type { ScopeModuleOptions, Values } from '../options.js';
+import { logger } from '../refusals.js';
 import { frameOf, type Info, isSubscription, newFrameFor } from './operations.js';
 
 /** Over a WebSocket, `req` is the connection with whatever its client sent, or the request that opened it. */
@@ -15,12 +17,26 @@ function httpRequestOf(gqlContext: unknown, info: Info): unknown {
   return /websocket/i.test(String(raw.headers.upgrade)) ? undefined : request;
 }
 
+/** The fields that each app has been warned of. */
+const warned = new WeakMap<ScopeModuleOptions, Set<string>>();
+
+/** Nest takes an error in a subscription's filter for "no", so the refusals themselves reach no log. */
+function warnOfNoContext({ fieldName }: Info, options: ScopeModuleOptions): void {
+  const fields = warned.get(options) ?? new Set();
+  if (Object.keys(getContext()).length > 0 || fields.has(fieldName)) return;
+  warned.set(options, fields.add(fieldName));
+  logger.warn(
+    `Subscription.${fieldName} runs in an empty context, so its queries on a tenant's rows are refused. Give ScopeModule the option "graphql".`,
+  );
+}
+
 function handleRoot(
   gqlContext: unknown,
   info: Info,
   next: CallHandler,
-  { graphql, context }: ScopeModuleOptions,
+  options: ScopeModuleOptions,
 ): Observable<unknown> {
+  const { graphql, context } = options;
   const request = httpRequestOf(gqlContext, info);
   const valuesOf = (): Values =>
     graphql ? graphql(gqlContext) : request ? context?.(request) : undefined;
@@ -29,6 +45,8 @@ function handleRoot(
     // The events of a subscription come when the other store has long moved on.
     if (isSubscription(info)) frameOf(gqlContext, info)?.settle(currentFrame());
     else newFrameFor(gqlContext, info).settle(ownFrame());
+    if (isSubscription(info) && !graphql && (context ?? hasOtherStore()))
+      warnOfNoContext(info, options);
   });
 }
 
