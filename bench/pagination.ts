@@ -194,5 +194,6 @@ export async function benchPagination(bench: Bench): Promise<void> {
   await cursorPage(sources, 900_000);
   await numberedPage(sources, 'id');
   await numberedPage(sources, 'title');
+  await expressionPage(sources);
   await sources.close();
 }
