@@ -45,6 +45,11 @@ export function sparesDerivedTables(dataSource: DataSource): boolean {
   return dialectOf(dataSource) === 'mysql';
 }
 
+/** MySQL tries all orders of a statement's joins, however many they are. */
+export function plansEachJoinOrder(dataSource: DataSource): boolean {
+  return dialectOf(dataSource) === 'mysql';
+}
+
 /** TypeORM has a manager of its own for MongoDB, whose queries pass no builder. */
 export function usesBuilders({ options: { type } }: DataSource): boolean {
   return type !== 'mongodb';

@@ -28,15 +28,20 @@ export function hasWindow(dataSource: DataSource, sql: string): boolean {
   return first !== undefined && first !== 'select';
 }
 
-/** MySQL compares a quotient by more digits than it sorts by or shows. */
-export function asShown(
+/**
+ * The expression in a form that is compared as it is sorted. MySQL compares a quotient by more digits
+ * than it sorts by, and MariaDB compares what JSON_EXTRACT gives without its quotes.
+ */
+export function asSorted(
   dataSource: DataSource,
   sql: string,
   { type, scale }: ExpressionType,
 ): string {
-  const hasMoreDigits =
-    dialectOf(dataSource) === 'mysql' &&
-    type === 'decimal' &&
-    matchesInCode(dataSource, sql.toLowerCase(), /\/(?!\*)|\bavg\b/).length > 0;
-  return hasMoreDigits ? `CAST(${sql} AS DECIMAL(65, ${Math.min(scale ?? 0, 30)}))` : sql;
+  if (dialectOf(dataSource) !== 'mysql') return sql;
+  const has = (part: RegExp): boolean =>
+    matchesInCode(dataSource, sql.toLowerCase(), part).length > 0;
+  if (type === 'decimal' && has(/\/(?!\*)|\bavg\b/))
+    return `CAST(${sql} AS DECIMAL(65, ${Math.min(scale ?? 0, 30)}))`;
+  // A cast is what MySQL can index.
+  return type === 'longtext' && has(/\bjson_/) && !has(/^[\s(]*cast\b/) ? `CONCAT(${sql})` : sql;
 }

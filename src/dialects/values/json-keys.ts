@@ -35,15 +35,13 @@ export interface JsonSql {
   readonly value: string;
   /** True where the key is missing or null. */
   readonly isNull: string;
-  /** True where the key holds an array with this item. */
-  readonly has: (item: string, bind: Bind) => string;
+  /** True where the key holds an array with one of these items. */
+  readonly has: (items: readonly string[], bind: Bind) => string;
 }
 
-const anyOf = (tests: readonly string[]): string => `(${tests.join(' OR ')})`;
-
-/** Each way to write an item in JSON. */
-const spelled = (type: JsonType, item: string): string[] =>
-  type === 'text' ? formsOf(item).map((form) => JSON.stringify(form)) : [item];
+/** Each way to write the items in JSON. */
+const spelled = (type: JsonType, items: readonly string[]): readonly string[] =>
+  type === 'text' ? items.flatMap(formsOf).map((form) => JSON.stringify(form)) : items;
 
 /** In ASCII, which a database in any encoding can receive. */
 const escaped = (json: string): string =>
@@ -60,12 +58,10 @@ function onPostgres({ column, keys, type }: JsonKey, sql: string): JsonSql {
     holds,
     value: type === 'text' ? at('->>') : `(CASE WHEN ${holds} THEN ${cast} END)`,
     isNull: `${at('->>')} IS NULL`,
-    has: (item, bind) =>
-      anyOf(
-        spelled(type, item).map(
-          (json) => `CAST(${at('->')} AS jsonb) @> CAST(${bind(`[${escaped(json)}]`)} AS jsonb)`,
-        ),
-      ),
+    has(items, bind) {
+      const arrays = spelled(type, items).map((json) => `[${escaped(json)}]`);
+      return `CAST(${at('->')} AS jsonb) @> ANY (CAST(${bind(arrays)} AS jsonb[]))`;
+    },
   };
 }
 
@@ -86,10 +82,12 @@ function onMysql(key: JsonKey, sql: string): JsonSql {
     holds: `${kind} IN (${kinds})`,
     value,
     isNull: `COALESCE(${kind}, 'NULL') = 'NULL'`,
-    has: (item, bind) =>
-      `${kind} = 'ARRAY' AND ${anyOf(
-        spelled(key.type, item).map((one) => `JSON_CONTAINS(${json}, ${mysqlText(one, bind)})`),
-      )}`,
+    has(items, bind) {
+      const tests = spelled(key.type, items).map(
+        (one) => `JSON_CONTAINS(${json}, ${mysqlText(one, bind)})`,
+      );
+      return `${kind} = 'ARRAY' AND (${tests.join(' OR ')})`;
+    },
   };
 }
 
@@ -102,9 +100,9 @@ function onSqlite(key: JsonKey, sql: string): JsonSql {
     holds: `json_type(${place}) IN (${kinds})`,
     value: `json_extract(${place})`,
     isNull: `json_extract(${place}) IS NULL`,
-    has(item, bind) {
-      const items = spelled(key.type, item).map((json) => `json_extract(${bind(json)}, '$')`);
-      return `json_type(${place}) = 'array' AND EXISTS (SELECT 1 FROM json_each(${place}) WHERE type IN (${kinds}) AND atom IN (${items.join(', ')}))`;
+    has(items, bind) {
+      const wanted = bind(`[${spelled(key.type, items).join()}]`);
+      return `json_type(${place}) = 'array' AND EXISTS (SELECT 1 FROM json_each(${place}) WHERE type IN (${kinds}) AND atom IN (SELECT atom FROM json_each(${wanted})))`;
     },
   };
 }

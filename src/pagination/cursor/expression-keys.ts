@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { expressionTypeOf } from '../../dialects/catalog/expression-types.js';
 import type { Dialect } from '../../dialects/dialect.js';
-import { asShown, callsIn, changingPartOf, hasWindow } from '../../dialects/expressions.js';
+import { asSorted, callsIn, changingPartOf, hasWindow } from '../../dialects/expressions.js';
 import { replaceInCode } from '../../dialects/sql-text.js';
 import { computedColumn } from '../../dialects/values/view-types.js';
 import { onRunner } from '../../sql/on-runner.js';
@@ -55,7 +55,7 @@ export async function typedExpression(
       key,
       `as ${type.volatileCall}() is VOLATILE. If it is your own and gives a row one value, declare it IMMUTABLE or STABLE`,
     );
-  return { sql: asShown(dataSource, key.sql, type), column: computedColumn(base, type) };
+  return { sql: asSorted(dataSource, key.sql, type), column: computedColumn(base, type) };
 }
 
 /** The same text in each query that sorts by this: with its parameters' values, and the path of each alias. */

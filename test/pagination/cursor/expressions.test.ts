@@ -166,3 +166,11 @@ test.runIf(database === 'postgres')("an app's function counts as it is declared"
   await db.owner.query('ALTER FUNCTION twice IMMUTABLE');
   expect(await expectWalk(sorted('twice(a.views)'))).toHaveLength(12);
 });
+
+test("MariaDB's JSON_EXTRACT, which it compares without its quotes, loses no row", async ({
+  skip,
+}) => {
+  skip(db.source.options.type !== 'mariadb');
+  const quoted = sorted("JSON_EXTRACT(JSON_OBJECT('v', a.title), '$.v')");
+  expect(await expectWalk(quoted)).toHaveLength(12);
+});

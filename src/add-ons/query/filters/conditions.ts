@@ -5,7 +5,6 @@ import { textTests } from '../../../dialects/values/text-matches.js';
 import { HOLDS, isUntyped, withType } from '../../../dialects/values/view-types.js';
 import { allOf, anyOf } from '../../../sql/conditions.js';
 import type { Column } from '../../../typeorm/members.js';
-import type { Field } from '../paths.js';
 import type { Filter } from './filters.js';
 import { isTextOperator, SIGNS, TEXT_OPERATORS } from './operators.js';
 import { booleanOf, type Span, storedValueOf, type Value } from './values.js';
@@ -87,15 +86,19 @@ function untypedTest(
   return `CASE WHEN ${HOLDS.number(sql)} THEN ${asNumbers} ${asDates.join(' ')} ELSE ${asText} END`;
 }
 
-function itemTest(
-  { column, json, item = column }: Field,
-  sql: string,
-  value: Value,
-  bind: Bind,
-): string {
-  if (typeof value !== 'string')
-    return someItem(sql, (one) => valuesTest(item, one, 'eq', [value], bind));
-  return json ? jsonSql(json, sql).has(value, bind) : hasItem({ column, item }, sql, value, bind);
+function itemsTest(sql: string, { field, values }: Filter, bind: Bind): string {
+  const { column, json, item = column } = field;
+  if (json)
+    return jsonSql(json, sql).has(
+      values.filter((value) => typeof value === 'string'),
+      bind,
+    );
+  const tests = values.map((value) =>
+    typeof value === 'string'
+      ? hasItem({ column, item }, sql, value, bind)
+      : someItem(sql, (one) => valuesTest(item, one, 'eq', [value], bind)),
+  );
+  return anyOf(tests);
 }
 
 /** `sql` gives the value of the filter's column. */
@@ -106,7 +109,7 @@ export function conditionOf(sql: string, filter: Filter, bind: Bind): string {
   const key = json?.keys.length ? jsonSql(json, sql) : undefined;
   if (operator === 'isnull') return signed(key?.isNull ?? `${sql} IS NULL`);
   if (values.length === 0) return signed('1 = 0');
-  if (operator === 'has') return anyOf(values.map((one) => `(${itemTest(field, sql, one, bind)})`));
+  if (operator === 'has') return itemsTest(sql, filter, bind);
 
   const stored = key?.value ?? sql;
   const texts = values.filter((value) => typeof value === 'string');

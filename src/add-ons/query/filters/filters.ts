@@ -72,7 +72,9 @@ export function filtersOf(parameter: Parameter, field: Field, spelling: string):
   const filter = (test: Filter['operator'], given: readonly string[], negated = false): Filter => ({
     field,
     operator: test,
-    values: isTextOperator(test) ? given : given.map((text) => valueOf(parameter, column, text)),
+    values: isTextOperator(test)
+      ? given
+      : given.map((text) => valueOf(parameter, column, text, isOfItems)),
     negated,
   });
   switch (operator) {
@@ -120,7 +122,7 @@ function flagOf({ name }: Parameter, text: string): boolean {
   return flag;
 }
 
-function valueOf({ name }: Parameter, column: Column, text: string): Value {
+function valueOf({ name }: Parameter, column: Column, text: string, isItem: boolean): Value {
   if (mayBeThousands(column, text)) {
     const [ones = ''] = text.split('.');
     throw invalidQuery(name, `has ${show(text)}, which is ambiguous. Write ${ones} or ${ones}000.`);
@@ -133,7 +135,7 @@ function valueOf({ name }: Parameter, column: Column, text: string): Value {
     : `takes ${expectedBy(column)}, not ${show(text)}.`;
   const remedy = /^null$/i.test(text)
     ? ' Use the operator isnull.'
-    : text.includes(',')
+    : text.includes(',') && !isItem
       ? ' For several values, use the operator in.'
       : '';
   throw invalidQuery(name, problem + remedy);

@@ -1,8 +1,9 @@
+import { plansEachJoinOrder } from '../../../dialects/dialect.js';
 import { assertComparable } from '../../../dialects/values/view-types.js';
 import { steps, takeStep } from '../../../scopes/choose/index.js';
 import { binderOn } from '../../../sql/binders.js';
 import { allOf, anyOf, isUnmet } from '../../../sql/conditions.js';
-import { type Select, sqlOfColumn } from '../../../typeorm/members.js';
+import { dataSourceOf, type Select, sqlOfColumn } from '../../../typeorm/members.js';
 import { type Field, pathOf, stepsOf } from '../paths.js';
 import { conditionOf } from './conditions.js';
 import type { Condition, Filter, Group } from './filters.js';
@@ -42,6 +43,9 @@ function scopeOf(
 
 const isGroup = (condition: Condition): condition is Group => 'word' in condition;
 
+const isRelated = (condition: Condition): boolean =>
+  isGroup(condition) ? condition.members.every(isRelated) : condition.field.relations.length > 0;
+
 type Combine = (conditions: readonly string[]) => string;
 
 /** The scopes that make one condition, and the number of subqueries that the request has so far. */
@@ -51,7 +55,7 @@ interface Parts {
   readonly subqueries: { count: number };
 }
 
-/** A database makes joins of ANDed subqueries, and MariaDB takes minutes to order those of twenty. */
+/** A database makes joins of ANDed subqueries, and MariaDB would take minutes to order those of twenty. */
 const MAX_JOINED = 3;
 
 function partOf(
@@ -61,7 +65,8 @@ function partOf(
 ): Combine {
   const place = scopes.push(scopeOf(builder, filters, combine)) - 1;
   const joins = filters.some(({ field }) => field.relations.length > 0);
-  const staysApart = joins && ++subqueries.count > MAX_JOINED;
+  const staysApart =
+    joins && plansEachJoinOrder(dataSourceOf(builder)) && ++subqueries.count > MAX_JOINED;
   return ({ [place]: condition = '' }) => (staysApart ? `NOT (${isUnmet(condition)})` : condition);
 }
 
@@ -81,7 +86,9 @@ function combinerOf({ word, members }: Group, parts: Parts): Combine {
   return (conditions) => {
     const all = [...own, ...inner].map((combine) => combine(conditions));
     if (word === 'or') return anyOf(all.map((one) => `(${one})`)) || '1 = 0';
-    return word === 'not' ? isUnmet(allOf(all)) : allOf(all) || '1 = 1';
+    if (word === 'and') return allOf(all) || '1 = 1';
+    // An EXISTS is never NULL, and after a plain NOT it can be planned as a join.
+    return members.every(isRelated) ? `NOT (${allOf(all)})` : isUnmet(allOf(all));
   };
 }
 

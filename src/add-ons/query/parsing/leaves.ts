@@ -1,7 +1,7 @@
 import { InstanceChecker, type ObjectLiteral } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../../errors.js';
 import { invalidQuery } from '../errors.js';
-import { nameOf, partsOf } from './keys.js';
+import { isPlaceInList, nameOf, partsOf } from './keys.js';
 import { LIMITS, tooLong, tooMuch } from './limits.js';
 import { pairsOf } from './query-string.js';
 
@@ -36,7 +36,9 @@ export function leavesOf(input: unknown): Leaf[] {
   const leaves: Leaf[] = [];
 
   const add = (parts: readonly string[], value: unknown): void => {
-    if (parts.length > LIMITS.depth + 1)
+    // The place of a value in its list does not count.
+    const depth = parts.length - Number(isPlaceInList(parts.at(-1) ?? '', parts.length - 1)) - 1;
+    if (depth > LIMITS.depth)
       throw invalidQuery(nameOf(parts), `is nested more than ${LIMITS.depth} deep.`);
     if (value === undefined) return;
     const isList = Array.isArray(value);

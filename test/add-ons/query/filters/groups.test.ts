@@ -56,6 +56,7 @@ test.each([
 test('the lists of a JSON body mean what they say', async () => {
   const body = (filter) => found({ filter });
   expect(await body({ or: [{ name: 'f' }, { price: { isnull: true } }] })).toEqual([1, 2, 5]);
+  expect(await body({ and: [{ or: [{ id: { in: [1, 2] } }] }] })).toEqual([1, 2]);
   expect(await body({ or: [] })).toEqual([]);
   expect(await body({ and: [] })).toEqual(ALL);
   expect(await body({ or: [{ id: { notin: [] } }, { id: 1 }] })).toEqual(ALL);
