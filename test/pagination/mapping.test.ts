@@ -8,9 +8,9 @@ import {
 } from 'typeorm-scopekit';
 import { expect, test } from 'vitest';
 import { refused } from '../support/database.js';
-import { asShop, Product, useShop } from '../support/schemas/shop.js';
+import { asSeller, Product, useProducts } from '../support/schemas/products.js';
 
-const { db, products } = useShop();
+const { db, products } = useProducts();
 
 const doubled = () =>
   products()
@@ -40,7 +40,7 @@ test.each(Object.entries(WAYS))('%s gives each entity its own first row', async 
     [3, 20],
   ];
   const joined = doubled().leftJoinAndSelect('p.reviews', 'r');
-  await asShop(async () => {
+  await asSeller(async () => {
     expect(await load(doubled(), map)).toEqual(expected);
     expect(await load(joined, async (...args) => map(...args))).toEqual(expected);
     const worst = joined.addOrderBy('p.id', 'DESC').addOrderBy('r.stars');
@@ -56,12 +56,12 @@ test.each(Object.entries(WAYS))('%s gives each entity its own first row', async 
 test('a repository maps too, and iterate does so in the context of its call', async () => {
   const repository = scopeRepository(db.source, Product);
   const options = { where: { id: 1 }, map: ({ name }) => [name, getContext().orgId] };
-  expect((await asShop(() => repository.paginate(options))).items).toEqual([['f', 1]]);
-  expect(await all(asShop(() => repository.iterate(options)))).toEqual([['f', 1]]);
+  expect((await asSeller(() => repository.paginate(options))).items).toEqual([['f', 1]]);
+  expect(await all(asSeller(() => repository.iterate(options)))).toEqual([['f', 1]]);
 });
 
 test('mapped items keep their cursors, also equal ones and some of them', () =>
-  asShop(async () => {
+  asSeller(async () => {
     const cursorsOf = (page) => toConnection(page).edges.map(({ cursor }) => cursor);
     const plain = cursorsOf(await cursorPaginate(doubled()));
     expect(cursorsOf(await cursorPaginate(doubled(), { map: ({ price }) => price }))).toEqual(
@@ -72,7 +72,7 @@ test('mapped items keep their cursors, also equal ones and some of them', () =>
   }));
 
 test('a window over several entities is right in a plain page, and refused where it would see one page', () =>
-  asShop(async () => {
+  asSeller(async () => {
     const ranked = doubled()
       .addSelect('ROW_NUMBER() OVER (ORDER BY p.id)', 'place')
       .orderBy('p.id');

@@ -1,7 +1,7 @@
 import { applyQuery, openApiParameters } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
 import { idsInOrder, refused } from '../../support/database.js';
-import { asShop, Product, useShop } from '../../support/schemas/shop.js';
+import { asSeller, Product, useProducts } from '../../support/schemas/products.js';
 
 const rules = {
   filters: ['name', { price: { path: 'price', operators: ['gte', 'lte'] } }],
@@ -9,7 +9,7 @@ const rules = {
   include: ['tags'],
   scopes: ['trash'],
 };
-const { db, products, page, found, walked } = useShop(rules);
+const { db, products, page, found, walked } = useProducts(rules);
 
 test.each([
   ['last', 'price', [3, 6, 4, 1, 2, 5]],
@@ -19,7 +19,7 @@ test.each([
 ])('nulls: %s holds for %s in pages, cursors and applyQuery', async (nulls, sort, expected) => {
   const given = { ...rules, nulls };
   const applied = (text) =>
-    asShop(async () =>
+    asSeller(async () =>
       idsInOrder(await applyQuery(products().createQueryBuilder('p'), text, given).getMany()),
     );
   expect(await found(`sort=${sort}`, given)).toEqual(expected);

@@ -1,5 +1,3 @@
-import querystring from 'node:querystring';
-import qs from 'qs';
 import {
   Column,
   DeleteDateColumn,
@@ -10,153 +8,66 @@ import {
   OneToMany,
   PrimaryColumn,
 } from 'typeorm';
-import { DefaultScopes, runWithContext, Scopes, TenantScope } from 'typeorm-scopekit';
-import { paginateQuery } from 'typeorm-scopekit/query';
-import { expect } from 'vitest';
-import { database, idsInOrder, useDatabase } from '../database.js';
+import {
+  CascadeSoftDelete,
+  DefaultScopes,
+  DeletedByColumn,
+  Scopes,
+  TenantScope,
+  UniqueAmongLive,
+  withoutScopes,
+} from 'typeorm-scopekit';
 
-const COLOURS = ['red', 'green', 'blue'];
-
-/** Each database's own list, where it has one. */
-const list = (type, options) =>
-  database === 'postgres'
-    ? Column(type, { array: true, nullable: true, ...options })
-    : Column(database === 'mysql' && options ? 'set' : 'simple-array', {
-        nullable: true,
-        ...(database === 'mysql' && options),
-      });
-
-@DefaultScopes({ shown: { hidden: false } })
-@Entity('tag')
-export class Tag {
-  @PrimaryColumn('int') id;
-  @Column('varchar') name;
-  @Column('boolean', { default: false }) hidden;
-  @Column('json', { nullable: true }) meta;
-}
+// Every name has two words, so that a naming strategy changes it.
 
 @TenantScope('orgId')
-@Scopes({ trash: (qb) => qb.onlyDeleted() })
-@Entity('product')
-export class Product {
+@DefaultScopes({ listed: { isListed: true } })
+@Scopes({ late: (qb, alias) => qb.andWhere(`${alias}.sortRank > :rank`, { rank: 1 }) })
+@UniqueAmongLive(['orgId', 'shortName'])
+@Entity()
+export class ShopShelf {
   @PrimaryColumn('int') id;
   @Column('int') orgId;
-  @Column('varchar') name;
-  @Column('int', { nullable: true }) price;
-  @Column(database === 'postgres' ? 'jsonb' : 'json', { nullable: true }) meta;
-  @Column('json', { nullable: true }) json;
-  @Column('simple-json', { nullable: true }) simple;
-  @list('varchar') labels;
-  @list('enum', { enum: COLOURS }) colours;
-  @Column('simple-array', { nullable: true }) words;
+  @Column('varchar') shortName;
+  @Column('int', { default: 0 }) sortRank;
+  @Column('boolean', { default: true }) isListed;
   @DeleteDateColumn() deletedAt;
-  @ManyToMany(() => Tag)
-  @JoinTable({ name: 'product_tag' })
-  tags;
-  @OneToMany(() => Review, (review) => review.product) reviews;
+  @DeletedByColumn({ from: 'userId' }) deletedBy;
+  @CascadeSoftDelete() @OneToMany(() => ShopItem, (item) => item.homeShelf) shelfItems;
+  @ManyToMany(() => ShopItem) @JoinTable() featuredItems;
 }
 
 @TenantScope('orgId')
-@Entity('review')
-export class Review {
+@DefaultScopes({ stocked: { inStock: true } })
+@Entity()
+export class ShopItem {
   @PrimaryColumn('int') id;
   @Column('int') orgId;
-  @Column('int') stars;
-  @Column('varchar') author;
-  @ManyToOne(() => Product, (product) => product.reviews) product;
+  @Column('boolean', { default: true }) inStock;
+  @DeleteDateColumn() deletedAt;
+  @ManyToOne(() => ShopShelf, (shelf) => shelf.shelfItems) homeShelf;
 }
 
-const METAS = [
-  {
-    color: 'red',
-    size: 10,
-    sale: true,
-    box: { kind: 'Émail 😀' },
-    tags: ['a', 'b'],
-    fits: [1, 2.5],
-  },
-  { color: 'Red', size: 9.5, sale: false, tags: ['b', "it's"], fits: ['1'], 'größe x': 'L' },
-  { color: 5, size: '10', sale: 'true', box: 'flat', tags: 'a', fits: 1 },
-  { color: null, size: -2, sale: 1, tags: [] },
-  null,
-  ['color', 'size'],
-];
-const LABELS = [['new', 'sale'], ['sale', 'caf\u0065\u0301'], ['Sale', 'newer'], [], null, ['50%']];
-const TAGS = [[1, 2], [1], [2, 3], [1, 2, 3], [], []];
+export const shop = [ShopShelf, ShopItem];
 
-async function seed(source) {
-  const tags = ['wood', 'metal', 'secret'].map((name, index) => ({
-    id: index + 1,
-    name,
-    hidden: name === 'secret',
-    meta: { weight: index + 1 },
-  }));
-  await source.manager.insert(Tag, tags);
-  // The second tenant has the same rows, under ids from 101.
-  for (const [orgId, first] of [
-    [1, 1],
-    [2, 101],
-  ]) {
-    const products = METAS.map((meta, index) => ({
-      id: first + index,
-      name: 'fedcba'[index],
-      price: [30, null, 10, 20, null, 10][index],
-      ...{ meta, json: meta, simple: meta, labels: LABELS[index], words: LABELS[index] },
-      colours: [['red', 'blue'], ['red']][index],
-      tags: TAGS[index].map((id) => ({ id })),
+export const asAdmin = (body) => withoutScopes(['tenant', 'listed', 'stocked'], body);
+
+/** Tenant 1 sees shelves 1 to 3, with items 1 and 2 on the first. Tenant 2 has shelf 5 and item 5. */
+export function seedShop({ manager }) {
+  return asAdmin(async () => {
+    const shelves = [1, 2, 3, 4, 5].map((id) => ({
+      id,
+      orgId: id < 5 ? 1 : 2,
+      shortName: `s${id}`,
+      sortRank: id,
+      isListed: id !== 4,
     }));
-    const reviews = [
-      [0, 5, 'ann'],
-      [0, 1, 'bob'],
-      [1, 5, 'bob'],
-      [2, 1, 'ann'],
-    ].map(([place, stars, author], index) => ({
-      id: first + index,
-      stars,
-      author,
-      product: { id: first + place },
-    }));
-    await runWithContext({ orgId }, async () => {
-      await source.manager.save(Product, [
-        ...products,
-        { ...products[0], id: first + 6, deletedAt: new Date() },
-      ]);
-      await source.manager.save(Review, reviews);
-    });
-  }
-}
-
-export const asShop = (body) => runWithContext({ orgId: 1 }, body);
-
-/** Tenant 1 has the products 1 to 6, and the deleted 7. */
-export function useShop(shopRules) {
-  const db = useDatabase([Product, Tag, Review], { seed });
-  const products = () => db.source.getRepository(Product);
-  const page = (input, rules = shopRules, options) =>
-    asShop(() => paginateQuery(products(), input, rules, options));
-  const found = async (input, rules) => idsInOrder((await page(input, rules)).items);
-
-  /** As text, as Express 4 parses it, and as Express 5 and Fastify do. */
-  async function expectFound(text, expected) {
-    for (const input of [text, qs.parse(text, { depth: 9 }), querystring.parse(text)])
-      expect(await found(input)).toEqual(expected);
-  }
-
-  /** Follows the cursors two at a time, forwards and then backwards. */
-  async function walked(text, rules) {
-    const [forwards, backwards] = [[], []];
-    for (let info = { hasNextPage: true, endCursor: '' }; info.hasNextPage;) {
-      const next = await page(`${text}&page[size]=2&page[after]=${info.endCursor}`, rules);
-      forwards.push(...idsInOrder(next.items));
-      info = next.pageInfo;
-    }
-    for (let info = { hasPreviousPage: true, startCursor: '' }; info.hasPreviousPage;) {
-      const next = await page(`${text}&page[size]=2&page[before]=${info.startCursor}`, rules);
-      backwards.unshift(...idsInOrder(next.items));
-      info = next.pageInfo;
-    }
-    expect(backwards).toEqual(forwards);
-    return forwards;
-  }
-  return { db, products, page, found, expectFound, walked };
+    await manager.insert(ShopShelf, shelves);
+    await manager.insert(ShopItem, [
+      ...[1, 2, 3].map((id) => ({ id, orgId: 1, inStock: id !== 3, homeShelf: { id: 1 } })),
+      // A link that crosses tenants, as old data may have.
+      { id: 4, orgId: 2, inStock: true, homeShelf: { id: 2 } },
+      { id: 5, orgId: 2, inStock: true, homeShelf: { id: 5 } },
+    ]);
+  });
 }

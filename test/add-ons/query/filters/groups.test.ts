@@ -3,7 +3,7 @@ import { scopeRepository } from 'typeorm-scopekit';
 import { applyQuery, paginateQuery } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
 import { ids, refused } from '../../../support/database.js';
-import { asShop, Product, useShop } from '../../../support/schemas/shop.js';
+import { asSeller, Product, useProducts } from '../../../support/schemas/products.js';
 
 const rules = {
   filters: [
@@ -18,7 +18,7 @@ const rules = {
   ],
   include: ['tags'],
 };
-const { db, products, page, found, expectFound } = useShop(rules);
+const { db, products, page, found, expectFound } = useProducts(rules);
 const ALL = [1, 2, 3, 4, 5, 6];
 
 test.each([
@@ -67,12 +67,12 @@ test('the lists of a JSON body mean what they say', async () => {
 test("a group keeps to the builder's condition and the handle's choices, and trims no list", async () => {
   const builder = products().createQueryBuilder('p').where('p.id = 1').orWhere('p.id = 2');
   const text = 'or[0][id]=2&or[1][id]=3';
-  expect(ids(await asShop(() => applyQuery(builder, text, rules).getMany()))).toEqual([2]);
+  expect(ids(await asSeller(() => applyQuery(builder, text, rules).getMany()))).toEqual([2]);
 
   const seeing = scopeRepository(db.source, Product).scopeRelation('tags', (tags) =>
     tags.unscoped(),
   );
-  const secret = await asShop(() => paginateQuery(seeing, 'not[tags.name]=secret', rules));
+  const secret = await asSeller(() => paginateQuery(seeing, 'not[tags.name]=secret', rules));
   expect(ids(secret.items)).toEqual([1, 2, 5, 6]);
 
   const { items, meta } = await page('or[0][tags.name]=wood&or[1][id]=5&include=tags&limit=1');

@@ -1,7 +1,7 @@
 import { applyQuery } from 'typeorm-scopekit/query';
 import { describe, expect, test } from 'vitest';
 import { database, idsInOrder, refused } from '../../../support/database.js';
-import { asShop, useShop } from '../../../support/schemas/shop.js';
+import { asSeller, useProducts } from '../../../support/schemas/products.js';
 
 const rulesOn = (column) => {
   const typed = (key, type) => ({ path: `${column}.${key}`, type });
@@ -23,7 +23,7 @@ const rules = {
     { weight: { path: 'tags.meta.weight', type: 'number' } },
   ],
 };
-const { db, products, found, expectFound, walked } = useShop(rules);
+const { db, products, found, expectFound, walked } = useProducts(rules);
 
 describe.each(['meta', 'json', 'simple'])('the keys of the column %s', (column) => {
   test('are filtered, and a value of another type never matches', async () => {
@@ -142,7 +142,7 @@ test('a cursor shows no key of a column that the fields leave out', async () => 
 
 test('applyQuery pages by a key beside a loaded list', async () => {
   const builder = products().createQueryBuilder('p').leftJoinAndSelect('p.tags', 't');
-  const rows = await asShop(() =>
+  const rows = await asSeller(() =>
     applyQuery(builder, 'sort=-size&limit=3', rulesOn('meta')).getMany(),
   );
   expect(idsInOrder(rows)).toEqual([1, 2, 4]);
