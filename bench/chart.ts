@@ -15,7 +15,8 @@ const text = (x: number, y: number, content: string, more = ''): string =>
 /** Each result that has a target, as a bar from parity on a logarithmic axis. */
 export function chartOf(results: readonly Result[]): string {
   const targeted = results.filter(({ target }) => target !== undefined);
-  const works = [...new Set(targeted.map(({ work }) => work))];
+  const rowOf = ({ work, against }: Result): string => `${work} ${against}`;
+  const works = [...new Set(targeted.map(rowOf))];
   const height = TOP + works.length * ROW + 30;
 
   const axis = TICKS.flatMap((tick) => [
@@ -23,7 +24,7 @@ export function chartOf(results: readonly Result[]): string {
     text(xOf(tick), height - 10, tick < 1 ? `1/${1 / tick}` : `${tick}`, 'text-anchor="middle"'),
   ]);
   const bars = targeted.flatMap((result) => {
-    const top = TOP + works.indexOf(result.work) * ROW;
+    const top = TOP + works.indexOf(rowOf(result)) * ROW;
     const y = top + (result.scale > 1 ? 14 : 2);
     const [end, parity, target] = [
       xOf(result.ours / result.theirs),

@@ -8,7 +8,7 @@ export interface Plan {
   /** Calls in one timing. */
   calls?: number;
   /** Runs before each timing, outside it. */
-  prepare?: () => unknown;
+  prepare?: (contender: string) => unknown;
 }
 
 function median(values: number[]): number {
@@ -27,8 +27,8 @@ export async function measure(contenders: Contenders, plan: Plan): Promise<Map<s
   const warmUp = Math.round(rounds / 5);
 
   for (let round = -warmUp; round < rounds; round++) {
-    for (const { call, times } of entries) {
-      await plan.prepare?.();
+    for (const { name, call, times } of entries) {
+      await plan.prepare?.(name);
       const start = performance.now();
       for (let index = 0; index < calls; index++) {
         const result = call();

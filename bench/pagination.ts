@@ -47,7 +47,7 @@ async function compareSame(
   { compare }: Bench,
   title: string,
   contenders: Contenders,
-  plan: { rounds: number; target?: number },
+  plan: { rounds: number; target?: number | number[] },
 ): Promise<void> {
   const results = [];
   for (const call of Object.values(contenders)) results.push(await call());
@@ -88,7 +88,7 @@ async function cursorPage(bench: Sources, row: number): Promise<void> {
         ids(await plain.query(sql, [at.rank, at.id])).slice(0, 20),
       scopekit: scopekitPage,
     },
-    { rounds: 5001, target: 1.5 },
+    { rounds: 5001, target: 1.25 },
   );
   if (row < 900_000) return;
 
@@ -175,7 +175,7 @@ async function numberedPage(bench: Sources, key: 'id' | 'title'): Promise<void> 
         return summary(items, meta.totalItems);
       },
     },
-    { rounds: scale > 1 ? 11 : 101, target: 0.1 },
+    { rounds: scale > 1 ? 11 : 101, target: [0.1, 1.1] },
   );
 }
 

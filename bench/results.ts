@@ -16,8 +16,12 @@ export interface Result {
 export interface Bench {
   url: string;
   scale: number;
-  /** Times `scopekit` against the others. A target speaks of the first of them. */
-  compare(work: string, contenders: Contenders, plan: Plan & { target?: number }): Promise<void>;
+  /** Times `scopekit` against the others. A target speaks of the first of them, and a list of targets of each in turn. */
+  compare(
+    work: string,
+    contenders: Contenders,
+    plan: Plan & { target?: number | (number | undefined)[] },
+  ): Promise<void>;
 }
 
 export function duration(microseconds: number): string {
@@ -51,7 +55,7 @@ export function benchAt(url: string, scale: number, results: Result[]): Bench {
             scale,
             ours,
             theirs,
-            target: index === 0 ? plan.target : undefined,
+            target: [plan.target].flat()[index],
           };
           results.push(result);
           console.log(

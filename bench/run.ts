@@ -2,6 +2,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startPostgres } from '../examples/embedded-postgres.js';
 import { benchAudit } from './audit.js';
+import { benchCliffs } from './cliffs.js';
 import { benchMarkers } from './markers.js';
 import { benchPagination } from './pagination.js';
 import { publish } from './publish.js';
@@ -25,6 +26,7 @@ const benchmarks: Record<string, (bench: Bench) => Promise<void>> = {
   seeding: benchSeeding,
   audit: benchAudit,
   typed: benchTyped,
+  cliffs: benchCliffs,
 };
 
 const { values, positionals } = parseArgs({

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import type { EntitySchemaOptions, ObjectLiteral } from 'typeorm';
+import type { EntitySchemaOptions, ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { connect, patched, scopekit, unpatched } from './libraries.js';
 import type { Bench } from './results.js';
 
@@ -16,44 +16,81 @@ const options = (name: string): EntitySchemaOptions<ObjectLiteral> => ({
   },
 });
 
-export async function benchScopes({ url, scale, compare }: Bench): Promise<void> {
+const status = (qb: Builder, alias: string) =>
+  qb.andWhere(`${alias}.status = :status`, { status: 'published' });
+const site = (qb: Builder, alias: string) =>
+  qb.andWhere(`${alias}.siteId = :siteId`, { siteId: 1 });
+
+type Builder = SelectQueryBuilder<ObjectLiteral>;
+
+/** Each way to declare, with the same conditions by hand. */
+const FORMS = [
+  {
+    form: 'two function scopes',
+    declare: scopekit.DefaultScopes({ status, site }),
+    narrow: (qb: Builder) => site(status(qb, 'a'), 'a'),
+    where: { status: 'published', siteId: 1 },
+    targets: [1.15, 1.05],
+  },
+  {
+    form: 'an object scope and a function scope',
+    declare: scopekit.DefaultScopes({ status: { status: 'published' }, site }),
+    narrow: (qb: Builder) => site(qb.andWhere({ status: 'published' }), 'a'),
+    where: { status: 'published', siteId: 1 },
+    targets: [1.25, 1.05],
+  },
+  {
+    form: 'a tenant',
+    declare: scopekit.TenantScope('siteId'),
+    narrow: (qb: Builder) => site(qb, 'a'),
+    where: { siteId: 1 },
+    targets: [],
+  },
+];
+
+/** Both sides run inside one context, as the queries of a request do. */
+export const benchScopes = (bench: Bench): Promise<void> =>
+  scopekit.runWithContext({ siteId: 1 }, () => compareForms(bench));
+
+async function compareForms({ url, scale, compare }: Bench): Promise<void> {
   const ByHand = new unpatched.EntitySchema(options('Plain'));
   const Undeclared = new patched.EntitySchema(options('Plain'));
-  const Scoped = new patched.EntitySchema(options('Ruled'));
-  scopekit.DefaultScopes({
-    published: { status: 'published' },
-    site: (qb, alias) => qb.andWhere(`${alias}.siteId = :siteId`, { siteId: 1 }),
-  })(Scoped);
+  const forms = FORMS.map((one, index) => {
+    const schema = new patched.EntitySchema(options(`Form${index}`));
+    one.declare(schema);
+    return { ...one, schema };
+  });
 
-  const { plain, ours, close } = await connect(url, [ByHand], [Scoped, Undeclared]);
+  const schemas = [Undeclared, ...forms.map(({ schema }) => schema)];
+  const { plain, ours, close } = await connect(url, [ByHand], schemas);
   await plain.query(
     `INSERT INTO article SELECT n, 'Title ' || n, 'published', 1, n FROM generate_series(1, ${10_000 * scale}) n; ANALYZE article`,
   );
-  const [byHand, undeclared, scoped] = [
-    plain.getRepository(ByHand),
-    ours.getRepository(Undeclared),
-    ours.getRepository(Scoped),
-  ];
+  const [byHand, undeclared] = [plain.getRepository(ByHand), ours.getRepository(Undeclared)];
   const byKey = (repository: typeof byHand) =>
     repository.createQueryBuilder('a').where('a.id = :id', { id: 7 });
-  const handWritten = () =>
-    byKey(byHand).andWhere({ status: 'published' }).andWhere('a.siteId = :siteId', { siteId: 1 });
-  assert.deepEqual(
-    byKey(scoped).getQueryAndParameters()[1],
-    handWritten().getQueryAndParameters()[1],
-  );
 
-  const building = { rounds: 1001, calls: 100 };
-  const reading = { rounds: 10_001, calls: 4 };
-  if (scale === 1) {
+  const building = { rounds: 501, calls: 100 };
+  const reading = { rounds: 5001, calls: 4 };
+  for (const { form, schema, narrow, where, targets } of forms) {
+    const scoped = ours.getRepository(schema);
+    const built = {
+      'by hand': () => narrow(byKey(byHand)).getQueryAndParameters(),
+      scopekit: () => byKey(scoped).getQueryAndParameters(),
+    };
+    assert.deepEqual(built.scopekit()[1].toSorted(), built['by hand']()[1].toSorted());
+    if (scale === 1)
+      await compare(`Building SQL with ${form}`, built, { ...building, target: targets[0] });
     await compare(
-      'Building SQL with two default scopes',
+      `A read by key from 10,000 rows, with ${form}`,
       {
-        'by hand': () => handWritten().getQueryAndParameters(),
-        scopekit: () => byKey(scoped).getQueryAndParameters(),
+        'by hand': () => byHand.findOneByOrFail({ id: 7, ...where }),
+        scopekit: () => scoped.findOneByOrFail({ id: 7 }),
       },
-      { ...building, target: 1.25 },
+      { ...reading, target: targets[1] },
     );
+  }
+  if (scale === 1) {
     await compare(
       'Building SQL for an entity that declares nothing',
       {
@@ -63,14 +100,6 @@ export async function benchScopes({ url, scale, compare }: Bench): Promise<void>
       building,
     );
   }
-  await compare(
-    'A read by key from 10,000 rows, with two default scopes',
-    {
-      'by hand': () => byHand.findOneByOrFail({ id: 7, status: 'published', siteId: 1 }),
-      scopekit: () => scoped.findOneByOrFail({ id: 7 }),
-    },
-    { ...reading, target: 1.05 },
-  );
   await compare(
     'A read by key of an entity that declares nothing',
     {

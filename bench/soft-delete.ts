@@ -82,7 +82,7 @@ export async function benchSoftDelete({ url, scale, compare }: Bench): Promise<v
       // A single round of the largest shape takes minutes, so there it measures the memory too.
       const withMemory = async () => void (allocated = await allocatedBy(contenders.scopekit));
       const timed = rounds > 1 ? contenders : { ...contenders, scopekit: withMemory };
-      await compare(`${method} of ${shape}`, timed, { rounds, prepare, target: 1.5 });
+      await compare(`${method} of ${shape}`, timed, { rounds, prepare, target: 1.25 });
 
       if (rounds > 1) await prepare().then(withMemory);
       const [{ count }] = await plain.query(

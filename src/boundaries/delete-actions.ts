@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { linksOf, scopesOf } from '../scopes/declare/index.js';
 import { type Column, dataSourceOf, tableRootOf } from '../typeorm/members.js';
-import { perEntity } from '../typeorm/metadata/registry.js';
+import { firstBeside, perEntity } from '../typeorm/metadata/registry.js';
 import { isJunction } from '../typeorm/metadata/relations.js';
 import { isGuarded } from './guards.js';
 import { isMember, type Level, levelsOf, sameColumns } from './tenant/levels.js';
@@ -78,8 +78,7 @@ const allActions = perEntity((anyEntity): ReadonlyMap<string, DeleteAction[]> =>
 });
 
 export function actionsOn(table: EntityMetadata): readonly DeleteAction[] {
-  const [first = table] = dataSourceOf(table).entityMetadatas;
-  return allActions(first).get(table.tablePath) ?? [];
+  return allActions(firstBeside(table)).get(table.tablePath) ?? [];
 }
 
 /** All that the database may do when a row of this table is deleted, at any depth. */

@@ -40,11 +40,12 @@ export function createTemporary(
     : [create];
 }
 
-/** The others have one from the start. */
+/**
+ * By old statistics PostgreSQL may expect one row of the other table, and read a whole set for each that
+ * it finds. With an index that plan costs little more than the best. The others have one from the start.
+ */
 export function indexTemporary(dialect: Dialect, name: string, columns: string): string[] {
-  return dialect === 'postgres'
-    ? [`CREATE INDEX IF NOT EXISTS ${name}_key ON ${name} (${columns})`]
-    : [];
+  return dialect === 'postgres' ? [`CREATE INDEX ${name}_key ON ${name} (${columns})`] : [];
 }
 
 /** PostgreSQL gathers no statistics of a temporary table by itself. */

@@ -4,7 +4,7 @@ import { textRead } from '../dialects/values/key-codecs.js';
 import { stateOf, updateState } from '../scopes/choose/index.js';
 import { PARAMETER_PREFIX } from '../scopes/filter/index.js';
 import { keyAmong } from '../sql/conditions.js';
-import { type Key, keyText } from '../sql/keys.js';
+import { batchesOf, type Key, keyText } from '../sql/keys.js';
 import { workingCopy } from '../typeorm/builder-copies.js';
 import { lockOf } from '../typeorm/locks.js';
 import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
@@ -55,8 +55,8 @@ function* statementsByKeys(
   rows: readonly ObjectLiteral[],
   size = KEYS_PER_STATEMENT,
 ): Generator<Select> {
-  for (let start = 0; start < rows.length; start += size) {
-    const keys = rows.slice(start, start + size).map((row) => keyIn(paged, row));
+  const all = rows.map((row) => keyIn(paged, row));
+  for (const keys of batchesOf(all, size)) {
     const query = narrowed(source, hasKeyAmong(paged, keys));
     const map = query.expressionMap;
     map.selects = [...map.selects, ...keySelections(query, paged.entity.primaryColumns)];

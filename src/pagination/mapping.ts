@@ -32,7 +32,7 @@ export function itemsOf(
   loaded: readonly Loaded[],
   map: Mapper | undefined,
 ): unknown[] | Promise<unknown[]> {
-  if (!map) return loaded.flatMap(({ entity }) => (entity ? [entity] : []));
+  if (!map) return loaded.map(({ entity }) => entity).filter(Boolean);
   // As async calls, so that one which throws leaves no earlier promise unheard.
   return Promise.all(
     loaded

@@ -123,10 +123,13 @@ export function setOrder(
   sqlOf: (key: SortKey, index: number) => string = ({ term }) => term,
 ): void {
   const dialect = dialectOf(dataSourceOf(query));
-  const terms = keys.flatMap((key, index) => orderTerms(dialect, sqlOf(key, index), key));
+  const orderBys: Record<string, string> = {};
+  keys.forEach((key, index) => {
+    // The space keeps a position such as `2` in its place among the keys of an object.
+    for (const [sql, direction] of orderTerms(dialect, sqlOf(key, index), key))
+      orderBys[/^\d+$/.test(sql) ? `${sql} ` : sql] = direction;
+  });
   const map = query.expressionMap;
-  // The space keeps a position such as `2` in its place among the keys of an object.
-  const entries = terms.map(([sql, direction]) => [/^\d+$/.test(sql) ? `${sql} ` : sql, direction]);
-  map.orderBys = Object.fromEntries(entries) as typeof map.orderBys;
+  map.orderBys = orderBys as typeof map.orderBys;
   map.options = [...map.options, 'disable-global-order'];
 }

@@ -4,7 +4,7 @@ import { digitsOf, type MarkTime } from '../dialects/values/mark-times.js';
 import { markerOf, softDeletionOf } from '../scopes/declare/index.js';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../typeorm/members.js';
 import { familyOf } from '../typeorm/metadata/inheritance.js';
-import { invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
+import { firstBeside, invalidDeclaration, perEntity } from '../typeorm/metadata/registry.js';
 import { FLAG_REMEDY, hasOneDeleteColumn } from './delete-columns.js';
 import { keysHeldIn, namesOf, referencedIn } from './held-keys.js';
 
@@ -119,12 +119,9 @@ const graphBeside = perEntity((first): Record<Kind, Edge[]> => {
   return graph;
 });
 
-const graphOf = (entity: EntityMetadata): Record<Kind, Edge[]> =>
-  graphBeside(dataSourceOf(entity).entityMetadatas[0] ?? entity);
-
 /** Those in which an entity's table is the parent or the child. */
 export const restrictionsOf = perEntity((entity): readonly Edge[] =>
-  graphOf(entity).restrictions.filter(({ from, to }) =>
+  graphBeside(firstBeside(entity)).restrictions.filter(({ from, to }) =>
     [from.table, to.table].includes(tableRootOf(entity)),
   ),
 );
@@ -143,13 +140,18 @@ export function reachable(
   edges: readonly Edge[],
   start: Iterable<EntityMetadata>,
 ): Set<EntityMetadata> {
+  const next = new Map<EntityMetadata, EntityMetadata[]>();
+  for (const { from, to } of edges) {
+    const tables = next.get(from.table);
+    if (tables) tables.push(to.table);
+    else next.set(from.table, [to.table]);
+  }
   const reached = new Set<EntityMetadata>();
   const queue = new Set(start);
   for (const table of queue) {
-    for (const { from, to } of edges) {
-      if (from.table !== table) continue;
-      reached.add(to.table);
-      queue.add(to.table);
+    for (const other of next.get(table) ?? []) {
+      reached.add(other);
+      queue.add(other);
     }
   }
   return reached;
@@ -181,23 +183,44 @@ function validateRestriction({ name, from, to }: Edge): void {
   }
 }
 
-/** The cascade that an entity is part of, as a parent or as a child. */
-export const cascadeOf = perEntity((entity): Cascade | undefined => {
-  const graph = graphOf(entity);
-  const all = [...graph.cascades, ...graph.restrictions];
-  const tables = reachable([...all, ...all.map(reversed)], [tableRootOf(entity)]);
-  const isPart = ({ from }: Edge): boolean => tables.has(from.table);
-  const [edges, restrictions] = [graph.cascades.filter(isPart), graph.restrictions.filter(isPart)];
-  const first = edges[0] ?? restrictions[0];
-  if (!first || !markerOf(entity)) return undefined;
+/** The tables that the edges connect share one, which is made when it is first asked for. */
+const cascadesBeside = perEntity((first): Map<EntityMetadata, () => Cascade> => {
+  const graph = graphBeside(first);
+  const groups = new Map<EntityMetadata, Set<EntityMetadata>>();
+  for (const { from, to } of [...graph.cascades, ...graph.restrictions]) {
+    const [small, large] = [from.table, to.table]
+      .map((table) => groups.get(table) ?? new Set([table]))
+      .sort((one, other) => one.size - other.size) as [Set<EntityMetadata>, Set<EntityMetadata>];
+    if (small !== large) for (const table of small) groups.set(table, large.add(table));
+    groups.set(from.table, large).set(to.table, large);
+  }
 
+  const cascades = new Map<EntityMetadata, () => Cascade>();
+  for (const tables of new Set(groups.values())) {
+    const isPart = ({ from }: Edge): boolean => tables.has(from.table);
+    let cascade: Cascade | undefined;
+    const get = (): Cascade =>
+      (cascade ??= cascadeWith(graph.cascades.filter(isPart), graph.restrictions.filter(isPart)));
+    for (const table of tables) cascades.set(table, get);
+  }
+  return cascades;
+});
+
+function cascadeWith(edges: readonly Edge[], restrictions: readonly Edge[]): Cascade {
+  const [first] = [...edges, ...restrictions] as [Edge];
   const decorator = DECORATORS[edges.length > 0 ? 'cascades' : 'restrictions'];
-  requireDialect(dataSourceOf(entity), `${decorator} on ${first.name}`);
+  requireDialect(dataSourceOf(first.from.table), `${decorator} on ${first.name}`);
   const digits = edges.flatMap((edge) => [
     digitsAt(edge.from.table, edge),
     digitsAt(edge.to.table, edge),
   ]);
   return { edges, restrictions, digits: Math.min(6, ...digits) };
+}
+
+/** The cascade that an entity is part of, as a parent or as a child. */
+export const cascadeOf = perEntity((entity): Cascade | undefined => {
+  const cascade = cascadesBeside(firstBeside(entity)).get(tableRootOf(entity));
+  return markerOf(entity) && cascade?.();
 });
 
 export function edgesInto({ edges }: Cascade, table: EntityMetadata): Edge[] {

@@ -107,6 +107,13 @@ export class RowSet {
     await this.insert(temporary, rest(limit), lifts);
   }
 
+  /** Adds rows that are known to exist, at most a thousand. */
+  async addKeys(keys: readonly Key[]): Promise<void> {
+    const other = new RowSet(this.sql, this.table);
+    for (const key of keys) other.keys.set(keyText(this.key, key), key);
+    await this.absorb(other);
+  }
+
   /** Saves reading keys into memory that are known not to fit. */
   async makeRoomFor(count: number): Promise<void> {
     if (!this.temporary && this.keys.size + count > IN_MEMORY) await this.spill();
@@ -122,14 +129,6 @@ export class RowSet {
     await this.insert(temporary, other.from());
   }
 
-  /** For a set that is searched again and again. */
-  async index(): Promise<void> {
-    const { sql, temporary } = this;
-    if (!temporary) return;
-    for (const statement of indexTemporary(sql.dialect, temporary, this.names().join(', ')))
-      await sql.run(statement);
-  }
-
   /** All its keys, a thousand at a time. Their rows need not exist any more. */
   async *batches(): AsyncGenerator<Key[]> {
     const { sql, temporary } = this;
@@ -137,7 +136,6 @@ export class RowSet {
       if (this.keys.size > 0) yield [...this.keys.values()];
       return;
     }
-    await this.index();
     const columns = this.names().map((name) => `${temporary}.${name}`);
     const list = columns.join(', ');
     let last: Key | undefined;
@@ -201,6 +199,9 @@ export class RowSet {
     const list = this.keyColumns().join(', ');
     const into = `${temporary} (${this.names().join(', ')})`;
     this.inTemporary += await sql.insert(`INSERT INTO ${into} SELECT ${list} ${rest}`, lifts);
+    if (before === 0 && this.inTemporary > 0)
+      for (const statement of indexTemporary(sql.dialect, temporary, this.names().join(', ')))
+        await sql.run(statement);
     if (this.inTemporary <= Math.max(before * 2, WORTH_STATISTICS)) return;
     for (const statement of analyzeTemporary(sql.dialect, temporary)) await sql.run(statement);
   }

@@ -15,6 +15,7 @@ import {
   lockClause,
   rollbackDropsTemporaries,
 } from '../dialects/set-statements.js';
+import { scansRangesAtOnce } from '../dialects/ordering.js';
 import { withCurrentSubqueries } from '../dialects/snapshots.js';
 import { ignore } from '../sql/atomically.js';
 import { type Bind, exactBinder } from '../sql/binders.js';
@@ -117,6 +118,8 @@ export class Statements {
 
   /** True for the rows whose columns come after a key. */
   follows(columns: readonly string[], key: Key): string {
+    if (!scansRangesAtOnce(this.dialect))
+      return `(${columns.join(', ')}) > (${key.map((value) => this.bind(value)).join(', ')})`;
     const compare = (index: number, operator: string): string =>
       `${columns[index] ?? ''} ${operator} ${this.bind(key[index])}`;
     const cases = columns.map((_, last) =>

@@ -65,20 +65,30 @@ export function referringTo(sql: Statements, edge: Edge, near: RowSet): Match {
  */
 export async function walk(
   sql: Statements,
-  plan: { edges: readonly Edge[]; start: RowSets; found: RowSets; lock?: Lock },
+  plan: {
+    edges: readonly Edge[];
+    start: RowSets;
+    found: RowSets;
+    lock?: Lock;
+    /** Of the rows that were just found, those to go on from. */
+    onwards?: ((set: RowSet) => Promise<RowSet>) | undefined;
+  },
   step: (edge: Edge, near: RowSet, far: RowSet) => Promise<Sql> | Sql,
 ): Promise<void> {
-  const { edges, start, found, lock } = plan;
+  const { edges, start, found, lock, onwards } = plan;
   for (let level = start; level.filled().length > 0;) {
     const next = new RowSets(sql);
+    const nears = new RowSets(sql);
+    for (const set of level.filled()) nears.set(set.table, (await onwards?.(set)) ?? set);
     for (const edge of edges) {
-      const near = level.get(edge.from.table);
+      const near = nears.get(edge.from.table);
       if (!near?.size) continue;
       const { table } = edge.to;
       const where = await step(edge, near, next.of(table));
       await next.of(table).add(() => allOf([where(), found.of(table).lacks()]), { lock });
     }
 
+    for (const set of nears.values()) if (set !== level.get(set.table)) await set.dispose();
     for (const set of level.values()) {
       if (level !== start && found.get(set.table) !== set) await set.dispose();
     }

@@ -10,7 +10,7 @@ import {
 } from '../typeorm/members.js';
 import { classesOf } from '../typeorm/metadata/inheritance.js';
 import { type Bind, binderOn, exactBinder } from './binders.js';
-import type { Key } from './keys.js';
+import { groupsOf, type Key } from './keys.js';
 
 /** ANDs conditions, each in its own brackets. Empty ones are left out. */
 export function allOf(conditions: readonly (string | undefined)[]): string {
@@ -72,9 +72,13 @@ export function hasKeyAmong(
 export function keyAmong(columns: readonly string[], keys: readonly Key[], bind: Bind): string {
   if (keys.length === 0) return '0 = 1';
   if (columns.length === 1) return `${columns.join()} IN (${bind(keys.flat(), '...')})`;
-  const equal = (key: Key): string =>
-    columns.map((column, index) => `${column} = ${bind(key[index])}`).join(' AND ');
-  return `(${anyOf(keys.map(equal))})`;
+  const { place, groups } = groupsOf(keys);
+  const others = columns.toSpliced(place, 1);
+  const branches = groups.map((group) => {
+    const rests = group.map((key) => key.toSpliced(place, 1));
+    return `${columns[place] ?? ''} = ${bind(group[0]?.[place])} AND ${keyAmong(others, rests, bind)}`;
+  });
+  return `(${anyOf(branches)})`;
 }
 
 /** As a balanced tree, because SQLite refuses an expression that is 1,000 deep. */

@@ -40,3 +40,46 @@ export function keyTextOf(columns: readonly Column[], entity: ObjectLiteral): st
 export function distinctKeys(columns: readonly Column[], keys: readonly Key[]): Key[] {
   return [...new Map(keys.map((key) => [keyText(columns, key), key])).values()];
 }
+
+/** The same for two values only if the driver is sure to send them alike. */
+function identityOf(value: unknown): unknown {
+  if (value instanceof Date) return `date ${value.getTime()}`;
+  if (value instanceof Uint8Array) return `bytes ${Buffer.from(value).toString('hex')}`;
+  return typeof value === 'string' ? `text ${value}` : value;
+}
+
+/** The keys by their value in the column that has the fewest, which is usually the tenant's. */
+export function groupsOf(keys: readonly Key[]): { place: number; groups: Key[][] } {
+  const choices = (keys[0] ?? []).map((_, place) => {
+    const groups = new Map<unknown, Key[]>();
+    for (const key of keys) {
+      const identity = identityOf(key[place]);
+      const group = groups.get(identity);
+      if (group) group.push(key);
+      else groups.set(identity, [key]);
+    }
+    return { place, groups: [...groups.values()] };
+  });
+  return choices.reduce((best, one) => (one.groups.length < best.groups.length ? one : best));
+}
+
+/** A database tests each row against every branch of an OR, and PostgreSQL takes seconds to compile thousands. */
+const BRANCHES_PER_QUERY = 200;
+
+function branchesOf(keys: readonly Key[]): number {
+  if ((keys[0]?.length ?? 0) <= 1) return 1;
+  const { place, groups } = groupsOf(keys);
+  return groups.reduce(
+    (sum, group) => sum + branchesOf(group.map((key) => key.toSpliced(place, 1))),
+    0,
+  );
+}
+
+/** Splits keys into lists of at most `size`, each of which one statement can name. */
+export function* batchesOf(keys: readonly Key[], size: number): Generator<readonly Key[]> {
+  for (let start = 0; start < keys.length; start += size) {
+    const batch = keys.slice(start, start + size);
+    if (batch.length <= BRANCHES_PER_QUERY || branchesOf(batch) <= BRANCHES_PER_QUERY) yield batch;
+    else yield* batchesOf(batch, BRANCHES_PER_QUERY);
+  }
+}

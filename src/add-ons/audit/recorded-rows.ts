@@ -18,26 +18,34 @@ const isBig = (column: Column): boolean => ['bigint', 'numeric'].includes(typeNa
 const textIn = (image: string, { databaseName }: Column): string =>
   `(${image} ->> ${literal(databaseName)})`;
 
-/**
- * An image with only the columns that the entity lets be recorded. Any other may be a secret that was added, renamed or
- * is on its way out. The subquery is slow, so it runs only for a column that the table did not have at the install.
- */
-function disclosable(
+/** The keys of an image that are not to be recorded. Any that the entity lacks may be a secret that was added, renamed or is on its way out. */
+export interface Secrets {
+  /** True if the image has no column that the table lacked at the install. Then `known` has them all. */
+  readonly areKnown: string;
+  readonly known: string;
+  /** Right for any image, but slow. */
+  readonly found: string;
+}
+
+/** `columns` are the table's. */
+export function secretsIn(
   { entity, excluded, hidden }: AuditedTable,
   columns: readonly string[],
   image: string,
-): string {
+): Secrets {
   const secret = [...excluded, ...hidden];
   const allowed = entity.columns
     .map(({ databaseName }) => databaseName)
     .filter((name) => !secret.includes(name));
-  const others = columns.filter((name) => !allowed.includes(name));
-  return `CASE WHEN ${without(image, columns)} = '{}' THEN ${without(image, others)}
-    ELSE ${image} - ARRAY(SELECT jsonb_object_keys(${without(image, allowed)})) END`;
+  return {
+    areKnown: `${without(image, columns)} = '{}'`,
+    known: listOf(columns.filter((name) => !allowed.includes(name))),
+    found: `ARRAY(SELECT jsonb_object_keys(${without(image, allowed)}))`,
+  };
 }
 
-/** With bigints and decimals as text, as the entity has them. JavaScript would round them in JSON. `columns` are the table's. */
-export function recorded(table: AuditedTable, columns: readonly string[], image: string): string {
+/** Without `secrets`, and with bigints and decimals as text, as the entity has them. JavaScript would round them in JSON. */
+export function recorded(table: AuditedTable, image: string, secrets: string): string {
   const { entity, excluded, hidden } = table;
   const left = [...excluded, ...hidden];
   const exact = entity.columns
@@ -47,9 +55,23 @@ export function recorded(table: AuditedTable, columns: readonly string[], image:
     .map((column) => {
       const text = textIn(image, column);
       const value = column.isArray ? `translate(${text}, '[]', '{}')::text[]` : text;
-      return ` || jsonb_build_object(${literal(column.databaseName)}, ${value})`;
+      return `${literal(column.databaseName)}, ${value}`;
     });
-  return `(${disclosable(table, columns, image)}${exact.join('')})`;
+  let sql = `(${image} - ${secrets})`;
+  // A function takes at most 100 arguments.
+  for (let start = 0; start < exact.length; start += 50)
+    sql += ` || jsonb_build_object(${exact.slice(start, start + 50).join(', ')})`;
+  return `(${sql})`;
+}
+
+/** The same in one expression, for a statement over many rows. */
+export function recordedAtOnce(
+  table: AuditedTable,
+  columns: readonly string[],
+  image: string,
+): string {
+  const { areKnown, known, found } = secretsIn(table, columns, image);
+  return recorded(table, image, `CASE WHEN ${areKnown} THEN ${known} ELSE ${found} END`);
 }
 
 /** One spelling for each value, whatever the session's time zone or the column's padding. */

@@ -2,11 +2,10 @@ import { literal } from '../../dialects/postgres-text.js';
 import { typeNameOf } from '../../dialects/values/column-kinds.js';
 import { markerOf } from '../../scopes/declare/index.js';
 import { NOTE_START } from './context-note.js';
-import { keyIn, recorded, tenantIn, without } from './recorded-rows.js';
+import { keyIn, recorded, recordedAtOnce, secretsIn, tenantIn, without } from './recorded-rows.js';
 import { type Storage } from './storage.js';
 import { type AuditedTable, tenantKeyOf } from './tables.js';
 
-const BASE64 = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/=';
 const STAMP = "extract(epoch FROM statement_timestamp())::text || ' '";
 
 /**
@@ -18,7 +17,7 @@ const READ_CONTEXT = `
     context := NULLIF(substr(note, strpos(note, ' ') + 1), '')::jsonb;
   ELSE
     note := split_part(current_query(), '${NOTE_START}', -1);
-    context := CASE WHEN ltrim(note, '${BASE64}') = '*/' THEN convert_from(decode(left(note, -2), 'base64'), 'UTF8')::jsonb END;
+    context := CASE WHEN note COLLATE "C" ~ '^[A-Za-z0-9+/=]*[*]/$' THEN convert_from(decode(left(note, -2), 'base64'), 'UTF8')::jsonb END;
     IF octet_length(current_query()) > 2000 THEN
       note := set_config('scopekit.note', ${STAMP} || COALESCE(context::text, ''), true);
     END IF;
@@ -46,26 +45,37 @@ export function triggerBody(
   const tenantKey = tenantKeyOf(table);
   const values = (
     operation: string,
-    before?: string,
-    after?: string,
-    context = 'context',
-  ): string => {
-    const image = after ?? before ?? '';
-    return [
+    image: string,
+    {
+      before = 'NULL::jsonb',
+      after = 'NULL::jsonb',
+      key = keyIn(table, image),
+      context = 'context',
+    },
+  ): string =>
+    [
       literal(table.entity.tablePath),
-      keyIn(table, image),
+      key,
       operation,
-      ...[before, after].map((side) => (side ? recorded(table, columns, side) : 'NULL::jsonb')),
+      before,
+      after,
       context,
       tenantIn(table, image),
       tenantKey === null ? 'NULL::text' : literal(tenantKey),
       String(table.isGuarded),
     ].join(', ');
-  };
-  const same = (part: typeof keyIn): string =>
-    `${part(table, 'was')} IS NOT DISTINCT FROM ${part(table, 'is_now')}`;
-  const truncation = `${into} SELECT ${values("'DELETE'", 'was', undefined, '$1')} FROM (SELECT to_jsonb(old_row.*) AS was FROM ONLY `;
+  const truncated = values("'DELETE'", 'was', {
+    before: recordedAtOnce(table, columns, 'was'),
+    context: '$1',
+  });
+  const truncation = `${into} SELECT ${truncated} FROM (SELECT to_jsonb(old_row.*) AS was FROM ONLY `;
+  const { areKnown, known, found } = secretsIn(table, columns, 'COALESCE(is_now, was)');
+  const [before, after, key] = ['shown_before', 'shown_after', 'row_key'];
+  const staysInTenant = table.tenant
+    ? ` AND ${tenantIn(table, 'was')} IS NOT DISTINCT FROM ${tenantIn(table, 'is_now')}`
+    : '';
 
+  // An assignment is prepared once for a transaction, but what stands in an INSERT is prepared for each row.
   // A row whose key or tenant changes ends one history and begins another, so neither tenant sees the other's values.
   return `
 DECLARE
@@ -73,15 +83,27 @@ DECLARE
   is_now jsonb := CASE WHEN TG_OP IN ('UPDATE', 'INSERT') THEN to_jsonb(NEW) END;
   note text := current_setting('scopekit.note', true);
   context jsonb;
+  secrets text[];
+  ${before} jsonb;
+  ${after} jsonb;
+  ${key} jsonb;
 BEGIN
   IF ${without('was', table.excluded)} = ${without('is_now', table.excluded)} THEN RETURN NULL; END IF;${READ_CONTEXT}
   IF TG_OP = 'TRUNCATE' THEN
     EXECUTE ${literal(truncation)} || TG_RELID::regclass::text || ' old_row OFFSET 0) old_rows' USING context;
-  ELSIF TG_OP = 'UPDATE' AND ${same(keyIn)} AND ${same(tenantIn)} THEN
-    ${into} VALUES (${values(`(${operationOfUpdate(table)})`, 'was', 'is_now')});
+    RETURN NULL;
+  END IF;
+  IF ${areKnown} THEN secrets := ${known}; ELSE secrets := ${found}; END IF;
+  IF was IS NOT NULL THEN ${before} := ${recorded(table, 'was', 'secrets')}; END IF;
+  IF is_now IS NOT NULL THEN
+    ${after} := ${recorded(table, 'is_now', 'secrets')};
+    ${key} := ${keyIn(table, 'is_now')};
+  END IF;
+  IF TG_OP = 'UPDATE' AND ${keyIn(table, 'was')} = ${key}${staysInTenant} THEN
+    ${into} VALUES (${values(`(${operationOfUpdate(table)})`, 'is_now', { before, after, key })});
   ELSE
-    IF was IS NOT NULL THEN ${into} VALUES (${values("'DELETE'", 'was')}); END IF;
-    IF is_now IS NOT NULL THEN ${into} VALUES (${values("'CREATE'", undefined, 'is_now')}); END IF;
+    IF was IS NOT NULL THEN ${into} VALUES (${values("'DELETE'", 'was', { before })}); END IF;
+    IF is_now IS NOT NULL THEN ${into} VALUES (${values("'CREATE'", 'is_now', { after, key })}); END IF;
   END IF;
   RETURN NULL;
 END`;

@@ -86,7 +86,8 @@ export function haveOneTenant(
     ];
     return `(${cases.join(' OR ')})`;
   });
-  return along([...rows, own, other], tests);
+  // With the offset, PostgreSQL looks up the keys of each row. By old statistics it would list all pairs of a tenant's rows.
+  return along([...rows, own, other], tests, ' LIMIT 1 OFFSET 0');
 }
 
 /** Lets the rows of the other classes in a table pass a rule that is about the levels of one. */

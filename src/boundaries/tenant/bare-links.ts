@@ -1,7 +1,7 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { type Link, linksOf } from '../../scopes/declare/index.js';
 import { dataSourceOf } from '../../typeorm/members.js';
-import { perEntity } from '../../typeorm/metadata/registry.js';
+import { firstBeside, perEntity } from '../../typeorm/metadata/registry.js';
 import { keyLevelsOf, levelsBesideKey } from './key-levels.js';
 import { type Level, levelsOf } from './levels.js';
 
@@ -12,22 +12,29 @@ export interface BareLink {
   readonly level: Level;
 }
 
+/** All the links of a data source, by the table that they lead to. */
+const linksBeside = perEntity((first) => {
+  const links = new Map<string, Omit<BareLink, 'level'>[]>();
+  for (const holder of dataSourceOf(first).entityMetadatas) {
+    for (const link of linksOf(holder)) {
+      const known = links.get(link.target.tablePath);
+      if (known) known.push({ holder, link });
+      else links.set(link.target.tablePath, [{ holder, link }]);
+    }
+  }
+  return links;
+});
+
 /** Those that would be bare if the table's key had their level, which only the database knows. */
 export const possibleBareLinksTo = perEntity((entity): readonly BareLink[] =>
   levelsBesideKey(entity).flatMap((level) =>
-    dataSourceOf(entity)
-      .entityMetadatas.filter(
-        (holder) => !levelsOf(holder).some(({ name, through }) => name === level.name && !through),
+    (linksBeside(firstBeside(entity)).get(entity.tablePath) ?? [])
+      .filter(
+        ({ holder, link }) =>
+          !levelsOf(holder).some(({ name, through }) => name === level.name && !through) &&
+          !link.referenced.some(({ databaseName }) => databaseName === level.column.databaseName),
       )
-      .flatMap((holder) =>
-        linksOf(holder)
-          .filter(
-            ({ target, referenced }) =>
-              target.tablePath === entity.tablePath &&
-              !referenced.some(({ databaseName }) => databaseName === level.column.databaseName),
-          )
-          .map((link) => ({ holder, link, level })),
-      ),
+      .map(({ holder, link }) => ({ holder, link, level })),
   ),
 );
 

@@ -68,14 +68,14 @@ export function wayOf(writer: Writer, { alias, levels }: Row, prefix = 'scope_vi
 }
 
 /** True if the ways lead to columns that meet all the tests. */
-export function along(ways: readonly Way[], tests: readonly string[]): string {
+export function along(ways: readonly Way[], tests: readonly string[], end = ''): string {
   let [from, where] = ['', ''];
   for (const way of ways) {
     if (way.from) from += from ? `, ${way.from}` : way.from;
     for (const condition of way.where) where += where ? ` AND ${condition}` : condition;
   }
   for (const test of tests) where += where ? ` AND ${test}` : test;
-  return from ? `EXISTS (SELECT 1 FROM ${from} WHERE ${where})` : where;
+  return from ? `EXISTS (SELECT 1 FROM ${from} WHERE ${where}${end})` : where;
 }
 
 /** True where a level's column holds the context's tenant, or one of them. */

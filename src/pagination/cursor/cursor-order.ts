@@ -83,6 +83,8 @@ function codecOf(paged: PagedEntities, dialect: Dialect, name: string, column: C
   throw refusal(paged, `on "${name}", whose type is ${type}.`);
 }
 
+const codecs = new WeakMap<Column, KeyCodec>();
+
 function columnKey(
   paged: PagedEntities,
   dialect: Dialect,
@@ -92,10 +94,18 @@ function columnKey(
   const column = typedColumn(declared);
   assertComparable(column);
   const path = pathTo(paged.query, alias);
+  const codec = codecs.get(column) ?? codecOf(paged, dialect, key.name, column);
+  codecs.set(column, codec);
+  // Not spread: V8 is many times slower at adding keys to an object that was made that way.
+  const { name, sql, term, descending, nulls } = key;
   return {
-    ...key,
+    name,
+    sql,
+    term,
     source: { alias, column },
-    codec: codecOf(paged, dialect, key.name, column),
+    descending,
+    nulls,
+    codec,
     nullable: mayBeNull(column) || alias !== paged.query.alias,
     path,
     label: `${path}${column.databaseName}`,

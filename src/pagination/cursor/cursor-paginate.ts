@@ -67,14 +67,21 @@ export async function cursorPage(
 
   const goesBack = first === undefined && (last !== undefined || (before !== undefined && !after));
   const size = (goesBack ? last : first) ?? pageSize('first', undefined, maxLimitOf(options));
+  const showsRows = map !== undefined;
   const walk = goesBack
-    ? { order: reversedOrder(order), from: before, until: after && { order, position: after } }
-    : { order, from: after, until: before && { order: reversedOrder(order), position: before } };
-  const { steps: found, hasMore } = await stepsBetween(
-    paged,
-    { ...walk, showsRows: map !== undefined },
-    Math.max(size, last ?? 0),
-  );
+    ? {
+        order: reversedOrder(order),
+        from: before,
+        until: after && { order, position: after },
+        showsRows,
+      }
+    : {
+        order,
+        from: after,
+        until: before && { order: reversedOrder(order), position: before },
+        showsRows,
+      };
+  const { steps: found, hasMore } = await stepsBetween(paged, walk, Math.max(size, last ?? 0));
   const exceeds = (count: number): boolean => hasMore || found.length > count;
   const taken = found.slice(0, size);
   if (goesBack) taken.reverse();
@@ -99,8 +106,8 @@ export async function cursorPage(
       // In the direction that a size is given for, only the rows between the two cursors count.
       hasNextPage: goesBack ? before !== undefined : exceeds(size),
       hasPreviousPage: goesBack || last !== undefined ? exceeds(last ?? size) : after !== undefined,
-      startCursor: start ? cursorAt(start.position) : null,
-      endCursor: end ? cursorAt(end.position) : null,
+      startCursor: start ? cursorAt(start.position()) : null,
+      endCursor: end ? cursorAt(end.position()) : null,
     },
   };
   // `map` may give two entities the same item, which then only its place tells apart.
@@ -109,7 +116,7 @@ export async function cursorPage(
     page,
     () =>
       new Map(
-        loaded.map(({ entity, position }, index) => [known[index] ?? entity, cursorAt(position)]),
+        loaded.map(({ entity, position }, index) => [known[index] ?? entity, cursorAt(position())]),
       ),
   );
   return page;

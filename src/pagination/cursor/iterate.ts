@@ -59,7 +59,7 @@ async function* walk(
     const next = { order, from, showsRows: map !== undefined };
     const batch = await inContext(() => stepsBetween(paged, next, size));
     ({ hasMore } = batch);
-    from = batch.steps.at(-1)?.position;
+    from = batch.steps.at(-1)?.position();
     for (const { entity, firstRow = {} } of batch.steps)
       if (entity) yield map ? inContext(() => map(entity, firstRow)) : entity;
   }

@@ -16,10 +16,11 @@ import { loadSlice, type SliceRequest } from '../slices.js';
 import { MAX_SORTED_CHARACTERS } from '../sort-lengths.js';
 import type { PagedEntities } from '../source.js';
 import type { Position } from './cursor-format.js';
-import type { CursorOrder } from './cursor-order.js';
+import type { CursorKey, CursorOrder } from './cursor-order.js';
 
 export interface Step extends Loaded {
-  readonly position: Position;
+  /** Most pages need only that of their first and last row. */
+  readonly position: () => Position;
 }
 
 interface Range {
@@ -136,9 +137,15 @@ export async function stepsBetween(
   const end = until && anyRange(rangesAfter(until.order, written(until.position))).sql;
   const more = positionSelections(paged.query, order);
 
-  const names = order.keys.map(({ name }) => `"${name}"`).join(', ');
-  const cannotWalk = (reason: string): Error =>
-    cannotPage(paged.entity.name, `by cursor on ${names}, ${reason}, or use numbered pages.`);
+  const cannotWalk = (reason: string): Error => {
+    const names = order.keys.map(({ name }) => `"${name}"`).join(', ');
+    return cannotPage(
+      paged.entity.name,
+      `by cursor on ${names}, ${reason}, or use numbered pages.`,
+    );
+  };
+  const textAt = (row: ObjectLiteral, { codec }: CursorKey, index: number): string | null =>
+    textRead(codec, row[more[index]?.aliasName ?? '']);
 
   const steps: Step[] = [];
   for (const range of ranges) {
@@ -161,15 +168,13 @@ export async function stepsBetween(
         `as the server does not sort a text whole. It does up to ${MAX_SORTED_CHARACTERS} characters, if a statement may set max_sort_length. Sort by a shorter column`,
       );
     for (const { entity, firstRow, row } of entries) {
-      const position = order.keys.map(({ codec }, index) =>
-        textRead(codec, row[more[index]?.aliasName ?? '']),
-      );
       // A row lies after its own position only if that lost something, and then the walk would never end.
-      if (from?.every((text, index) => text === position[index])) {
+      if (from && order.keys.every((key, index) => from[index] === textAt(row, key, index))) {
         throw cannotWalk(
           'as a value does not come back exactly. Give each column the type that the table has',
         );
       }
+      const position = (): Position => order.keys.map((key, index) => textAt(row, key, index));
       steps.push({ entity, firstRow, position });
     }
     if (found > loaded) return { steps, hasMore: true };

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { type Column, dataSourceOf, type Relation, tableRootOf } from '../../typeorm/members.js';
 import { subclassesInTable } from '../../typeorm/metadata/inheritance.js';
-import { invalidDeclaration, perEntity } from '../../typeorm/metadata/registry.js';
+import { firstBeside, invalidDeclaration, perEntity } from '../../typeorm/metadata/registry.js';
 import { scopesOf } from './entity-scopes.js';
 import { markerOf } from './markers.js';
 import { columnsAt, declarationsOn } from './soft-declarations.js';
@@ -96,6 +96,5 @@ const cascadingTables = perEntity((anyEntity): ReadonlySet<EntityMetadata> => {
 /** An entity that does not is left to TypeORM as it is. */
 export function declaresAnything(entity: EntityMetadata): boolean {
   if (scopesOf(entity).declared || softDeletionOf(entity).declared) return true;
-  const [first = entity] = dataSourceOf(entity).entityMetadatas;
-  return cascadingTables(first).has(tableRootOf(entity));
+  return cascadingTables(firstBeside(entity)).has(tableRootOf(entity));
 }

@@ -6,7 +6,7 @@ import {
 } from 'typeorm';
 import { keyKindOf } from '../../dialects/values/column-kinds.js';
 import { hasKeyAmong } from '../../sql/conditions.js';
-import { type Key, PARAMETERS_PER_QUERY, storedValue } from '../../sql/keys.js';
+import { batchesOf, type Key, PARAMETERS_PER_QUERY, storedValue } from '../../sql/keys.js';
 import { type Column, dataSourceOf, escapedColumn, type Select } from '../../typeorm/members.js';
 import { isScalar } from '../../values.js';
 import { setRootChoices, updateState } from '../choose/builder-state.js';
@@ -71,9 +71,9 @@ export function* queriesFor(
   const bound = (value: unknown, index: number): unknown =>
     asText[index] && isScalar(value) && typeof value !== 'object' ? String(value) : value;
 
-  for (let start = 0; start < keys.length; start += size) {
+  for (const batch of batchesOf(keys, size)) {
     const query = keyQuery(runner, entity, selected);
-    const chunk = keys.slice(start, start + size).map((key) => key.map(bound));
+    const chunk = batch.map((key) => key.map(bound));
     yield { query, condition: hasKeyAmong(query, query.alias, { columns, keys: chunk }, 'key') };
   }
 }

@@ -6,6 +6,7 @@ import { RowSet, RowSets } from '../row-set.js';
 import type { Sql, Statements } from '../statements.js';
 import { across, copyOf, referringTo, walk } from '../walk.js';
 import { assertSeesReferrers } from './checks.js';
+import type { KeptRows } from './kept-rows.js';
 import { isReferredAcross, isReferredTo, type References, REFERRER } from './referrers.js';
 import { removeRows } from './removal.js';
 
@@ -16,6 +17,8 @@ export interface Batch {
   readonly isOld: (table: EntityMetadata) => string;
   /** In a dry run, the rows that earlier batches would have removed. Otherwise empty. */
   readonly gone: RowSets;
+  /** Set if the table's rows may refer to each other. */
+  readonly keptBefore: KeptRows | undefined;
 }
 
 export interface BatchResult {
@@ -26,11 +29,15 @@ export interface BatchResult {
 
 /** Removes the roots with all that refers to them. A root that cannot go keeps its whole tree. */
 export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResult> {
-  const { sql, references, gone } = batch;
+  const { sql, references, gone, keptBefore } = batch;
   const sight = await assertSeesReferrers(sql, references);
   const start = new RowSets(sql).set(roots.table, roots);
-  let doomed = await withOldReferrers(batch, start, new RowSets(sql));
-  const { kept, referrers } = await stillReferredTo(batch, doomed);
+  const known = new RowSets(sql);
+  const onwards =
+    keptBefore && ((set: RowSet) => keptBefore.sortOut(sql, set, known.of(roots.table)));
+  let doomed = await withOldReferrers(batch, start, new RowSets(sql), onwards);
+  const { kept, referrers } = await stillReferredTo(batch, doomed, known);
+  await keptBefore?.remember(sql, kept.of(roots.table));
 
   const skipped = new RowSet(sql, roots.table);
   if (kept.filled().length > 0) {
@@ -45,10 +52,7 @@ export async function purgeBatch(batch: Batch, roots: RowSet): Promise<BatchResu
   const purged = new Map<EntityMetadata, number>();
   for (const set of doomed.filled().reverse()) purged.set(set.table, await set.count());
   if (sql.task.onlyReads) {
-    for (const set of doomed.filled()) {
-      await gone.of(set.table).absorb(set);
-      await gone.of(set.table).index();
-    }
+    for (const set of doomed.filled()) await gone.of(set.table).absorb(set);
   } else {
     // A foreign key looks past the snapshot by itself.
     const unenforced = { edges: references.unenforced, reach: referringTo };
@@ -62,10 +66,11 @@ async function withOldReferrers(
   { sql, references, isOld, gone }: Batch,
   start: RowSets,
   except: RowSets,
+  onwards?: (set: RowSet) => Promise<RowSet>,
 ): Promise<RowSets> {
   const found = await copyOf(sql, start);
   const edges = references.belonging;
-  await walk(sql, { edges, start, found, lock: 'update' }, (edge, near) => () => {
+  await walk(sql, { edges, start, found, lock: 'update', onwards }, (edge, near) => () => {
     const { table } = edge.to;
     return allOf([
       sql.condition(across(sql, edge, near)),
@@ -77,16 +82,17 @@ async function withOldReferrers(
   return found;
 }
 
-/** The candidates that a row outside them refers to, directly or through other candidates. */
+/** The candidates that a row outside them refers to, directly or through other candidates, and the `known` ones. */
 async function stillReferredTo(
   { sql, references, gone }: Batch,
   candidates: RowSets,
+  known: RowSets,
 ): Promise<{ kept: RowSets; referrers: Set<string> }> {
-  const direct = new RowSets(sql);
+  const direct = await copyOf(sql, known);
   const referrers = new Set<string>();
   const keep = async (name: string, table: EntityMetadata, where: Sql): Promise<void> => {
     const found = new RowSet(sql, table);
-    await found.add(where);
+    await found.add(() => allOf([where(), known.of(table).lacks()]));
     if (found.size > 0) referrers.add(name);
     await direct.of(table).absorb(found);
   };

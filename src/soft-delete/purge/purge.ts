@@ -15,11 +15,12 @@ import { onRunner } from '../../sql/on-runner.js';
 import { type Builder, tableRootOf } from '../../typeorm/members.js';
 import { boundaryFilter } from '../boundary-filter.js';
 import { purgeStopped } from '../errors.js';
-import { timeOf } from '../graph.js';
+import { reachable, timeOf } from '../graph.js';
 import { RowSet, RowSets } from '../row-set.js';
 import { Statements, withStatements } from '../statements.js';
 import { purgeBatch } from './batch.js';
 import { assertPurgeable } from './checks.js';
+import { KeptRows } from './kept-rows.js';
 import { type References, referencesFrom } from './referrers.js';
 
 export interface PurgeOptions {
@@ -89,7 +90,11 @@ export async function purge(
     return found;
   });
   const report: PurgeReport = { purged: {}, skipped: 0, skippedIds: [], referrers: [] };
-  const job = { builder, entity, cutoff, batchSize, references, report };
+  const root = tableRootOf(entity);
+  const keptBefore = reachable(references.belonging, [root]).has(root)
+    ? new KeptRows(root)
+    : undefined;
+  const job = { builder, entity, cutoff, batchSize, references, report, keptBefore };
   const inBatches = async (next: (after: Key | undefined) => Promise<Key[]>): Promise<void> => {
     let last: Key | undefined;
     do {
@@ -128,6 +133,7 @@ interface Job {
   readonly batchSize: number;
   readonly references: References;
   readonly report: PurgeReport;
+  readonly keptBefore: KeptRows | undefined;
 }
 
 /** Purges the batch after a key, and returns the keys that it looked at. */
@@ -137,7 +143,7 @@ async function purgeNext(
   job: Job,
   after: Key | undefined,
 ): Promise<Key[]> {
-  const { builder, entity, cutoff, references, report } = job;
+  const { builder, entity, cutoff, references, report, keptBefore } = job;
   const { runner, task } = sql;
   const table = tableRootOf(entity);
   const choices = writeChoices(builder, entity) ?? noChoices(entity);
@@ -179,7 +185,10 @@ async function purgeNext(
     lock: 'update',
   });
 
-  const { purged, skipped, referrers } = await purgeBatch({ sql, references, isOld, gone }, roots);
+  const { purged, skipped, referrers } = await purgeBatch(
+    { sql, references, isOld, gone, keptBefore },
+    roots,
+  );
   for (const [{ name }, count] of purged) report.purged[name] = (report.purged[name] ?? 0) + count;
   report.skipped += await skipped.count();
   for await (const listed of skipped.batches()) {

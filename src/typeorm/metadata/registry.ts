@@ -1,4 +1,4 @@
-import { type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
+import { type DataSource, type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
 import { shared } from '../../shared-state.js';
 import { dataSourceOf } from '../members.js';
@@ -40,6 +40,7 @@ export function nameOf(target: Declarable): string {
 /** The declarations of one kind, by the class or schema that they were made on. */
 export class Registry<T> {
   private readonly byTarget: Map<Declarable, T[]>;
+  private schemas: { size: number; all: Schemas } | undefined;
 
   constructor(kind: string) {
     this.byTarget = shared(`registry.${kind}`, () => new Map<Declarable, T[]>());
@@ -73,13 +74,36 @@ export class Registry<T> {
   }
 
   private schemasOf(target: unknown, entity: EntityMetadata): Declarable[] {
-    const describes = (candidate: unknown): candidate is EntitySchema =>
-      InstanceChecker.isEntitySchema(candidate) &&
-      (candidate.options.target ?? candidate.options.name) === target;
     // Metadata does not point back to its schema, and another data source may use the same name.
-    const listed = Object.values(dataSourceOf(entity).options.entities ?? {}).filter(describes);
-    return listed.length > 0 ? listed : [...this.byTarget.keys()].filter(describes);
+    const listed = listedSchemas(dataSourceOf(entity)).get(target);
+    if (listed) return listed;
+    if (this.schemas?.size !== this.byTarget.size)
+      this.schemas = { size: this.byTarget.size, all: byDescribed(this.byTarget.keys()) };
+    return this.schemas.all.get(target) ?? [];
   }
+}
+
+type Schemas = ReadonlyMap<unknown, EntitySchema[]>;
+
+/** The schemas among these, by the class or name that each describes. */
+function byDescribed(candidates: Iterable<unknown>): Schemas {
+  const schemas = new Map<unknown, EntitySchema[]>();
+  for (const one of candidates) {
+    if (!InstanceChecker.isEntitySchema(one)) continue;
+    const target = one.options.target ?? one.options.name;
+    schemas.set(target, [...(schemas.get(target) ?? []), one]);
+  }
+  return schemas;
+}
+
+/** By the list of metadata, which each start of a data source makes anew. */
+const schemasByList = new WeakMap<object, Schemas>();
+
+function listedSchemas({ entityMetadatas, options }: DataSource): Schemas {
+  const schemas =
+    schemasByList.get(entityMetadatas) ?? byDescribed(Object.values(options.entities ?? {}));
+  schemasByList.set(entityMetadatas, schemas);
+  return schemas;
 }
 
 /** Remembers what `compute` makes of an entity until the next declaration. */
@@ -96,6 +120,10 @@ export function perEntity<T>(
     return entry.value;
   };
 }
+
+/** Stands for its data source in {@link perEntity}. */
+export const firstBeside = (entity: EntityMetadata): EntityMetadata =>
+  dataSourceOf(entity).entityMetadatas[0] ?? entity;
 
 export function invalidDeclaration(entityName: string, problem: string): ScopekitError {
   return new ScopekitError('INVALID_DECLARATION', `${entityName}: ${problem}`);
