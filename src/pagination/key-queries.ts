@@ -168,7 +168,10 @@ export function orderedKeys(
     return inner;
   };
   if (varying.length === 0 && !summarizes(query)) {
-    setOrder(inner, keys, nameOf);
+    // Only DISTINCT needs the columns of the order selected, and each costs the sort some time.
+    const isPlain = !repeats && keys.every(({ source }) => source);
+    if (isPlain) inner.expressionMap.selects = more;
+    setOrder(inner, keys, isPlain ? ({ sql }) => sql : nameOf);
     return select(keySelections(query, columns)).distinct(repeats);
   }
 

@@ -82,7 +82,10 @@ export async function loadByKeys(
     const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
     // TypeORM makes the entities in the order in which their rows first appear.
     const firstRows = new Map<string, ObjectLiteral>();
-    for (const row of raw) {
+    const names = paged.entity.primaryColumns.map((_, index) => `page_key_${index}`);
+    for (const [index, row] of raw.entries()) {
+      // An entity's rows mostly come together.
+      if (index > 0 && names.every((name) => row[name] === raw[index - 1]?.[name])) continue;
       const text = keyTextOfRow(paged, row);
       if (!firstRows.has(text)) firstRows.set(text, row);
     }
