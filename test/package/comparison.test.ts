@@ -92,9 +92,9 @@ test("the README's comparison is what the three do", async () => {
     ours,
   ];
   const claimed = [
-    ...readFileSync('README.md', 'utf8').matchAll(
-      /^\|.*\| (yes|no) +\| (yes|no) +\| (yes|no) +\|$/gm,
-    ),
+    ...readFileSync('README.md', 'utf8')
+      .split('**Read, and not run.**')[0]
+      .matchAll(/^\|.*\| (yes|no) +\| (yes|no) +\| (yes|no) +\|$/gm),
   ];
   expect(claimed.map(([, ...cells]) => cells)).toEqual(
     ours.map((_, row) => columns.map((column) => column[row])),

@@ -56,7 +56,7 @@ export const posts: ScopeRepository<Post>;
 export const members: ScopeRepository<Member>;
 export const projects: ScopeRepository<{ id: number; name: string }>;
 export const notes: ScopeRepository<ObjectLiteral>, orgs: typeof notes, tasks: typeof notes;
-export const boards: typeof notes, users: typeof notes;
+export const boards: typeof notes, users: typeof notes, invitations: typeof notes;
 export const email: string, requireAdmin: RequestHandler;
 export const draft: Post, member: any;
 export const app: Express, req: Request, res: Response;

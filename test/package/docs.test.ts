@@ -7,6 +7,7 @@ import { examplesIn, fileNameOf } from '../support/docs.js';
 const pages = [
   'README.md',
   'CONTRIBUTING.md',
+  'SECURITY.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -121,4 +122,14 @@ test('the page of errors lists each code', () => {
   expect(
     [...readFileSync('docs/errors.md', 'utf8').matchAll(/^\| `(\w+)`/gm)].map(([, code]) => code),
   ).toEqual(codes);
+});
+
+test('no cell of a table is a paragraph', () => {
+  const long = pages.flatMap((page) =>
+    [...readFileSync(page, 'utf8').matchAll(/^\|(.*)\|$/gm)]
+      .flatMap(([, row]) => row.split(/(?<!\\)\|/))
+      .map((cell) => cell.replace(/\]\([^)]*\)/g, '').replace(/^[ -]+|[ -]+$/g, ''))
+      .flatMap((cell) => (cell.length > 170 ? `${page}: ${cell.slice(0, 50)}` : [])),
+  );
+  expect(long).toEqual([]);
 });
