@@ -25,6 +25,12 @@ export function operatorHint(key: string): string | undefined {
   return `Write the operator as a word: ${show(`${meant}=`)}.`;
 }
 
+/** A client who knows `cursorPaginate` or Relay sends their names. */
+export function cursorHint(key: string): string | undefined {
+  if (!['after', 'before', 'first', 'last', 'cursor'].includes(key)) return undefined;
+  return 'To page by cursor, write page[after] or page[before], empty at first, and page[size].';
+}
+
 export function notAllowed(
   parameter: string,
   name: string,

@@ -61,7 +61,7 @@ async function pageByCursor(
     if (!(error instanceof CursorRefusal)) throw error;
     throw invalidQuery(
       name,
-      'cannot page this list, for its order, its own limit or its lack of a key. Use page[number].',
+      'cannot page this list, for its order, its groups, its own limit or its lack of a key. Use page[number].',
       error,
     );
   }

@@ -1,7 +1,7 @@
-import { applyQuery, openApiParameters } from 'typeorm-scopekit/query';
+import { applyQuery, openApiParameters, paginateQuery } from 'typeorm-scopekit/query';
 import { expect, test } from 'vitest';
 import { idsInOrder, refused } from '../../support/database.js';
-import { asSeller, Product, useProducts } from '../../support/schemas/products.js';
+import { asSeller, Product, Review, useProducts } from '../../support/schemas/products.js';
 
 const rules = {
   filters: ['name', { price: { path: 'price', operators: ['gte', 'lte'] } }],
@@ -96,6 +96,31 @@ test('it maps its items and can leave the count out', async () => {
   expect([items, meta.totalItems, db.statements.length]).toEqual([['f', 'e'], undefined, 1]);
   expect((await page('limit=2&page[after]=', rules, { map })).items).toEqual(['f', 'e']);
   await refused(() => page('', rules, { limit: 2 }), 'INVALID_ARGUMENT', 'limit');
+});
+
+test('a subquery counts the related rows that the tenant sees, beside a cursor and a filter', async () => {
+  await db.source.query("INSERT INTO review VALUES (900, 2, 5, 'eve', 1)");
+  const counted = () =>
+    products()
+      .createQueryBuilder('p')
+      .addSelect((sub) => sub.select('COUNT(*)').from(Review, 'r').where('r.product = p.id'), 'n');
+  const map = ({ id }, { n }) => [id, Number(n)];
+  const text = 'page[after]=&reviews.stars=5';
+  const { items } = await asSeller(() =>
+    paginateQuery(counted(), text, { filters: ['reviews.stars'] }, { map }),
+  );
+  expect(items).toEqual([
+    [1, 2],
+    [2, 1],
+  ]);
+});
+
+test('a cursor that cannot be had is refused with the cause or the spelling', async () => {
+  for (const text of ['after=x', 'first=2', 'cursor=x'])
+    await refused(() => found(text), 'INVALID_QUERY', 'page[after]');
+  const grouped = products().createQueryBuilder('p').leftJoin('p.reviews', 'r').groupBy('p.id');
+  const load = () => asSeller(() => paginateQuery(grouped, 'page[after]=', {}));
+  await refused(load, 'INVALID_QUERY', 'its groups');
 });
 
 test('OpenAPI describes keys, lists, groups and listed operators as the endpoint takes them', async () => {

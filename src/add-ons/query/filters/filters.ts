@@ -1,6 +1,6 @@
 import { show } from '../../../errors.js';
 import type { Column } from '../../../typeorm/members.js';
-import { alternatives, invalidQuery, operatorHint } from '../errors.js';
+import { alternatives, cursorHint, invalidQuery, operatorHint } from '../errors.js';
 import type { Parameter } from '../input.js';
 import { type Field, operatorsOf } from '../paths.js';
 import { itemsOf } from './items.js';
@@ -44,7 +44,10 @@ export function filtersIn(
       : [path.slice(0, -1), last];
   const field = allowed.get(names.join('.'));
   if (!field) {
-    const remedy = operatorHint(parameter.name) ?? alternatives(path.join('.'), allowed.keys());
+    const remedy =
+      operatorHint(parameter.name) ??
+      cursorHint(parameter.name) ??
+      alternatives(path.join('.'), allowed.keys());
     throw invalidQuery(parameter.name, `is no filter of this endpoint. ${remedy}`);
   }
   const filters = filtersOf(parameter, field, spelling);
