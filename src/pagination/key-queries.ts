@@ -36,6 +36,8 @@ export function decodingCodecOf(column: Column): KeyCodec | undefined {
   return codec?.decode && codec;
 }
 
+export const keyAlias = (index: number): string => `page_key_${index}`;
+
 /** The primary key as `page_key_0` and so on, in a form that survives the driver. */
 export function keySelections(
   query: Select,
@@ -48,7 +50,7 @@ export function keySelections(
     return {
       selection:
         decodingCodecOf(column)?.read(sql) ?? (dialect ? exactValue(dialect, column, sql) : sql),
-      aliasName: `page_key_${index}`,
+      aliasName: keyAlias(index),
     };
   });
 }

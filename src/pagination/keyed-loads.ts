@@ -10,7 +10,7 @@ import { lockOf } from '../typeorm/locks.js';
 import { dataSourceOf, escapedColumn, type Select } from '../typeorm/members.js';
 import { perEntity } from '../typeorm/metadata/registry.js';
 import { cannotPage } from './errors.js';
-import { decodingCodecOf, keySelections } from './key-queries.js';
+import { decodingCodecOf, keyAlias, keySelections } from './key-queries.js';
 import type { Loaded } from './mapping.js';
 import { type Condition, narrowed } from './narrowing.js';
 import { setOrder, type SortKey, sortKeysOf } from './sort-keys.js';
@@ -29,7 +29,7 @@ const decodingCodecs = perEntity(({ primaryColumns }) => primaryColumns.map(deco
 
 function keyIn({ entity }: Loading, row: ObjectLiteral): Key {
   return decodingCodecs(entity).map((codec, index): unknown => {
-    const value = row[`page_key_${index}`] as { type?: string; data: number[] } | null;
+    const value = row[keyAlias(index)] as { type?: string; data: number[] } | null;
     if (codec) return textRead(codec, value);
     // As the result cache gives back a binary value.
     return value?.type === 'Buffer' ? Buffer.from(value.data) : value;
@@ -82,7 +82,7 @@ export async function loadByKeys(
     const { entities, raw } = await sorting.of(query).getRawAndEntities<ObjectLiteral>();
     // TypeORM makes the entities in the order in which their rows first appear.
     const firstRows = new Map<string, ObjectLiteral>();
-    const names = paged.entity.primaryColumns.map((_, index) => `page_key_${index}`);
+    const names = paged.entity.primaryColumns.map((_, index) => keyAlias(index));
     for (const [index, row] of raw.entries()) {
       // An entity's rows mostly come together.
       if (index > 0 && names.every((name) => row[name] === raw[index - 1]?.[name])) continue;
