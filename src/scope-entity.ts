@@ -86,7 +86,7 @@ export class ScopeEntity extends BaseEntity {
   }
 
   /** Loads one numbered page. */
-  static paginate<Entity extends ScopeEntity, Item, Count extends CountMode = 'exact'>(
+  static paginate<Entity extends ScopeEntity, Item = Entity, Count extends CountMode = 'exact'>(
     this: ClassOf<Entity>,
     options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
   ): Promise<Page<Awaited<Item>, Count>>;
@@ -99,7 +99,7 @@ export class ScopeEntity extends BaseEntity {
   }
 
   /** Loads the entities after or before a cursor. */
-  static cursorPaginate<Entity extends ScopeEntity, Item>(
+  static cursorPaginate<Entity extends ScopeEntity, Item = Entity>(
     this: ClassOf<Entity>,
     options: CursorPaginateOptions<Entity> & Mapping<Entity, Item>,
   ): Promise<CursorPage<Awaited<Item>>>;
@@ -112,7 +112,7 @@ export class ScopeEntity extends BaseEntity {
   }
 
   /** Walks over all the entities, a batch at a time. */
-  static iterate<Entity extends ScopeEntity, Item>(
+  static iterate<Entity extends ScopeEntity, Item = Entity>(
     this: ClassOf<Entity>,
     options: IterateOptions<Entity> & Mapping<Entity, Item>,
   ): AsyncGenerator<Awaited<Item>, void, undefined>;

@@ -126,7 +126,7 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * const { items, meta } = await posts.paginate({ page: 2, limit: 20 });
    */
-  paginate<Item, Count extends CountMode = 'exact'>(
+  paginate<Item = Entity, Count extends CountMode = 'exact'>(
     options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
   ): Promise<Page<Awaited<Item>, Count>>;
   paginate<Count extends CountMode = 'exact'>(
@@ -142,7 +142,7 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * const { items, pageInfo } = await posts.cursorPaginate({ order: { id: 'DESC' }, first: 20, after });
    */
-  cursorPaginate<Item>(
+  cursorPaginate<Item = Entity>(
     options: CursorPaginateOptions<Entity> & Mapping<Entity, Item>,
   ): Promise<CursorPage<Awaited<Item>>>;
   cursorPaginate(options?: CursorPaginateOptions<Entity>): Promise<CursorPage<Entity>>;
@@ -156,7 +156,7 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * for await (const post of posts.iterate()) await index(post);
    */
-  iterate<Item>(
+  iterate<Item = Entity>(
     options: IterateOptions<Entity> & Mapping<Entity, Item>,
   ): AsyncGenerator<Awaited<Item>, void, undefined>;
   iterate(options?: IterateOptions<Entity>): AsyncGenerator<Entity, void, undefined>;

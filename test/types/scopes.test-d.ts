@@ -8,8 +8,10 @@ import {
   type UpdateResult,
 } from 'typeorm';
 import {
+  cursorPaginate,
   type DefaultScopeMap,
   DefaultScopes,
+  iterate,
   type Page,
   paginate,
   ScopeEntity,
@@ -23,6 +25,7 @@ import {
   TenantScope,
   toConnection,
 } from 'typeorm-scopekit';
+import { forEntity } from 'typeorm-scopekit/seeding';
 import { expectTypeOf, test } from 'vitest';
 
 const scopes = {
@@ -196,6 +199,28 @@ test('a page has totals unless they were left out', async () => {
     Post | undefined
   >();
   expectTypeOf(Post.scoped('newest').iterate()).toExtend<AsyncIterable<Post>>();
+});
+
+test('options without a type, as JSON.parse gives them, leave the items entities', async () => {
+  const options = JSON.parse('{}');
+  const pages = [
+    await paginate(builder, options),
+    await cursorPaginate(builder, options),
+    await posts.paginate(options),
+    await posts.cursorPaginate(options),
+    await Post.paginate(options),
+    await Post.cursorPaginate(options),
+  ];
+  expectTypeOf(pages.flatMap(({ items }) => items)).toEqualTypeOf<Post[]>();
+  for (const all of [iterate(builder, options), posts.iterate(options), Post.iterate(options)])
+    expectTypeOf(all).toExtend<AsyncIterable<Post>>();
+  const generic = async <T extends ObjectLiteral>(rows: Repository<T>): Promise<T[]> =>
+    (await paginate(rows, options)).items;
+  expectTypeOf(generic(posts)).resolves.toEqualTypeOf<Post[]>();
+});
+
+test('forEntity can be the callback of map', () => {
+  expectTypeOf([Post].map(forEntity).map((seeder) => seeder.create())).toEqualTypeOf<Post[]>();
 });
 
 test("a wrapper can take TenantScope's parameters", () => {

@@ -1,7 +1,7 @@
 import { type DataSource, InstanceChecker } from 'typeorm';
 import { invalidArgument, missingSetup } from '../../errors.js';
 import type { Target } from './definitions.js';
-import { type EntitySeeder, forEntity, type Options } from './for-entity.js';
+import { type EntitySeeder, entitySeeder, type Options } from './for-entity.js';
 import { run, type RunOptions } from './run.js';
 import type { SeederClass } from './seeder.js';
 
@@ -57,7 +57,7 @@ export class EntityBuilder<Entity extends object = object> {
   }
 
   private seeder(): EntitySeeder<Entity> {
-    if (this.target) return forEntity(this.target, this.dataSource);
+    if (this.target) return entitySeeder(this.target, this.dataSource);
     throw missingSetup('The EntityBuilder has no entity. Call entity() with its class first.');
   }
 }

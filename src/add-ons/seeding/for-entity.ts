@@ -21,15 +21,19 @@ export interface EntitySeeder<Entity> {
 }
 
 /**
- * Makes entities as their `@Seed` decorators, or their definition, say. They are saved to `dataSource`, or else to
- * that of `useSeeding`.
+ * Makes entities as their `@Seed` decorators, or their definition, say.
  *
  * @example
  * await forEntity(User).persistMany(10, { skipProperties: ['posts'] });
  */
-export function forEntity<Entity extends object>(
+export function forEntity<Entity extends object>(entity: Target<Entity>): EntitySeeder<Entity> {
+  return entitySeeder(entity, undefined);
+}
+
+/** It saves to `dataSource`, or else to that of `useSeeding`. */
+export function entitySeeder<Entity extends object>(
   entity: Target<Entity>,
-  dataSource?: DataSource,
+  dataSource: DataSource | undefined,
 ): EntitySeeder<Entity> {
   const name = nameOf(entity);
   const recipeOf = ({ skipProperties = [] }: Options<Entity> = {}): Recipe => {

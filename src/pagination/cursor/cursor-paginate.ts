@@ -26,7 +26,7 @@ export interface CursorPaginateOptions<Entity> extends FindOneOptions<Entity>, P
  * @example
  * const { items, pageInfo } = await cursorPaginate(posts, { order: { createdAt: 'DESC' }, first: 20, after });
  */
-export function cursorPaginate<Entity extends ObjectLiteral, Item>(
+export function cursorPaginate<Entity extends ObjectLiteral, Item = Entity>(
   source: PageSource<Entity>,
   options: CursorPaginateOptions<Entity> & Mapping<Entity, Item>,
 ): Promise<CursorPage<Awaited<Item>>>;

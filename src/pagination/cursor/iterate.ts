@@ -24,7 +24,7 @@ const MAX_BATCH_SIZE = 100_000;
  * @example
  * for await (const post of iterate(posts, { batchSize: 1000 })) await index(post);
  */
-export function iterate<Entity extends ObjectLiteral, Item>(
+export function iterate<Entity extends ObjectLiteral, Item = Entity>(
   source: PageSource<Entity>,
   options: IterateOptions<Entity> & Mapping<Entity, Item>,
 ): AsyncGenerator<Awaited<Item>, void, undefined>;

@@ -22,7 +22,11 @@ export interface PaginateOptions<Entity, Count extends CountMode = 'exact'>
  * @example
  * const { items, meta } = await paginate(builder, { page: 2, limit: 20 });
  */
-export function paginate<Entity extends ObjectLiteral, Item, Count extends CountMode = 'exact'>(
+export function paginate<
+  Entity extends ObjectLiteral,
+  Item = Entity,
+  Count extends CountMode = 'exact',
+>(
   source: PageSource<Entity>,
   options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
 ): Promise<Page<Awaited<Item>, Count>>;

@@ -164,13 +164,13 @@ test.runIf(database === 'postgres')(
 
 const desks = () => new EntityBuilder().entity(Desk).options({ skipProperties: ['teacher'] });
 
-test('an EntityBuilder and forEntity save to the data source that they are given', async () => {
+test('an EntityBuilder saves to the data source that it is given', async () => {
   const elsewhere = await new DataSource({ type: 'sqljs' }).initialize();
   onTestFinished(() => elsewhere.destroy());
   await useSeeding({ dataSource: elsewhere });
   expect(desks().createMany(2)).toEqual([expect.any(Desk), expect.any(Desk)]);
   await desks().connection(db.source).persistMany(2);
-  await forEntity(Desk, db.source).persist({ skipProperties: ['teacher'] });
+  await desks().connection(db.source).persist();
   expect(await rowCounts(db.source, 'desk', 'teacher')).toEqual([3, 0]);
   await refused(() => desks().connection(undefined), 'INVALID_ARGUMENT', 'a DataSource');
   await refused(() => new EntityBuilder().persist(), 'MISSING_SETUP', 'entity()');
