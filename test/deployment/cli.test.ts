@@ -226,6 +226,9 @@ const formsApp = (type) => ({
   'node_modules/dual/b.cjs': `exports.way = 'require';`,
 });
 
+/** Leaves out the progress that a command reports when a step takes two seconds, as any may on a busy machine. */
+const withoutProgress = (text) => text.replace(/^.* is running: \d+ s.*\n/gm, '');
+
 function project(version, kind, files) {
   const name = `scopekit_test_${randomBytes(5).toString('hex')}`;
   const root = join(installed[version], name);
@@ -254,7 +257,7 @@ function project(version, kind, files) {
         (error) => error,
       );
       expect([code, stderr]).toEqual([1, expect.stringMatching(/^scopekit: .*\n$/m)]);
-      return stderr;
+      return withoutProgress(stderr);
     },
     onTerminal: (line, answer) =>
       run('sh', ['-c', `echo ${answer} | script -qec '${bin} ${line} --root ${root}' /dev/null`], {
@@ -268,7 +271,7 @@ function project(version, kind, files) {
         {
           env: { DB: JSON.stringify(options) },
         },
-      ),
+      ).then(withoutProgress),
     async rows(sql) {
       const source = await new DataSource(options).initialize();
       const result = await source.query(sql).finally(() => source.destroy());
@@ -488,7 +491,7 @@ test('check prints its findings in each form, fails on an error, and changes not
       (error) => error,
     );
   const { code, stdout, stderr } = await failed('check --data');
-  expect([code, stderr]).toEqual([
+  expect([code, withoutProgress(stderr)]).toEqual([
     1,
     '[1/1] ROW_WITHOUT_TENANT in Owner, by orgId\nscopekit: The check failed with 1 error, 1 warning.\n',
   ]);
@@ -535,10 +538,9 @@ test('db:setup leaves alone a table that differs', async () => {
 });
 
 test('a long run reports its progress', async () => {
-  const { failure } = app();
-  expect(await failure('db:setup', { PAUSE: '2500', FAIL: '1' })).toMatch(
-    /Owners is running: \d s, 2 rows by factories/,
-  );
+  await expect(app().scopekit('db:setup', { PAUSE: '2500', FAIL: '1' })).rejects.toMatchObject({
+    stderr: expect.stringMatching(/Owners is running: \d+ s, 2 rows by factories/),
+  });
 });
 
 test("it runs under the app's own loader", async () => {

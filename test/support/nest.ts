@@ -7,10 +7,13 @@ import { ORGS } from './schemas/tickets.js';
 /** Each tenant many times, in turn. */
 export const INTERLEAVED = Array.from({ length: 40 }, (_, index) => ORGS[index % ORGS.length]);
 
+/** NestJS 10 says this of any module, when the machine is busy for 10 ms at the wrong moment. */
+const SLOW_START = /^The module .* is taking .*ms to serialize/;
+
 /** A module on a connection of its own to the test's database. `log` gets its warnings and errors. */
 export async function nestModule(db, options, { imports = [], ...metadata }) {
   const log = [];
-  const note = (message) => log.push(String(message));
+  const note = (message) => SLOW_START.test(message) || log.push(String(message));
   const logger = { log() {}, warn: note, error: note };
   const module = await Test.createTestingModule({
     imports: [

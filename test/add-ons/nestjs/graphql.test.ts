@@ -22,6 +22,7 @@ import { InjectScopeRepository, WithoutScopes } from 'typeorm-scopekit/nestjs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
 import { ids, insertRows, tableRows, useDatabase } from '../../support/database.js';
+import { eventually } from '../../support/eventually.js';
 import { clientOf } from '../../support/http.js';
 import { INTERLEAVED, startNest } from '../../support/nest.js';
 import { jitter, ORGS, seedTickets, Ticket, ticketsOf } from '../../support/schemas/tickets.js';
@@ -244,23 +245,23 @@ describe.each(Object.entries(SERVERS))('on %s', (_, { driver, adapter, orgOf }) 
     const { ask, subscribe } = await within(() => start(bySocket));
     const query = 'subscription { news { seen ticket { siblings { id } } } }';
     const received = [1, 2].map((org) => subscribe(org, query));
-    await vi.waitFor(() => expect(listening.toSorted()).toEqual([1, 2]));
+    await eventually(() => expect(listening.toSorted()).toEqual([1, 2]));
 
     await ask(3, 'mutation { announce }');
     await withoutScopes(['tenant'], () => events.publish('news', {}));
     const news = (org) => ({
       data: { news: { seen: ticketsOf(org), ticket: { siblings: asTickets(org) } } },
     });
-    await vi.waitFor(() => expect(received).toEqual([1, 2].map((org) => [news(org), news(org)])));
+    await eventually(() => expect(received).toEqual([1, 2].map((org) => [news(org), news(org)])));
   });
 
   test("a subscription's filter asks as the subscriber", async () => {
     const { ask, subscribe } = await start(bySocket);
     const received = [1, 2].map((org) => subscribe(org, 'subscription { added { id } }'));
-    await vi.waitFor(() => expect(listening).toHaveLength(2));
+    await eventually(() => expect(listening).toHaveLength(2));
     for (const [index, org] of [3, 1, 2, 1].entries())
       await ask(org, `mutation { add(id: ${100 + index}) { id } }`);
-    await vi.waitFor(() =>
+    await eventually(() =>
       expect(received.map((list) => list.map(({ data }) => data.added.id))).toEqual([
         [101, 103],
         [102],
@@ -272,11 +273,11 @@ describe.each(Object.entries(SERVERS))('on %s', (_, { driver, adapter, orgOf }) 
     const context = vi.fn(byUser.context);
     const { ask, subscribe, log } = await start({ context });
     const received = subscribe(1, 'subscription { news { seen } }');
-    await vi.waitFor(() => expect(listening).toEqual([undefined]));
+    await eventually(() => expect(listening).toEqual([undefined]));
     expect(context).not.toHaveBeenCalled();
     expect(log).toEqual([expect.stringMatching(/^Subscription.news runs in an empty context/)]);
     await ask(3, 'mutation { announce }');
-    await vi.waitFor(() =>
+    await eventually(() =>
       expect(received).toMatchObject([{ errors: [{ extensions: { code: 'MISSING_TENANT' } }] }]),
     );
   });

@@ -5,8 +5,9 @@ import { Cron, ScheduleModule } from '@nestjs/schedule';
 import { Queue, QueueEvents, Worker } from 'bullmq';
 import { getContext, runWithContext, withoutContext, withoutScopes } from 'typeorm-scopekit';
 import { InjectScopeRepository } from 'typeorm-scopekit/nestjs';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { ids, useDatabase } from '../../support/database.js';
+import { eventually } from '../../support/eventually.js';
 import { INTERLEAVED, startNest } from '../../support/nest.js';
 import { redis as connection } from '../../support/redis.js';
 import { jitter, ORGS, seedTickets, Ticket, ticketsOf } from '../../support/schemas/tickets.js';
@@ -106,5 +107,5 @@ test.each(STARTS)('a schedule started %s visits each tenant in turn', async (_, 
   await within(() =>
     startNest(db, {}, { imports: [ScheduleModule.forRoot()], providers: [Digests] }),
   );
-  await vi.waitFor(() => expect(rounds[0]).toEqual(ORGS.map(ticketsOf)), 10_000);
+  await eventually(() => expect(rounds[0]).toEqual(ORGS.map(ticketsOf)));
 });

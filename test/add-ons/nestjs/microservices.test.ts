@@ -12,6 +12,7 @@ import { getContext, runWithContext, withoutScopes } from 'typeorm-scopekit';
 import { InjectScopeRepository, WithoutScopes } from 'typeorm-scopekit/nestjs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ids, tableRows, useDatabase } from '../../support/database.js';
+import { eventually } from '../../support/eventually.js';
 import { clientOf, freePort } from '../../support/http.js';
 import { INTERLEAVED, nestModule, startNest } from '../../support/nest.js';
 import { redis } from '../../support/redis.js';
@@ -144,7 +145,7 @@ describe.each(
     expect(await send('everyone', {})).toBe(15);
 
     await Promise.all(ORGS.map((org) => emit('add', { org, id: 100 + org })));
-    await vi.waitFor(async () =>
+    await eventually(async () =>
       expect((await tableRows(db.source, 'ticket', 'id', 'orgId')).slice(-5)).toEqual(
         ORGS.map((org) => [100 + org, org]),
       ),
@@ -167,7 +168,7 @@ describe.each(
     expect(await send('fault', { org: 1 })).toMatchObject({ message: 'Internal server error' });
     await emit('add', { id: 100 });
     for (const text of ['Messages.list was refused', 'Messages.add was refused', 'secretName'])
-      await vi.waitFor(() => expect(log.join()).toContain(text));
+      await eventually(() => expect(log.join()).toContain(text));
   });
 
   it.each([
