@@ -98,6 +98,7 @@ export default defineConfig(({ mode }) => ({
     },
     // The tests wait for their databases much of the time, so no core is kept free for Vitest itself.
     maxWorkers: '100%',
+    reporters: ['default', './test/support/failures-last.ts'],
     testTimeout: 30_000,
     hookTimeout: 60_000,
     setupFiles: 'test/support/typeorm-version.ts',
