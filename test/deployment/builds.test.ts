@@ -2,18 +2,18 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
-import { build } from 'tsup';
 import ts from 'typescript';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, inject, test } from 'vitest';
 
 let folder;
 
 // Under node_modules, where the build finds TypeORM.
-beforeAll(async () => {
+beforeAll(() => {
   mkdirSync('node_modules/.cache', { recursive: true });
   folder = mkdtempSync('node_modules/.cache/scopekit-');
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
-  await build({ outDir: join(folder, 'dist'), silent: true });
+  const unpack = ['-xzf', inject('tarball'), '-C', folder, '--strip-components=1', 'package/dist'];
+  execFileSync('tar', unpack);
 });
 afterAll(() => rmSync(folder, { recursive: true }));
 

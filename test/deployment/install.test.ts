@@ -83,16 +83,16 @@ const SETTINGS = [
 describe.each([
   { from: 'tarball', typeorm: '0.3.20', typescript: '5.0' },
   { from: 'tarball', typeorm: '1', typescript: 'latest' },
-  { from: 'git', typeorm: '0.3.20', typescript: 'latest' },
+  { from: 'tarball', typeorm: '0.3.20', typescript: 'latest' },
   { from: 'git', typeorm: '1', typescript: '5.0' },
 ])(
   'from the $from, with TypeORM $typeorm and TypeScript $typescript',
   ({ from, typeorm, typescript }) => {
     let app;
     beforeAll(async () => {
-      const source = from === 'tarball' ? apps.tarball : (apps.gitUrl ??= await gitUrl());
+      const source = from === 'tarball' ? apps.tarball : await gitUrl();
       const nodeTypes = typescript === 'latest' ? '@types/node@20' : '@types/node@20.11';
-      app = await apps.install(`${from}-${typeorm}`, [
+      app = await apps.install(`${typeorm}-${typescript}`, [
         source,
         `typeorm@${typeorm}`,
         `typescript@${typescript}`,
