@@ -3,6 +3,7 @@ import { staticScopesOf } from '../scopes/declare/index.js';
 import { shared } from '../shared-state.js';
 import { INSTALL, requirePatch, twoCopies } from '../typeorm/enforcement.js';
 import { placeOfOwnCopy, placeOfStrayFiles } from '../typeorm/installations.js';
+import { noteSchemas } from '../typeorm/metadata/entity-schemas.js';
 import {
   beforeDeclaring,
   type Declarable,
@@ -41,6 +42,7 @@ export function watchDataSources(install: () => void): void {
             // The schemas that a glob found are among the targets, and the listed ones are not.
             const given = [targets, Object.values(dataSource.options.entities ?? {})].flat();
             const schemas = given.filter((entity) => InstanceChecker.isEntitySchema(entity));
+            noteSchemas(dataSource, schemas);
             meet(dataSource, [...tables.map(({ target }) => target), ...schemas], this);
           });
         },

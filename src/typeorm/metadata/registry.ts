@@ -1,7 +1,8 @@
-import { type DataSource, type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
+import { type EntityMetadata, type EntitySchema, InstanceChecker } from 'typeorm';
 import { invalidArgument, ScopekitError } from '../../errors.js';
 import { shared } from '../../shared-state.js';
 import { dataSourceOf } from '../members.js';
+import { byDescribed, type Schemas, schemasBehind } from './entity-schemas.js';
 
 /** What a declaration is made on: an entity class, a base class of one, or an `EntitySchema`. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- as in TypeORM's decorators
@@ -74,36 +75,10 @@ export class Registry<T> {
   }
 
   private schemasOf(target: unknown, entity: EntityMetadata): Declarable[] {
-    // Metadata does not point back to its schema, and another data source may use the same name.
-    const listed = listedSchemas(dataSourceOf(entity)).get(target);
-    if (listed) return listed;
     if (this.schemas?.size !== this.byTarget.size)
       this.schemas = { size: this.byTarget.size, all: byDescribed(this.byTarget.keys()) };
-    return this.schemas.all.get(target) ?? [];
+    return schemasBehind(target, entity, this.schemas.all.get(target) ?? []);
   }
-}
-
-type Schemas = ReadonlyMap<unknown, EntitySchema[]>;
-
-/** The schemas among these, by the class or name that each describes. */
-function byDescribed(candidates: Iterable<unknown>): Schemas {
-  const schemas = new Map<unknown, EntitySchema[]>();
-  for (const one of candidates) {
-    if (!InstanceChecker.isEntitySchema(one)) continue;
-    const target = one.options.target ?? one.options.name;
-    schemas.set(target, [...(schemas.get(target) ?? []), one]);
-  }
-  return schemas;
-}
-
-/** By the list of metadata, which each start of a data source makes anew. */
-const schemasByList = new WeakMap<object, Schemas>();
-
-function listedSchemas({ entityMetadatas, options }: DataSource): Schemas {
-  const schemas =
-    schemasByList.get(entityMetadatas) ?? byDescribed(Object.values(options.entities ?? {}));
-  schemasByList.set(entityMetadatas, schemas);
-  return schemas;
 }
 
 /** Remembers what `compute` makes of an entity until the next declaration. */
