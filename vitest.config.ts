@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
-import { BUNDLE } from './test/support/bundle.js';
+import { BUNDLE } from './test/support/runner/bundle.js';
+import { byProcess } from './test/support/runner/processes.js';
 
 // `typeorm-0.3` and `typeorm-oldest` are other versions of TypeORM, installed under those names.
 const typeorm = process.env.TEST_TYPEORM || 'typeorm';
@@ -17,18 +18,20 @@ const SLOW = 'test/package/{two-copies,large-schema,nest-example}.test.ts';
 const slow = [{ name: 'slow', include: [SLOW], ...patience }];
 
 const everyDay = [
-  ...databases.map((name) => ({
-    name,
-    include: ['test/**/*.test.ts'],
-    exclude: [
-      'test/package/**',
-      'test/deployment/**',
-      ...(name === 'postgres'
-        ? []
-        : ['test/add-ons/{audit,row-security}/**', 'test/add-ons/nestjs/!(module).test.ts']),
-    ],
-    provide: { database: name },
-  })),
+  ...databases.flatMap((name) =>
+    byProcess({
+      name,
+      include: ['test/**/*.test.ts'],
+      exclude: [
+        'test/package/**',
+        'test/deployment/**',
+        ...(name === 'postgres'
+          ? []
+          : ['test/add-ons/{audit,row-security}/**', 'test/add-ons/nestjs/!(module).test.ts']),
+      ],
+      provide: { database: name },
+    }),
+  ),
   {
     name: 'package',
     include: ['test/package/*.test.ts'],
@@ -39,15 +42,13 @@ const everyDay = [
 ];
 
 // The same tests again, as an app's role under row-level security.
-const secured = [
-  {
-    name: 'secured',
-    include: ['boundaries', 'soft-delete', 'pagination', 'add-ons/audit', 'add-ons/typed'].map(
-      (folder) => `test/${folder}/**/*.test.ts`,
-    ),
-    provide: { database: 'postgres', isSecured: true },
-  },
-];
+const secured = byProcess({
+  name: 'secured',
+  include: ['boundaries', 'soft-delete', 'pagination', 'add-ons/audit', 'add-ons/typed'].map(
+    (folder) => `test/${folder}/**/*.test.ts`,
+  ),
+  provide: { database: 'postgres', isSecured: true },
+});
 
 const LOAD = 'test/deployment/load.test.ts';
 
@@ -56,7 +57,7 @@ const deployment = [
     name: 'deployment',
     include: ['test/deployment/*.test.ts'],
     exclude: [LOAD],
-    globalSetup: ['test/support/tarball.ts'],
+    globalSetup: ['test/support/runner/tarball.ts'],
   },
   // It has the machine to itself.
   { name: 'load', include: [LOAD], sequence: { groupOrder: 1 } },
@@ -87,7 +88,10 @@ export default defineConfig(({ mode }) => ({
     typescript: { removeClassFieldsWithoutInitializer: true },
   },
   test: {
-    globalSetup: ['test/support/servers.ts', ...(bundle ? ['test/support/bundle.ts'] : [])],
+    globalSetup: [
+      'test/support/runner/servers.ts',
+      ...(bundle ? ['test/support/runner/bundle.ts'] : []),
+    ],
     server: {
       deps: {
         // So that it gets the version of TypeORM that is under test.
@@ -98,10 +102,10 @@ export default defineConfig(({ mode }) => ({
     },
     // The tests wait for their databases much of the time, so no core is kept free for Vitest itself.
     maxWorkers: '100%',
-    reporters: ['default', './test/support/failures-last.ts'],
+    reporters: ['default', './test/support/runner/failures-last.ts'],
     testTimeout: 30_000,
     hookTimeout: 60_000,
-    setupFiles: 'test/support/typeorm-version.ts',
+    setupFiles: ['test/support/runner/typeorm-version.ts'],
     projects: ({ deployment, secured, slow }[mode] ?? everyDay).map((test) => ({
       extends: true,
       test: { globalSetup: [], ...test },

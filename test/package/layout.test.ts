@@ -57,6 +57,7 @@ test('the folders of the tests are those of the source, but for tests of the who
     'neighbours',
     'package',
     'support',
+    join('support', 'runner'),
     join('support', 'schemas'),
     'types',
   ]);

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { run } from './programs.js';
+import { run } from '../programs.js';
 
 /** Packs once for the run, so that no two test files build in the checkout at the same time. */
 export async function setup({ provide }) {

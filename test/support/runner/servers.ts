@@ -1,4 +1,4 @@
-import { startPostgres } from '../../examples/embedded-postgres.js';
+import { startPostgres } from '../../../examples/embedded-postgres.js';
 
 let embedded;
 
