@@ -86,7 +86,7 @@ export class ScopeEntity extends BaseEntity {
   }
 
   /** Loads one numbered page. */
-  static paginate<Entity extends ScopeEntity, Item = Entity, Count extends CountMode = 'exact'>(
+  static paginate<Entity extends ScopeEntity, Count extends CountMode = 'exact', Item = Entity>(
     this: ClassOf<Entity>,
     options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
   ): Promise<Page<Awaited<Item>, Count>>;

@@ -126,7 +126,7 @@ export class ScopeRepository<Entity extends ObjectLiteral> extends Repository<En
    * @example
    * const { items, meta } = await posts.paginate({ page: 2, limit: 20 });
    */
-  paginate<Item = Entity, Count extends CountMode = 'exact'>(
+  paginate<Count extends CountMode = 'exact', Item = Entity>(
     options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
   ): Promise<Page<Awaited<Item>, Count>>;
   paginate<Count extends CountMode = 'exact'>(

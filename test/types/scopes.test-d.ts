@@ -1,5 +1,6 @@
 import {
   type DataSource,
+  type DataSourceOptions,
   EntitySchema,
   type FindOptionsWhere,
   type ObjectLiteral,
@@ -25,6 +26,7 @@ import {
   TenantScope,
   toConnection,
 } from 'typeorm-scopekit';
+import type { createDatabase, dropDatabase } from 'typeorm-scopekit/database';
 import { forEntity } from 'typeorm-scopekit/seeding';
 import { expectTypeOf, test } from 'vitest';
 
@@ -217,6 +219,21 @@ test('options without a type, as JSON.parse gives them, leave the items entities
   const generic = async <T extends ObjectLiteral>(rows: Repository<T>): Promise<T[]> =>
     (await paginate(rows, options)).items;
   expectTypeOf(generic(posts)).resolves.toEqualTypeOf<Post[]>();
+});
+
+test('they keep the kind of count that a type argument names', async () => {
+  const options = JSON.parse('{}');
+  const pages = [
+    await paginate<Post, 'none'>(builder, options),
+    await posts.paginate<'none'>(options),
+    await Post.paginate<Post, 'none'>(options),
+  ];
+  expectTypeOf(pages).toEqualTypeOf<Page<Post, 'none'>[]>();
+});
+
+test('a wrapper of createDatabase or dropDatabase gets the options of a data source', () => {
+  expectTypeOf<Parameters<typeof createDatabase>[1]>().toEqualTypeOf<DataSourceOptions>();
+  expectTypeOf<Parameters<typeof dropDatabase>[1]>().toEqualTypeOf<DataSourceOptions>();
 });
 
 test('forEntity can be the callback of map', () => {

@@ -58,6 +58,11 @@ async function synchronize(options: DataSourceOptions): Promise<void> {
  * @example
  * await createDatabase({ ifNotExist: true }, dataSource.options);
  */
+export function createDatabase(options?: CreateOptions): Promise<boolean>;
+export function createDatabase(
+  options: CreateOptions | undefined,
+  dataSourceOptions: DataSourceOptions,
+): Promise<boolean>;
 export async function createDatabase(options?: CreateOptions, ...target: Target): Promise<boolean> {
   const dataSourceOptions = await optionsOf('createDatabase()', options, target);
   const database = databaseOf(dataSourceOptions, options?.initialDatabase);
@@ -85,6 +90,11 @@ export async function createDatabase(options?: CreateOptions, ...target: Target)
  * @example
  * await dropDatabase({ ifExist: true }, dataSource.options);
  */
+export function dropDatabase(options?: DropOptions): Promise<boolean>;
+export function dropDatabase(
+  options: DropOptions | undefined,
+  dataSourceOptions: DataSourceOptions,
+): Promise<boolean>;
 export async function dropDatabase(options?: DropOptions, ...target: Target): Promise<boolean> {
   const dataSourceOptions = await optionsOf('dropDatabase()', options, target);
   const database = databaseOf(dataSourceOptions, options?.initialDatabase);

@@ -24,8 +24,8 @@ export interface PaginateOptions<Entity, Count extends CountMode = 'exact'>
  */
 export function paginate<
   Entity extends ObjectLiteral,
-  Item = Entity,
   Count extends CountMode = 'exact',
+  Item = Entity,
 >(
   source: PageSource<Entity>,
   options: PaginateOptions<Entity, Count> & Mapping<Entity, Item>,
