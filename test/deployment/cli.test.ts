@@ -246,19 +246,21 @@ function project(version, kind, files) {
     run(bin, [...line.split(' '), '--root', root], {
       env: { DB: JSON.stringify(options), ...env },
     });
+  /** What a failing command prints, whose error must be one line. */
+  async function stderrOf(line, env) {
+    const { code, stderr } = await scopekit(line, env).then(
+      () => ({}),
+      (error) => error,
+    );
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/^scopekit: .*\n$/m)]);
+    return stderr;
+  }
   return {
     name,
     root,
     scopekit,
-    /** What a failing command prints, which must be one line. */
-    async failure(line, env) {
-      const { code, stderr } = await scopekit(line, env).then(
-        () => ({}),
-        (error) => error,
-      );
-      expect([code, stderr]).toEqual([1, expect.stringMatching(/^scopekit: .*\n$/m)]);
-      return withoutProgress(stderr);
-    },
+    stderrOf,
+    failure: (line, env) => stderrOf(line, env).then(withoutProgress),
     onTerminal: (line, answer) =>
       run('sh', ['-c', `echo ${answer} | script -qec '${bin} ${line} --root ${root}' /dev/null`], {
         env: { DB: JSON.stringify(options) },
@@ -538,9 +540,10 @@ test('db:setup leaves alone a table that differs', async () => {
 });
 
 test('a long run reports its progress', async () => {
-  await expect(app().scopekit('db:setup', { PAUSE: '2500', FAIL: '1' })).rejects.toMatchObject({
-    stderr: expect.stringMatching(/Owners is running: \d+ s, 2 rows by factories/),
-  });
+  const { stderrOf } = app();
+  expect(await stderrOf('db:setup', { PAUSE: '2500', FAIL: '1' })).toMatch(
+    /Owners is running: \d s, 2 rows by factories/,
+  );
 });
 
 test("it runs under the app's own loader", async () => {
