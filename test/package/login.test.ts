@@ -48,6 +48,8 @@ test('the recipes of docs/login.md do what it says', async () => {
   expect(await as(1, () => isTaken('bob@bolt.test'))).toBe(true);
 
   const { token } = await as(2, () => invite('cy@bolt.test'));
+  await expect(accept(undefined)).rejects.toThrow('no token');
+  expect(await findUser(undefined)).toBeNull();
   expect(await accept(token)).toMatchObject({ orgId: 2, email: 'cy@bolt.test' });
   await expect(accept(token)).rejects.toThrow(/Could not find/);
   await as(2, () => users.softDelete({ email: 'bob@bolt.test' }));
